@@ -1,0 +1,1 @@
+"""Seeded problems and their checks."""

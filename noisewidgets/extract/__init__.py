@@ -1,0 +1,1 @@
+"""The way back: from measured Datasets to parameters with errors."""

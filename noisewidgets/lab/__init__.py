@@ -1,0 +1,1 @@
+"""The JupyterLab plugin and the command line."""

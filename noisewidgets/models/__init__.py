@@ -1,0 +1,1 @@
+"""Validated parameter sets, and the functions that turn them into Datasets."""

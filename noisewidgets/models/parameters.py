@@ -1,0 +1,65 @@
+"""The base of Device, Trap and the other frozen, validated parameter sets."""
+
+import dataclasses
+from dataclasses import MISSING, dataclass
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.errors import InputError
+from noisewidgets.quantities import Quantity
+
+
+def parameter(quantity: Quantity, default: Any = MISSING) -> Any:
+    """Declare a numeric field, which is then checked and can be swept. A default of None makes it optional."""
+    return dataclasses.field(default=default, metadata={"quantity": quantity})
+
+
+@cache
+def quantities_of(kind: type["Parameters"]) -> dict[str, Quantity]:
+    """The numeric fields of a parameter set, in order."""
+    return {f.name: f.metadata["quantity"] for f in dataclasses.fields(kind) if "quantity" in f.metadata}
+
+
+def swept_fields(model: "Parameters") -> dict[str, xr.DataArray]:
+    return {name: value for name, value in vars(model).items() if isinstance(value, xr.DataArray)}
+
+
+def check_type(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, not {value!r:.60}.")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Parameters:
+    """Subclass with ``@dataclass(frozen=True, eq=False, kw_only=True)``."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if "quantity" in field.metadata and not (value is None and field.default is None):
+                object.__setattr__(self, field.name, field.metadata["quantity"].check(field.name, value))
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed, and checked again."""
+        known = [field.name for field in dataclasses.fields(self)]
+        if unknown := [name for name in changes if name not in known]:
+            raise InputError(f"{type(self).__name__} has no {unknown[0]!r}; it has {', '.join(known)}.")
+        return dataclasses.replace(self, **changes)
+
+    def _key(self) -> tuple[Any, ...]:
+        values = (getattr(self, field.name) for field in dataclasses.fields(self) if field.compare)
+        return tuple(
+            (value.dims, value.shape, np.asarray(value).tobytes())
+            if isinstance(value, xr.DataArray)
+            else value
+            for value in values
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Parameters) and type(other) is type(self) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())

@@ -1,0 +1,1 @@
+"""The Experiment, and the panels and viewers bound to it."""
