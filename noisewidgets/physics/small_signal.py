@@ -1,0 +1,55 @@
+"""The lumped small-signal model of Hellenbrand et al. (2020), doi:10.1016/j.sse.2020.107840, Appendix."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from noisewidgets.physics.constants import Array, Real
+from noisewidgets.physics.twoport import Matrix, add_series
+
+TRAP_TERMS = ("cgs_w", "cgd_w", "ggs_w", "ggd_w", "gamma1", "gamma2", "alpha")
+_TINY = 1e-40  # stands in for a zero in (3), which then opens or shorts the branch
+
+
+def channel_resistances(gm_i: Real, cgs_i: Real, cgd_i: Real) -> tuple[Real, Real]:
+    """The non-quasi-static resistances R_i and R_j in Ω, by (3)."""
+    ri = 1 / (1.4 * np.maximum(gm_i, _TINY))
+    return ri, ri * np.maximum(cgs_i, _TINY) / np.maximum(cgd_i, _TINY)
+
+
+def trap_dispersion(frequency: Real, f0: Real) -> tuple[Array, Array]:
+    """1 where traps respond, and ln(ω/ω0) there. Both are 0 from ω0 up, and at DC."""
+    responds = np.asarray((frequency > 0) & (frequency < f0))
+    return responds.astype(float), np.log(np.where(responds, frequency / f0, 1.0))
+
+
+def intrinsic_y(frequency: Real, p: Mapping[str, Real]) -> Matrix:
+    """The y-matrix inside the access resistances. `p` holds the fields of an RFModel."""
+    omega = 2 * np.pi * frequency
+    jw = 1j * omega
+    responds, log = trap_dispersion(frequency, p["f0"])
+    loss, storage = omega * responds, jw * log
+    # The intrinsic and the parasitic branch each take the whole trap admittance.
+    traps_gs = p["ggs_w"] * loss - p["cgs_w"] * storage
+    traps_gd = p["ggd_w"] * loss - p["cgd_w"] * storage
+    ygs, ygd = traps_gs + jw * p["cgs_i"], traps_gd + jw * p["cgd_i"]
+    ri, rj = channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"])
+    divider = 1 / (1 + ygs * ri)
+
+    dispersion = 1 + p["gamma1"] * log + 1j * p["alpha"] * (responds + p["gamma2"] * log)
+    ionisation = 1 / (1 + jw * p["tau_i"])
+    gi1 = p["g10"] * ionisation
+    gm = p["gm_i"] * dispersion + (p["cgd_w"] * storage - jw * p["cm"] - p["g20"] * ionisation)
+
+    feedback = traps_gd + jw * p["cgd_p"] + p["ggd_leak"] + ygd / (1 + ygd * rj)
+    return Matrix(
+        traps_gs + jw * p["cgs_p"] + p["ggs_leak"] + ygs * divider + feedback,
+        -feedback,
+        gm * divider - feedback - gi1,
+        p["gds"] + jw * p["csd"] + gi1 + feedback,
+    )
+
+
+def terminal_y(frequency: Real, p: Mapping[str, Real]) -> Matrix:
+    """The y-matrix at the terminals, with R_g, R_s and R_d."""
+    return add_series(intrinsic_y(frequency, p), p["rg"], p["rs"], p["rd"])
