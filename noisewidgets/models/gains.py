@@ -6,7 +6,15 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
-from noisewidgets.models.network import PORTS, bias_dims, frequencies, frequency_dims, matrices
+from noisewidgets.models.network import (
+    PORTS,
+    SWAPPED,
+    bias_dims,
+    frequencies,
+    frequency_dims,
+    looks_swapped,
+    matrices,
+)
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.blocks import in_blocks
 from noisewidgets.physics.constants import Array
@@ -57,7 +65,7 @@ def gains(two_port: xr.Dataset, *, band: tuple[float, float] | None = None) -> x
         inverses = np.concatenate([1 / h21, inverse_amplitude(mason)])
     cutoffs, extrapolated = (found.reshape(2, *shape) for found in _cutoffs(frequency, steps, inverses, band))
 
-    warnings = list(two_port.attrs.get("warnings", ()))
+    warnings = [*two_port.attrs.get("warnings", ()), *([SWAPPED] if looks_swapped(curves.msg) else [])]
     for name, cutoff, flag in zip(("ft", "fmax"), cutoffs, extrapolated, strict=True):
         variables[name] = variable(dims, cutoff, "Hz", _LONG_NAMES[name])
         variables[f"{name}_extrapolated"] = variable(dims, flag, "1", f"{name} is an extrapolation")

@@ -23,6 +23,7 @@ PORT_COORDS = {
 }
 Y_LABEL = ("S", "admittance parameters")
 S_LABEL = ("1", "scattering parameters")
+SWAPPED = "The gain runs from port 2 to port 1: gate and drain look swapped."
 _TWO_PORT = "a two-port from small_signal, read_twoport or from_network"
 
 
@@ -97,7 +98,7 @@ def frequencies(two_port: xr.Dataset) -> Array:
 
 
 def matrices(two_port: xr.Dataset, name: str) -> Array:
-    """ "y" or "s" with shape (*bias_dims, frequency, 2, 2), from the other if the Dataset holds only that."""
+    """The "y" or "s" array, shaped (*bias_dims, frequency, 2, 2), whichever of the two the Dataset holds."""
     held, along = _held(two_port, name), frequency_dims(two_port)
     order = (*bias_dims(two_port), *along, *PORTS)
     values = (held if held.dims == order else held.transpose(*order)).values
@@ -115,6 +116,20 @@ def _held(two_port: xr.Dataset, preferred: str) -> xr.Variable:
     if any(held.sizes.get(port) != 2 for port in PORTS):
         raise InputError(f"{name} must have the dimensions to_port and from_port, each of length 2.")
     return held
+
+
+def flip_ports(two_port: xr.Dataset) -> xr.Dataset:
+    """The same two-port turned round: port 1 becomes port 2."""
+    _held(two_port, "y")
+    return two_port.isel({port: slice(None, None, -1) for port in PORTS}).assign_coords(PORT_COORDS)
+
+
+def looks_swapped(forward_over_reverse: Array) -> bool:
+    """Whether |y21/y12|, over all biases and frequencies, shows a transistor that amplifies backwards."""
+    backwards = np.count_nonzero(forward_over_reverse < 0.5)
+    return bool(
+        backwards > max(forward_over_reverse.size / 4, 5 * np.count_nonzero(forward_over_reverse > 2))
+    )
 
 
 def from_network(network: "skrf.Network") -> xr.Dataset:

@@ -18,6 +18,8 @@ from noisewidgets.physics.twoport import y_to_s
 from noisewidgets.quantities import FF, FREQUENCY, FS_PER_RAD_S, GHZ, MS, PS, US, Quantity, Sweepable
 from noisewidgets.units import GHz, fF, fS, mS, ps, uS
 
+F0 = Quantity("traps' cut-off frequency", "Hz", 1e5, 1e16, GHZ)
+
 # Hellenbrand et al. (2020), Table 1: V_GS = 0.4 V, V_DS = 0.5 V.
 # fmt: off
 RF_PRESETS = {
@@ -32,16 +34,16 @@ RF_PRESETS = {
 # fmt: on
 
 
-def _resistance(long_name: str) -> Any:
-    return parameter(Quantity(long_name, "ohm", 0, 1e6), 0.0)
+def _resistance(long_name: str) -> Quantity:
+    return Quantity(long_name, "ohm", 0, 1e6)
 
 
-def _capacitance(long_name: str, default: float = 0.0, low: float = 0.0) -> Any:
-    return parameter(Quantity(long_name, "F", low, 1e-8, FF), default)
+def _capacitance(long_name: str, low: float = 0.0) -> Quantity:
+    return Quantity(long_name, "F", low, 1e-8, FF)
 
 
-def _loss(long_name: str) -> Any:
-    return parameter(Quantity(long_name, "S s", 0, 1e-8, FS_PER_RAD_S), 0.0)
+def _loss(long_name: str) -> Quantity:
+    return Quantity(long_name, "S s", 0, 1e-8, FS_PER_RAD_S)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,21 +78,21 @@ class RFModel(Parameters):
         1/(2π τ0), above which no trap responds.
     """
 
-    rg: Sweepable = _resistance("gate resistance")
-    rs: Sweepable = _resistance("source resistance")
-    rd: Sweepable = _resistance("drain resistance")
+    rg: Sweepable = parameter(_resistance("gate resistance"), 0.0)
+    rs: Sweepable = parameter(_resistance("source resistance"), 0.0)
+    rd: Sweepable = parameter(_resistance("drain resistance"), 0.0)
     gm_i: Sweepable = parameter(Quantity("intrinsic transconductance", "S", 0, 5, MS), 18.7 * mS)
     gds: Sweepable = parameter(Quantity("output conductance", "S", 0, 1, MS), 1.55 * mS)
-    csd: Sweepable = _capacitance("source-drain capacitance")
-    cm: Sweepable = _capacitance("mutual capacitance", low=-1e-8)
-    cgs_i: Sweepable = _capacitance("intrinsic gate-source capacitance", 6 * fF)
-    cgd_i: Sweepable = _capacitance("intrinsic gate-drain capacitance", 1 * fF)
-    cgs_p: Sweepable = _capacitance("parasitic gate-source capacitance")
-    cgd_p: Sweepable = _capacitance("parasitic gate-drain capacitance")
-    cgs_w: Sweepable = _capacitance("gate-source trap capacitance")
-    cgd_w: Sweepable = _capacitance("gate-drain trap capacitance")
-    ggs_w: Sweepable = _loss("gate-source trap loss")
-    ggd_w: Sweepable = _loss("gate-drain trap loss")
+    csd: Sweepable = parameter(_capacitance("source-drain capacitance"), 0.0)
+    cm: Sweepable = parameter(_capacitance("mutual capacitance", low=-1e-8), 0.0)
+    cgs_i: Sweepable = parameter(_capacitance("intrinsic gate-source capacitance"), 6 * fF)
+    cgd_i: Sweepable = parameter(_capacitance("intrinsic gate-drain capacitance"), 1 * fF)
+    cgs_p: Sweepable = parameter(_capacitance("parasitic gate-source capacitance"), 0.0)
+    cgd_p: Sweepable = parameter(_capacitance("parasitic gate-drain capacitance"), 0.0)
+    cgs_w: Sweepable = parameter(_capacitance("gate-source trap capacitance"), 0.0)
+    cgd_w: Sweepable = parameter(_capacitance("gate-drain trap capacitance"), 0.0)
+    ggs_w: Sweepable = parameter(_loss("gate-source trap loss"), 0.0)
+    ggd_w: Sweepable = parameter(_loss("gate-drain trap loss"), 0.0)
     ggs_leak: Sweepable = parameter(Quantity("gate-source leakage", "S", 0, 0.4, US), 0.0)
     ggd_leak: Sweepable = parameter(Quantity("gate-drain leakage", "S", 0, 0.4, US), 0.0)
     alpha: Sweepable = parameter(Quantity("transconductance's trap phase α", "1", -1, 1), 0.0)
@@ -99,11 +101,11 @@ class RFModel(Parameters):
     g10: Sweepable = parameter(Quantity("drain-driven impact ionisation", "S", -1, 1, US), 0.0)
     g20: Sweepable = parameter(Quantity("gate-driven impact ionisation", "S", -1, 1, US), 0.0)
     tau_i: Sweepable = parameter(Quantity("impact ionisation's time constant", "s", 0, 1e-3, PS), 500 * ps)
-    f0: Sweepable = parameter(Quantity("traps' cut-off frequency", "Hz", 1e5, 1e16, GHZ), 300 * GHz)
+    f0: Sweepable = parameter(F0, 300 * GHz)
 
     @classmethod
     def preset(cls, name: str) -> "RFModel":
-        """ "iii-v-nanowire": Table 1 of Hellenbrand et al. (2020). Every value is the paper's."""
+        """A published device: "iii-v-nanowire" is Table 1 of Hellenbrand et al. (2020), unchanged."""
         check_choice("preset", name, RF_PRESETS)
         return cls(**RF_PRESETS[name])
 

@@ -1,0 +1,94 @@
+"""The distributed RC network of traps in a gate oxide (Hellenbrand et al. 2020, Fig. 1a), per unit area."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewidgets.physics.constants import Array, Q, Real
+
+Profile = Callable[[Array], Real]
+"""The trap density in m⁻³eV⁻¹ at a depth in m."""
+
+_SILENT_BEYOND = 14  # tunnelling lengths past the probed depth, where a trap's response is below 1e-6
+_HALF_STEP = 0.25  # in ln f, for the slopes of the lumped form
+
+
+class GateStack(NamedTuple):
+    """`cs` is the semiconductor's capacitance in F/m², and `epsilon` the oxide's permittivity in F/m."""
+
+    tox: Real
+    epsilon: Real
+    cs: Real
+    tunnelling_length: Real
+    f0: Real
+
+    @property
+    def trap_free_capacitance(self) -> Real:
+        return self.cs / (1 + self.cs * self.tox / self.epsilon)
+
+
+class LumpedTerms(NamedTuple):
+    """The coefficients of (2) and (5). `c_w` and `g_w` are per area."""
+
+    c_w: Array
+    g_w: Array
+    gamma1: Array
+    gamma2: Array
+    alpha: Array
+
+
+def probed_depth(frequency: Real, tunnelling_length: Real, f0: Real) -> Real:
+    """The depth of the traps whose time constant is 1/ω. NaN above f0, where none is that fast."""
+    return np.where(frequency <= f0, tunnelling_length * np.log(f0 / frequency), np.nan)
+
+
+def band_centre(low: Real, high: Real, f0: Real) -> Real:
+    """The geometric centre of the part of a band in which traps respond."""
+    return np.sqrt(np.minimum(low, f0) * np.minimum(high, f0))
+
+
+def network_response(
+    frequency: Real, density: Profile, stack: GateStack, slices_per_length: int
+) -> tuple[Array, Array]:
+    """Y/jω in F/m², and g_m/g_m,i.
+
+    Walks from the interface to the gate with the potential and the charge that put 1 V on the semiconductor.
+    Each slice's traps sit at its middle, so the error falls as the square of its thickness.
+    """
+    speed = frequency / stack.f0
+    reach = np.maximum(-np.log(np.min(speed)), 0) + _SILENT_BEYOND
+    n_slices = math.ceil(reach * slices_per_length)
+    active = np.minimum(stack.tox, reach * stack.tunnelling_length)
+    dx = np.asarray(active / n_slices)
+    elastance, slowing, charge_per_trap = dx / stack.epsilon, np.exp(dx / stack.tunnelling_length), Q * dx
+
+    lag = 1j * speed * np.sqrt(slowing)
+    charge, potential = stack.cs, 1 + stack.cs * elastance / 2
+    for index in range(n_slices):
+        charge = charge + potential * (charge_per_trap * density((index + 0.5) * dx)) / (1 + lag)
+        potential = potential + charge * elastance
+        lag = lag * slowing
+    potential = potential + charge * (stack.tox - active - dx / 2) / stack.epsilon
+    return np.asarray(charge / potential), np.asarray((1 + stack.cs * stack.tox / stack.epsilon) / potential)
+
+
+def lumped_terms(
+    frequency: Array, density: Profile, stack: GateStack, slices_per_length: int = 2
+) -> LumpedTerms:
+    """The lumped model that has the network's slopes, loss and phase at `frequency`.
+
+    `frequency` must have as many axes as any other argument.
+    """
+    steps = np.exp([-_HALF_STEP, 0, _HALF_STEP]).reshape(3, *[1] * frequency.ndim)
+    capacitance, ratio = network_response(steps * frequency, density, stack, slices_per_length)
+    slope = (ratio[2] - ratio[0]) / (2 * _HALF_STEP)
+    alpha = ratio[1].imag - slope.imag * np.log(frequency / stack.f0)
+    return LumpedTerms(
+        c_w=(capacitance[0] - capacitance[2]).real / (2 * _HALF_STEP),
+        g_w=-capacitance[1].imag,
+        gamma1=slope.real,
+        gamma2=slope.imag / np.where(alpha == 0, 1.0, alpha),
+        alpha=alpha,
+    )
