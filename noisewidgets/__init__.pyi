@@ -39,6 +39,7 @@ from .models.network import from_network as from_network
 from .models.network import to_network as to_network
 from .models.oxide_traps import OxideTraps as OxideTraps
 from .models.population import simulate_population as simulate_population
+from .models.presets import PRESETS as PRESETS
 from .models.rf import RFModel as RFModel
 from .models.rf import small_signal as small_signal
 from .models.species import TrapSpecies as TrapSpecies
@@ -48,3 +49,18 @@ from .models.spectrum import noise_spectrum as noise_spectrum
 from .models.telegraph import telegraph as telegraph
 from .models.trace import simulate_trace as simulate_trace
 from .models.trap import Trap as Trap
+from .widgets.experiment import Experiment as Experiment
+from .widgets.panels.device import DevicePanel as DevicePanel
+from .widgets.panels.files import FilePanel as FilePanel
+from .widgets.panels.sweep import SweepController as SweepController
+from .widgets.panels.traps import TrapEditor as TrapEditor
+from .widgets.viewers.conductance import ConductanceViewer as ConductanceViewer
+from .widgets.viewers.density import DensityViewer as DensityViewer
+from .widgets.viewers.population import PopulationViewer as PopulationViewer
+from .widgets.viewers.rf_fit import RFFitViewer as RFFitViewer
+from .widgets.viewers.smith import SmithViewer as SmithViewer
+from .widgets.viewers.spectrum import SpectrumViewer as SpectrumViewer
+from .widgets.viewers.trace import TraceViewer as TraceViewer
+from .widgets.viewers.trap_physics import TrapPhysicsViewer as TrapPhysicsViewer
+from .widgets.viewers.y_parameters import YParameterViewer as YParameterViewer
+from .widgets.workbench import Workbench as Workbench

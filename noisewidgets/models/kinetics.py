@@ -29,7 +29,7 @@ OUTPUTS = {
     "number_share": ("1", "relative step from the change in carrier number"),
     "mobility_share": ("1", "relative step from Coulomb scattering"),
     "alpha": ("V s", "Coulomb scattering coefficient"),
-    "mobility": ("m^2/(V s)", "channel mobility"),
+    "channel_mobility": ("m^2/(V s)", "channel mobility"),
     "inversion_density": ("m^-2", "inversion carriers at the trap"),
     "surface_density": ("m^-3", "carrier density at the surface"),
     "surface_potential": ("V", "band bending at the trap"),
@@ -171,7 +171,7 @@ def _solve(
             "number_share": number_share,
             "mobility_share": mobility_share,
             "alpha": np.maximum(alpha, 0),
-            "mobility": mobility,
+            "channel_mobility": mobility,
             "inversion_density": np.exp(local.log_inversion),
             "surface_density": np.exp(local.log_density),
             "surface_potential": local.potential,
@@ -195,7 +195,7 @@ def _solve(
 
 def _bias_warnings(device: Device, vgs: Array, temperature: Array) -> list[str]:
     flags = {
-        "Outside about 80 to 300 K the silicon model (Boltzmann statistics, simple freeze-out) is untested.": (
+        "Outside about 80 to 300 K the silicon model (Boltzmann statistics, freeze-out) is untested.": (
             (temperature < 77) | (temperature > 310)
         ),
         "Below threshold the charge follows the ideality factor alone, and accumulation is not modelled.": (

@@ -79,7 +79,7 @@ def parent_variable(parent: Sequence[int], count: int) -> xr.Variable:
     needed = parents[parents != INDEPENDENT]
     if len(set(needed)) < len(needed) or np.any(parents[needed] != INDEPENDENT):
         raise InputError(
-            "Dependent traps come in pairs: a trap can be required by one other, and cannot itself require one."
+            "Dependent traps come in pairs: a trap is required by one other at most, and then requires none."
         )
     return variable("trap", parents, "1", "trap that must be filled first, or -1")
 

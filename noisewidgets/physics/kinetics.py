@@ -1,4 +1,4 @@
-"""Capture and emission by a trap, through a multiphonon barrier (Nour 2015, chapters 4 and 5). Energies in eV."""
+"""Multiphonon capture and emission by a trap (Nour 2015, chapters 4 and 5). Energies in eV."""
 
 import numpy as np
 
