@@ -37,10 +37,11 @@ def _trap(
 
 _TB = Preset(
     title="Bulk nMOS TB, two traps",
-    published="Nour 2015. Geometry, doping, threshold and g_d line: Table 6-12. Traps' depths, the fast trap's "
-    "energy, barrier and position, k1 and k2: Tables 4-1, 4-3 and 6-7. The oxide follows from x/t_ox.",
-    assumed="That Table 6-12 describes TB; each σ0 and the slow trap's barrier, within the measured ranges; "
-    "the slow trap's energy and position; mobility, ideality and N_t.",
+    published="Nour 2015. Geometry, doping, threshold and g_d line: Table 6-12. Traps' depths, the fast "
+    "trap's energy, barrier and position, k1 and k2: Tables 4-1, 4-3 and 6-7. The oxide follows "
+    "from x/t_ox.",
+    assumed="That Table 6-12 describes TB; each σ0 and the slow trap's barrier, within the measured "
+    "ranges; the slow trap's energy and position; mobility, ideality and N_t.",
     device=Device(
         width=1 * um,
         length=0.5 * um,
@@ -65,8 +66,8 @@ _TA = Preset(
     title="Bulk nMOS TA, a pair at 88 K",
     published="Nour 2015. Geometry and bias: Fig. 6-11. Doping and threshold: Table 6-11. Traps' depths, "
     "energies, k1, k2 and A's barrier, the measured 0.10 eV: Tables 4-1 and 4-3 to 4-5.",
-    assumed="That Table 6-11 describes TA; the oxide thickness; B's barrier; each σ0 and position; mobility, "
-    "ideality and N_t.",
+    assumed="That Table 6-11 describes TA; the oxide thickness; B's barrier; each σ0 and position; "
+    "mobility, ideality and N_t.",
     device=Device(
         width=0.6 * um, length=0.6 * um, tox=6.5 * nm, doping=3.5e17 / cm**3, vth=0.794, vth_slope=-2e-3
     ),
@@ -96,10 +97,10 @@ _TC = Preset(
 
 _FDSOI = Preset(
     title="28 nm FD-SOI nMOS",
-    published="Gauthier et al. 2023: width, length, equivalent oxide thickness, V_DS and Ω; N_t from its S_Vfb "
-    "with λ = 0.1 nm.",
-    assumed="A bulk model in place of the thin film, with its doping, threshold, mobility, θ and ideality; "
-    "300 K; the trap.",
+    published="Gauthier et al. 2023: width, length, equivalent oxide thickness, V_DS and Ω; N_t from its "
+    "S_Vfb with λ = 0.1 nm.",
+    assumed="A bulk model in place of the thin film, with its doping, threshold, mobility, θ and "
+    "ideality; 300 K; the trap.",
     device=Device(
         width=80 * nm,
         length=30 * nm,
@@ -123,9 +124,10 @@ _FDSOI = Preset(
 
 _CAPACITOR = Preset(
     title="MOS capacitor of 1967",
-    published="Nicollian and Melchior 1967, Figs. 3 and 4: doping, D_it, σ, capture coefficient, band bending "
-    "and temperature.",
-    assumed="The area; the oxide thickness, which the paper gives only as over 50 nm; the threshold; the trap.",
+    published="Nicollian and Melchior 1967, Figs. 3 and 4: doping, D_it, σ, capture coefficient, band "
+    "bending and temperature.",
+    assumed="The area; the oxide thickness, which the paper gives only as over 50 nm; the threshold; the "
+    "trap.",
     device=Device(width=300 * um, length=300 * um, tox=60 * nm, doping=2.1e16 / cm**3, vth=1.0),
     traps=(_trap("trap", 1.5, 3.07, 0.308, 2e-17),),
     vgs=3.0,
@@ -137,9 +139,10 @@ _CAPACITOR = Preset(
 
 _NANOWIRE = Preset(
     title="III-V nanowire at RF",
-    published="Hellenbrand et al. 2020, Table 1: every RF element, the bias and the threshold; the 5 nm oxide.",
-    assumed="Width and length, within the paper's ranges; the oxide's permittivity; N_t. Outside the RF views "
-    "the channel is silicon, with an assumed doping and trap.",
+    published="Hellenbrand et al. 2020, Table 1: every RF element, the bias and the threshold; the 5 nm "
+    "oxide.",
+    assumed="Width and length, within the paper's ranges; the oxide's permittivity; N_t. Outside the RF "
+    "views the channel is silicon, with an assumed doping and trap.",
     device=Device(width=20 * um, length=0.15 * um, tox=5 * nm, permittivity=14, doping=1e17 / cm**3, vth=0.1),
     traps=(_trap("trap", 0.6, 3.08, 0.36, 2e-17),),
     vgs=0.4,

@@ -51,7 +51,8 @@ def test_reference_amplitude(kind, expected):
     device = TB.replace(gd_slope=2.06e-4, gd_intercept=-1.97e-4)
     found = one(device, FAST.replace(k1=4.56e-13, k2=-3.02e-14, kind=kind))
     assert found.amplitude == pytest.approx(expected, abs=5e-7)
-    assert found.number_share * 0.3 == pytest.approx((2.087e-3 + 2.016e-3) / 2, abs=5e-7)
+    assert found.number_share * 0.3 == pytest.approx((2.087e-3 - 2.016e-3) / 2, abs=5e-7)
+    assert found.mobility_share * 0.3 == pytest.approx((2.087e-3 + 2.016e-3) / 2, abs=5e-7)
 
 
 def test_the_first_rows_of_the_thesis_table_4_5():
@@ -126,9 +127,11 @@ def test_a_pmos_mirrors_an_nmos():
     holes = one(pmos, FAST.replace(kind="donor", k1=1e-13), vgs=-1.45, vds=-0.3)
     electrons = one(trap=FAST.replace(k1=1e-13))
     assert holes.amplitude == pytest.approx(float(electrons.amplitude))
-    # v_th·N of a band goes as its carriers' mass, and nothing else in τ_e differs by more than a few percent.
-    ratio = silicon.electron_mass(283) / silicon.hole_mass(283)
-    assert holes.tau_e / electrons.tau_e == pytest.approx(ratio, rel=0.03)
+    shift = float(holes.binding_energy - electrons.binding_energy)
+    assert abs(shift) < 0.003  # the two Fermi potentials differ only by freeze-out
+    # v_th·N of a band goes as its carriers' mass.
+    ratio = silicon.electron_mass(283) / silicon.hole_mass(283) * np.exp(shift / ours.thermal_voltage(283))
+    assert holes.tau_e / electrons.tau_e == pytest.approx(ratio)
     with pytest.raises(nw.InputError, match="negative for a pMOS"):
         one(pmos, vgs=-1.45)
 
