@@ -1,0 +1,1 @@
+"""The factorial hidden Markov model behind `extract_traps`. All times in here are in samples."""

@@ -1,0 +1,198 @@
+"""All that is not a trap: coloured noise, drift, outliers and the rounding of edges by the instrument.
+
+The background is predicted from running means of its own past, whose memories span every time scale of the
+trace. That follows white, filtered and 1/f noise and drift alike, and is fitted by linear regression.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from noisewidgets.extract.hmm.chain import Chain
+from noisewidgets.extract.hmm.recursions import TAIL_HEIGHT, TAIL_WIDTH, filter_means, running_means
+from noisewidgets.physics.constants import Array
+
+POLES = np.array([0.0, -0.5, 0.5, 0.8, *(1 - 1 / (15 * 3.5 ** np.arange(10)))])
+N_EDGE = 4
+"""The first poles also shape the edges."""
+LEAST_SIGMA = 1e-7
+LEAST_OUTLIERS = 1e-6
+MOST_OUTLIERS = 0.3
+MOST_JITTER = 1 / 12
+"""The variance of a sample that averages over a unit step at a random instant."""
+PIECE = 8192
+"""Samples regressed at a time: they stay in the processor's cache."""
+
+
+@dataclass(frozen=True)
+class Background:
+    """With m(x) the running means of x and r = signal - level, the innovation is
+
+    r - predictor @ m(r) - edge @ (level - m(level)) - intercept.
+
+    It is Gaussian with variance sigma² + jitter * step², but for a share of Cauchy `outliers`.
+    """
+
+    sigma: float = 1.0
+    intercept: float = 0.0
+    predictor: Array = field(default_factory=lambda: np.zeros(len(POLES)))
+    edge: Array = field(default_factory=lambda: np.zeros(len(POLES)))
+    jitter: float = 0.0
+    outliers: float = 1e-3
+
+    @property
+    def signal_filter(self) -> tuple[float, Array]:
+        return 1.0, -self.predictor
+
+    @property
+    def level_filter(self) -> tuple[float, Array]:
+        return 1.0 + float(self.edge.sum()), -self.predictor - self.edge
+
+    def smooth(self, residual: Array) -> Array:
+        """The part of a zero-mean residual that is not white, by the two-sided Wiener filter."""
+        if not self.predictor.any():
+            return np.zeros(len(residual))
+        delay = np.exp(-1j * np.geomspace(1e-3, np.pi, 200))[:, None]
+        response = 1 - (delay * (1 - POLES) / (1 - POLES * delay)) @ self.predictor
+        innovation = apply_filter(residual, *self.signal_filter)
+        white = apply_filter(innovation[::-1], *self.signal_filter, start=0.0)[::-1]
+        return residual - white / np.abs(response).max() ** 2
+
+
+def apply_filter(values: Array, lead: float, gains: Array, start: float | None = None) -> Array:
+    """lead * values + gains @ running means, which begin at `start`: by default the first value."""
+    used = np.flatnonzero(gains)
+    if not len(used):
+        return lead * values
+    out = np.empty(len(values))
+    means = np.full(len(used), values[0] if start is None else start, dtype=float)
+    filter_means(np.ascontiguousarray(values, dtype=float), lead, POLES[used], gains[used], means, out)
+    return out
+
+
+def innovations(signal: Array, level: Array, background: Background) -> Array:
+    if background.edge.any():
+        found = apply_filter(signal, *background.signal_filter) - apply_filter(
+            level, *background.level_filter
+        )
+    else:
+        found = apply_filter(signal - level, *background.signal_filter)
+    found -= background.intercept
+    return found
+
+
+def _densities(squares: Array, outliers: float) -> tuple[Array, Array]:
+    return (1 - outliers) * np.exp(-0.5 * np.minimum(squares, 150)), (
+        outliers * TAIL_HEIGHT / (1 + squares / TAIL_WIDTH**2)
+    )
+
+
+def log_likelihood(innovation: Array, background: Background) -> float:
+    """Of innovations with no step among them."""
+    core, tail = _densities((innovation / background.sigma) ** 2, background.outliers)
+    return float(np.log(core + tail).sum() - len(core) * np.log(background.sigma * np.sqrt(2 * np.pi)))
+
+
+def weigh(innovation: Array, level: Array, background: Background) -> tuple[Array, Background]:
+    """Each sample's weight in the regression, and one EM step for the distribution of the innovations."""
+    squares = np.square(innovation / background.sigma, dtype=np.float32)
+    edges = np.flatnonzero(level[1:] != level[:-1]) + 1
+    steps = ((level[edges] - level[edges - 1]) / background.sigma) ** 2
+    excess = np.minimum(squares[edges], 9 + steps) - 1
+    # Jitter is kept only where the samples on the edges scatter significantly more than the rest.
+    jitter = excess.sum() / steps.sum() if excess.sum() > 4 * np.sqrt(2 * len(edges)) else 0.0
+    widening = 1 + background.jitter * steps
+    squares[edges] /= widening
+    core, tail = _densities(squares, background.outliers)
+    stray = tail / (core + tail)
+    weights = 1 - stray + stray * 2 / (TAIL_WIDTH**2 + squares)
+    sigma = background.sigma * np.sqrt(np.mean(weights * squares, dtype=float))
+    weights[edges] /= widening
+    return weights, replace(
+        background,
+        sigma=max(float(sigma), LEAST_SIGMA),
+        jitter=min(float(jitter), MOST_JITTER),
+        outliers=min(max(float(stray.mean()), LEAST_OUTLIERS), MOST_OUTLIERS),
+    )
+
+
+def rescaled(innovation: Array, background: Background) -> Background:
+    """A fresh, robust guess at the distribution of the innovations."""
+    sizes = np.abs(innovation[:: 1 + len(innovation) // 20_000])
+    sigma = max(1.4826 * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]), LEAST_SIGMA)
+    outliers = 2.5 * np.count_nonzero(sizes > 4.5 * sigma) / len(sizes)
+    return replace(background, sigma=sigma, outliers=min(max(outliers, 1e-5), MOST_OUTLIERS))
+
+
+def _regressors(
+    signal: Array, path: Array, chain: Chain, background: Background, n_poles: int
+) -> Iterator[tuple[slice, Array]]:
+    """Piece by piece, the rows: 1, each trap's whitened state, the edge terms, m(r), and r itself."""
+    n_traps, high = len(chain), chain.states.T.astype(float)
+    lead, gains = background.level_filter
+    used = np.flatnonzero(gains)
+    trap_means = np.repeat(high[:, path[0], None], len(used), axis=1)
+    level_means = np.full(N_EDGE, chain.levels[path[0]])
+    means = np.full(n_poles, signal[0] - chain.levels[path[0]])
+    for start in range(0, len(signal), PIECE):
+        piece = slice(start, start + PIECE)
+        states = path[piece].astype(np.intp)
+        level = chain.levels[states]
+        rows = np.empty((2 + n_traps + N_EDGE + n_poles, len(level)))
+        rows[0], rows[-1] = 1.0, signal[piece] - level
+        for k in range(n_traps):
+            filter_means(high[k][states], lead, POLES[used], gains[used], trap_means[k], rows[1 + k])
+        edge = rows[1 + n_traps : 1 + n_traps + N_EDGE]
+        running_means(level, POLES[:N_EDGE], level_means, edge)
+        np.subtract(level, edge, out=edge)
+        running_means(rows[-1], POLES[:n_poles], means, rows[-1 - n_poles : -1])
+        yield piece, rows
+
+
+def _select(gram: Array, thresholds: Array) -> tuple[Array, Array, float]:
+    """Least squares that drops terms while one lowers the squared error by less than its threshold times the
+    noise variance. Gives coefficients and their variances for unit noise, and the squared error."""
+    norms = np.sqrt(np.maximum(np.diag(gram)[:-1], 1e-300))
+    inverse = np.linalg.inv(gram[:-1, :-1] / np.outer(norms, norms) + 1e-12 * np.eye(len(norms)))
+    target = gram[:-1, -1] / norms
+    solution = inverse @ target
+    variance = max(gram[-1, -1] - solution @ target, 1e-13 * gram[-1, -1]) / gram[0, 0]
+    optional = thresholds > 0
+    while optional.any():
+        terms = np.flatnonzero(optional)
+        worth = solution[terms] ** 2 / (inverse[terms, terms] * thresholds[terms])
+        if worth.min() > variance:
+            break
+        worst = terms[worth.argmin()]
+        column = inverse[worst] / inverse[worst, worst]
+        solution -= column * solution[worst]
+        inverse -= column[:, None] * inverse[worst]
+        solution[worst], optional[worst] = 0.0, False
+    solution[(thresholds > 0) & ~optional] = 0.0
+    return solution / norms, np.diag(inverse) / norms**2, variance
+
+
+def regress(
+    signal: Array, path: Array, chain: Chain, background: Background, weights: Array | None
+) -> tuple[Chain, Background, Array]:
+    """One Gauss-Newton step for the amplitudes and filters, given a path. Also the amplitudes' variances."""
+    n_traps = len(chain)
+    n_poles = max(N_EDGE, int(np.count_nonzero(1 / (1 - POLES) < len(signal) / 10)))
+    gram = np.zeros((2 + n_traps + N_EDGE + n_poles,) * 2)
+    for piece, rows in _regressors(signal, path, chain, background, n_poles):
+        if weights is not None:
+            rows *= np.sqrt(weights[piece], dtype=float)
+        gram += rows @ rows.T
+    # A trap that never switched has no amplitude to tell: this holds it where it was.
+    traps = np.arange(1, 1 + n_traps)
+    gram[traps, traps] += 1e-3
+    thresholds = np.repeat([0.0, 25.0, 8.0], [1 + n_traps, N_EDGE, n_poles])
+    solution, variances, variance = _select(gram, thresholds)
+    predictor, edge = np.zeros((2, len(POLES)))
+    edge[:N_EDGE], predictor[:n_poles] = solution[1 + n_traps : -n_poles], solution[-n_poles:]
+    return (
+        replace(chain, amplitudes=chain.amplitudes + solution[traps]),
+        replace(background, intercept=float(solution[0]), predictor=predictor, edge=edge),
+        variances[traps] * variance,
+    )

@@ -1,0 +1,100 @@
+"""The warnings that come with an extraction."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from noisewidgets.extract.hmm.analysis import Analysis
+from noisewidgets.extract.hmm.background import innovations
+from noisewidgets.extract.hmm.search import MOST_TRAPS, pulse_energies
+from noisewidgets.physics.constants import Array
+
+FEW_TRANSITIONS = 100
+SHORT_DWELL = 5.0
+FAINT_PULSE = 25.0
+PARTS = 8
+SIGNIFICANCE = 1e-4
+
+
+def trap_warnings(analysis: Analysis, order: Array, interval: float) -> list[str]:
+    """`order` lists the traps as they are reported; `interval` is the time between samples, in s."""
+    fit = analysis.fit
+    transitions = fit.chain.departures(fit.posterior.counts).sum(axis=1)
+    energies = pulse_energies(fit.model)
+    warnings = []
+    for label, trap in enumerate(order):
+        if transitions[trap] < FEW_TRANSITIONS:
+            warnings.append(
+                f"Trap {label} makes too few transitions ({transitions[trap]:.0f}) for precise times. "
+                "Record for longer."
+            )
+        if 1 / fit.chain.rates[trap].max() < SHORT_DWELL:
+            limit = "sampling interval" if analysis.decimation == 1 else "response time of the instrument"
+            warnings.append(
+                f"Trap {label} has a time near the {limit} ({interval * analysis.decimation:.3g} s), "
+                "so its times and step may be biased. Sample faster, with more bandwidth."
+            )
+        if energies[trap] < FAINT_PULSE:
+            warnings.append(
+                f"Trap {label} is faint beside the background: many of its visits are hidden, "
+                "and its times lean on the model of the noise."
+            )
+        states = fit.chain.states[:, trap][fit.posterior.drawn]
+        warnings += [f"Trap {label} {finding}" for finding in _dwell_findings(states)]
+    sizes = np.abs(fit.chain.amplitudes[order])
+    for label in np.flatnonzero(
+        sizes[:-1] - sizes[1:] < np.maximum(0.03 * sizes[1:], 0.2 * fit.background.sigma)
+    ):
+        warnings.append(
+            f"Traps {label} and {label + 1} have nearly equal steps: the levels are sound, "
+            "but which of the two made a transition, and so their separate times, are less sure."
+        )
+    return warnings
+
+
+def _dwell_findings(states: Array) -> list[str]:
+    """Test a drawn path for what a steady two-state trap would give: like dwells, exponentially spread."""
+    edges = np.flatnonzero(states[1:] != states[:-1])
+    dwells = np.diff(edges).astype(float)
+    if len(dwells) < 4 * PARTS:
+        return []
+    findings = []
+    spreads = [(side.std() / side.mean(), len(side)) for side in (dwells[::2], dwells[1::2])]
+    if any(spread > 1.25 + 4 / np.sqrt(count) for spread, count in spreads):
+        findings.append(
+            "has dwells that are not exponential: it switches in bursts, or has a hidden state. "
+            "Its times are means, and their errors too small."
+        )
+    if any(spread < 0.3 and count > 10 for spread, count in spreads) and dwells.mean() > SHORT_DWELL:
+        findings.append("switches too regularly for a trap: it may be interference.")
+    # The unfinished dwells at both ends count too: a trap may fall silent.
+    part = edges * PARTS // len(states)
+    high = np.array([np.count_nonzero(piece) for piece in np.array_split(states, PARTS)])
+    for level, exposure in enumerate((len(states) / PARTS - high, high)):
+        seen = np.bincount(part[states[edges] == level], minlength=PARTS)
+        expected = np.maximum(seen.sum() * exposure / exposure.sum(), 0.5)
+        misfit = ((seen - expected) ** 2 / expected).sum()
+        if chdtrc(PARTS - 1, misfit) < SIGNIFICANCE and misfit > 0.02 * seen.sum():
+            return [*findings, "is not stationary: its rates change along the trace. Fit shorter windows."]
+    return findings
+
+
+def background_warnings(analysis: Analysis, automatic: bool) -> list[str]:
+    fit = analysis.fit
+    warnings = []
+    if automatic and len(fit.chain) == MOST_TRAPS:
+        warnings.append(f"The search stops at {MOST_TRAPS} traps; the trace may hold more.")
+    if fit.background.outliers > 2e-3 and not fit.background.jitter:
+        warnings.append(
+            "The trace has spikes or jumps that no trap explains; they were set aside as outliers. "
+            "A trap faster than the sampling looks like this too."
+        )
+    length = min(len(analysis.series) // PARTS, 4096)
+    if length >= 64:
+        starts = np.linspace(0, len(analysis.series) - length, PARTS).astype(int)
+        noise = []
+        for piece in map(slice, starts, starts + length):
+            level = fit.chain.levels[fit.posterior.drawn[piece]]
+            noise.append(np.median(np.abs(innovations(analysis.series.values[piece], level, fit.background))))
+        if max(noise) > (1.5 + 8 / np.sqrt(length)) * min(noise):
+            warnings.append("The noise is not stationary: its size changes along the trace.")
+    return warnings

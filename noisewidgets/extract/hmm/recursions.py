@@ -1,0 +1,157 @@
+"""The sample-by-sample recursions, compiled. Each works on a piece of a trace and carries its state on."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from noisewidgets.physics.constants import Array
+
+TAIL_WIDTH = 3.0
+"""The width of the Cauchy density of outliers, in standard deviations of the Gaussian core."""
+TAIL_HEIGHT = math.sqrt(2 / math.pi) / TAIL_WIDTH
+"""Its peak, over the peak of the core."""
+
+compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+
+
+@compiled
+def running_means(values: Array, poles: Array, means: Array, out: Array) -> None:
+    """out[k, t] is the mean of the values before t, forgetting by poles[k] a sample."""
+    for t in range(len(values)):
+        for k in range(len(poles)):
+            out[k, t] = means[k]
+            means[k] = poles[k] * means[k] + (1.0 - poles[k]) * values[t]
+
+
+@compiled
+def filter_means(values: Array, lead: float, poles: Array, gains: Array, means: Array, out: Array) -> None:
+    """out = lead * values + gains @ running means."""
+    for t in range(len(values)):
+        total = lead * values[t]
+        for k in range(len(poles)):
+            total += gains[k] * means[k]
+            means[k] = poles[k] * means[k] + (1.0 - poles[k]) * values[t]
+        out[t] = total
+
+
+@compiled
+def forward(
+    whitened: Array,
+    levels: Array,
+    lead: float,
+    poles: Array,
+    gains: Array,
+    successors: Array,
+    branches: Array,
+    outliers: float,
+    beam: float,
+    belief: Array,
+    means: Array,
+    links: Array,
+    shares: Array,
+    ends: Array,
+    step: int,
+) -> tuple[int, float]:
+    """Filter until the samples or the trellis run out; return the samples used and their log-likelihood.
+
+    Each state carries the running means of the levels on the paths that lead to it, so it has its own
+    prediction of the background. `branches[i, r]` holds the probability and the relative precision of the
+    step from i to `successors[i, r]`, the likeliest first. Branches below `beam` times the best are dropped.
+    The rest go to the trellis: `links` (from, to), `shares` P(from | to), and `ends`, where each step stops.
+    """
+    n_states, n_poles = means.shape
+    core, tail = 1.0 - outliers, outliers * TAIL_HEIGHT
+    arriving, mixed = np.zeros(n_states), np.zeros((n_states, n_poles))
+    weights = np.zeros(n_states * n_states)
+    log_likelihood, product, leader, used = 0.0, 1.0, 0, 0
+    count = ends[step]
+    while used < len(whitened) and count + len(weights) <= len(shares) and step + 1 < len(ends):
+        first, floor, total = count, 0.0, 0.0
+        for turn in range(n_states):
+            i = leader + turn if leader + turn < n_states else leader + turn - n_states
+            if belief[i] <= floor:
+                continue
+            rest = whitened[used]
+            for k in range(n_poles):
+                rest -= gains[k] * means[i, k]
+            for rank in range(n_states):
+                prior = belief[i] * branches[i, rank, 0]
+                if prior <= floor:
+                    break
+                j, precision = successors[i, rank], branches[i, rank, 1]
+                square = ((rest - lead * levels[j]) * precision) ** 2
+                density = tail / (1.0 + square / TAIL_WIDTH**2)
+                if square < 60.0:
+                    density += core * math.exp(-0.5 * square)
+                weight = prior * precision * density
+                if weight > floor:
+                    floor = max(floor, beam * weight)
+                    links[count, 0], links[count, 1], weights[count - first] = i, j, weight
+                    count += 1
+                    total += weight
+                    arriving[j] += weight
+                    for k in range(n_poles):
+                        mixed[j, k] += weight * means[i, k]
+        for branch in range(first, count):
+            shares[branch] = weights[branch - first] / arriving[links[branch, 1]]
+        most = 0.0
+        for j in range(n_states):
+            belief[j] = arriving[j] / total
+            if arriving[j] > 0.0:
+                if arriving[j] > most:
+                    most, leader = arriving[j], j
+                scale = 1.0 / arriving[j]
+                for k in range(n_poles):
+                    means[j, k] = poles[k] * mixed[j, k] * scale + (1.0 - poles[k]) * levels[j]
+                    mixed[j, k] = 0.0
+                arriving[j] = 0.0
+        product *= total
+        if product < 1e-150:
+            log_likelihood, product = log_likelihood + math.log(product), 1.0
+        used, step = used + 1, step + 1
+        ends[step] = count
+    return used, log_likelihood + math.log(product)
+
+
+@compiled
+def backward(
+    belief: Array,
+    links: Array,
+    shares: Array,
+    ends: Array,
+    n_steps: int,
+    uniform: Array,
+    counts: Array,
+    likeliest: Array,
+    drawn: Array,
+) -> None:
+    """Smooth the trellis. Its first len(drawn) steps give their expected `counts` of each transition, each
+    sample's likeliest state, and one path drawn from the posterior with the random numbers `uniform`."""
+    n_states = len(belief)
+    later, earlier = np.zeros(n_states), np.zeros(n_states)
+    state, best, left = 0, 0, uniform[n_steps]
+    for j in range(n_states):
+        later[j] = belief[j]
+        if belief[j] > belief[best]:
+            best = j
+        if belief[j] > 0.0 and left >= 0.0:
+            state, left = j, left - belief[j]
+    for step in range(n_steps - 1, -1, -1):
+        kept = step < len(drawn)
+        if kept:
+            likeliest[step], drawn[step] = best, state
+        source, left = state, uniform[step]
+        for branch in range(ends[step], ends[step + 1]):
+            i, j = links[branch, 0], links[branch, 1]
+            flow = later[j] * shares[branch]
+            earlier[i] += flow
+            if kept:
+                counts[i, j] += flow
+            if j == state and left >= 0.0:
+                source, left = i, left - shares[branch]
+        state, most = source, 0.0
+        for i in range(n_states):
+            later[i], earlier[i] = earlier[i], 0.0
+            if later[i] > most:
+                most, best = later[i], i

@@ -1,0 +1,72 @@
+"""Fitting a model of a given structure, by stochastic expectation-maximisation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewidgets.extract.hmm.background import Background, innovations, regress, rescaled, weigh
+from noisewidgets.extract.hmm.chain import Chain
+from noisewidgets.extract.hmm.posterior import Posterior, Series, forward_backward
+from noisewidgets.physics.constants import Array
+
+
+class Model(NamedTuple):
+    chain: Chain
+    background: Background
+
+
+class Trained(NamedTuple):
+    """A model, and its posterior on the samples that it was fitted to."""
+
+    chain: Chain
+    background: Background
+    posterior: Posterior
+
+    @property
+    def model(self) -> Model:
+        return Model(self.chain, self.background)
+
+    @property
+    def score(self) -> float:
+        return self.posterior.log_likelihood
+
+
+def from_path(series: Series, chain: Chain, path: Array) -> Model:
+    """The amplitudes and the background that suit a guessed path."""
+    chain, background, _ = regress(series.values, path, chain, Background(), None)
+    innovation = innovations(series.values, chain.levels[path], background)
+    return Model(chain, rescaled(innovation, background))
+
+
+def maximise(series: Series, model: Model, posterior: Posterior) -> tuple[Model, Array]:
+    """The rates from the expected counts, the rest from the drawn path. Also the amplitudes' variances."""
+    chain, background = model
+    level = chain.levels[posterior.drawn]
+    weights, background = weigh(innovations(series.values, level, background), level, background)
+    series.tick()
+    chain, background, variances = regress(series.values, posterior.drawn, chain, background, weights)
+    return Model(chain.with_rates_from(posterior.counts), background), variances
+
+
+def train(
+    series: Series, model: Model, rng: np.random.Generator, rounds: int, rival: float = -np.inf
+) -> Trained:
+    """Improve a model until its likelihood stalls, or climbs too slowly to pass the `rival` one."""
+    best = latest = Trained(*model, forward_backward(series, *model, rng))
+    stalls = 0
+    for done in range(1, rounds + 1):
+        model, _ = maximise(series, latest.model, latest.posterior)
+        latest = Trained(*model, forward_backward(series, *model, rng))
+        gain = latest.score - best.score
+        if gain > 0:
+            best = latest
+        stalls = stalls + 1 if gain < 1.0 else 0
+        hopeless = done > 1 and best.score + max(gain, 0.0) * (rounds - done) < rival
+        if stalls == 2 or abs(gain) < 0.2 or hopeless:
+            break
+    return best
+
+
+def train_background(series: Series, rng: np.random.Generator) -> Trained:
+    """The best model with no trap."""
+    return train(series, from_path(series, Chain.empty(), np.zeros(len(series), dtype=np.uint8)), rng, 4)
