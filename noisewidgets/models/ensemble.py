@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from noisewidgets.physics import kinetics
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.telegraph import Chain, lorentzian
 
-# Each Lorentzian is shared between the two nearest nodes of a grid in ln τ, which errs by at most 1/(8 · 32²).
+# Each Lorentzian is shared between the two nearest nodes of a grid in ln τ, which errs by 1/(8 · 32²).
 NODES_PER_E_FOLD = 32
 # Past e^±45 s a Lorentzian is a power law at every frequency that is accepted.
 LOG_TAU_LIMIT = 45.0
@@ -86,6 +87,7 @@ class _Drawn(NamedTuple):
     step_sums: Array
     log_step_sums: Array
     traps: _Binned | _Sites
+    heads: list[Array]
 
 
 def simulate_block(setting: Setting, devices: range) -> Block:
@@ -98,11 +100,16 @@ def simulate_block(setting: Setting, devices: range) -> Block:
         count = draw_counts(streams, species.density * setting.device.area)
         if not (most := int(count.max())):
             continue
-        drawn = _draw(streams, _capacity(most), only(species, *_SHAPE_FIELDS), setting.device.tox)
+        shape, tox = only(species, *_SHAPE_FIELDS), setting.device.tox
+        # Only the first block is kept: it is all of a small run, and a large one must not fill the memory.
+        drawn = (
+            _draw(streams, most, shape, tox) if devices.start else _kept(streams, _capacity(most), shape, tox)
+        )
         present = np.arange(most) < count[:, None]
         steps, gain, size = drawn.steps[:, :most], setting.gains[place], len(species.members())
         if isinstance(drawn.traps, _Binned):
-            svg += _sum_lorentzians(drawn.traps, present, setting.frequency)[:, None] * gain[:, None] ** 2
+            spectrum = _uniform_spectrum(drawn.traps, drawn.heads, count, setting.frequency)
+            svg += spectrum[:, None] * gain[:, None] ** 2
         else:
             svg += _kinetic_spectra(setting, drawn.traps, steps, present) * gain[:, None] ** 2
         last = np.arange(len(devices)), count
@@ -122,7 +129,6 @@ def _capacity(n_traps: int) -> int:
     return max(64, 1 << (n_traps - 1).bit_length())
 
 
-@lru_cache(maxsize=6)
 def _draw(streams: Streams, n_traps: int, shape: tuple[tuple[str, Any], ...], tox: float) -> _Drawn:
     species, variates = TrapSpecies(density=0.0, **dict(shape)), draw_variates(streams, n_traps)
     log_steps = np.full(variates.depth.shape, np.log(species.step))
@@ -136,7 +142,10 @@ def _draw(streams: Streams, n_traps: int, shape: tuple[tuple[str, Any], ...], to
     else:
         traps = _sites(species, variates, tox)
     sums = (np.pad(values.cumsum(axis=1), ((0, 0), (1, 0))) for values in (steps, log_steps))
-    return _Drawn(steps, next(sums), next(sums), traps)
+    return _Drawn(steps, next(sums), next(sums), traps, _heads(traps) if isinstance(traps, _Binned) else [])
+
+
+_kept = lru_cache(maxsize=10)(_draw)
 
 
 def _sites(species: TrapSpecies, variates: Variates, tox: float) -> _Sites:
@@ -164,17 +173,39 @@ def _bin(variance: Array, log_tau: Array) -> _Binned:
     return _Binned(slot, variance - upper, upper, first, n_nodes)
 
 
-def _sum_lorentzians(traps: _Binned, present: Array, frequency: Array) -> Array:
-    """The spectrum (device, frequency) of the traps that are `present`."""
-    n_devices, most = present.shape
-    slot = traps.slot[:, :most].ravel()
+def _histogram(traps: _Binned, columns: slice, present: Array | bool = True) -> Array:
+    """The variance (device, node) of those traps among `columns` that are `present`."""
+    slot, size = traps.slot[:, columns].ravel(), len(traps.slot) * traps.n_nodes
     lower, upper = (
-        np.bincount(slot, (part[:, :most] * present).ravel(), n_devices * traps.n_nodes)
-        for part in (traps.lower, traps.upper)
+        np.bincount(slot, (part[:, columns] * present).ravel(), size) for part in (traps.lower, traps.upper)
     )
     lower[1:] += upper[:-1]
+    return lower.reshape(-1, traps.n_nodes)
+
+
+def _spectrum(traps: _Binned, histogram: Array, frequency: Array) -> Array:
     rate = np.exp(-(traps.first_node + np.arange(traps.n_nodes)) / NODES_PER_E_FOLD)
-    return lower.reshape(n_devices, -1) @ lorentzian(1.0, rate[:, None], frequency)
+    return histogram @ lorentzian(1.0, rate[:, None], frequency)
+
+
+def _uniform_spectrum(traps: _Binned, heads: list[Array], count: Array, frequency: Array) -> Array:
+    """The spectrum (device, frequency) of each device's first `count` traps."""
+    stride = _stride(traps)
+    n_heads = int(count.min()) // stride
+    rest = np.arange(n_heads * stride, count.max())
+    histogram = _histogram(traps, np.s_[n_heads * stride : count.max()], rest < count[:, None])
+    return _spectrum(traps, histogram + heads[n_heads - 1] if n_heads else histogram, frequency)
+
+
+def _stride(traps: _Binned) -> int:
+    return max(256, traps.slot.shape[1] // 16)
+
+
+def _heads(traps: _Binned) -> list[Array]:
+    """The histograms of the first one, two, ... strides of traps, which spare a redraw most of its sums."""
+    stride = _stride(traps)
+    ends = range(stride, traps.slot.shape[1] + 1, stride)
+    return list(accumulate(_histogram(traps, np.s_[end - stride : end]) for end in ends))
 
 
 def _kinetic_spectra(setting: Setting, sites: _Sites, steps: Array, present: Array) -> Array:
@@ -200,7 +231,9 @@ def _kinetic_spectra(setting: Setting, sites: _Sites, steps: Array, present: Arr
                 )
             ]
         modes = (_bin(steps**2 * variance, log_tau) for variance, log_tau in _modes(*log_times))
-        spectra.append(sum(_sum_lorentzians(mode, present, setting.frequency) for mode in modes))
+        spectra.append(
+            sum(_spectrum(mode, _histogram(mode, np.s_[:], present), setting.frequency) for mode in modes)
+        )
     return np.stack(spectra, axis=1)
 
 

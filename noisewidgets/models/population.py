@@ -261,13 +261,13 @@ def _warnings(species: list[TrapSpecies], results: list[dict[str, Any]]) -> list
     warnings = []
     if empty := max(np.count_nonzero(result["n_traps"] == 0) for result in results):
         warnings.append(
-            f"{'Up to ' * (len(results) > 1)}{empty} of {len(results[0]['n_traps'])} devices have no trap: they "
-            "count in the arithmetic mean and the quantiles, and are left out of the geometric mean."
+            f"{'Up to ' * (len(results) > 1)}{empty} of {len(results[0]['n_traps'])} devices have no trap: "
+            "they count in the arithmetic mean and the quantiles, and are left out of the geometric mean."
         )
     if any(each.energy is not None for each in species):
         warnings.append(
-            "Traps with a given energy need not spread evenly in log τ, so for them the unified model is only "
-            "the rough estimate of Nour 2015, (6-16)."
+            "Traps with a given energy need not spread evenly in log τ, so for them the unified model is "
+            "only the rough estimate of Nour 2015, (6-16)."
         )
     return warnings
 

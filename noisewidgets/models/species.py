@@ -260,7 +260,7 @@ def draw_traps(
     bias = vgs, VDS.scalar("vds", vds), temperature
     if (expected := sum(each.density for each in listed) * device.area) > MAX_LISTED_TRAPS:
         raise InputError(
-            f"This device holds about {expected:.3g} traps, past the limit of {MAX_LISTED_TRAPS:,} for a list. "
+            f"This device holds about {expected:.3g} traps, past a list's limit of {MAX_LISTED_TRAPS:,}. "
             "Lower the density or the area, or use simulate_population."
         )
     entropy, index = settle_seed(seed), check_count("index", index)

@@ -1,8 +1,8 @@
 """The random numbers behind each device's traps.
 
 A device has, for each species, its own stream: first a quantile that sets its Poisson count, then an endless
-list of traps. It holds the first so many of that list. So it does not depend on the other devices, and it keeps
-its traps when the area or the density grows.
+list of traps. It holds the first so many of that list. So it does not depend on the other devices, and
+it keeps its traps when the area or the density grows.
 """
 
 from functools import lru_cache
