@@ -21,6 +21,7 @@ from noisewidgets.models.trap_draws import Streams, Variates, draw_counts, draw_
 from noisewidgets.physics import kinetics
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.telegraph import Chain, lorentzian
+from noisewidgets.physics.tunnelling import occupancy_variance
 
 # Each Lorentzian is shared between the two nearest nodes of a grid in ln τ, which errs by 1/(8 · 32²).
 NODES_PER_E_FOLD = 32
@@ -138,7 +139,7 @@ def _draw(streams: Streams, n_traps: int, shape: tuple[tuple[str, Any], ...], to
     traps: _Binned | _Sites
     if species.energy is None:
         level, log_tau = draw_levels_and_times(species, variates)
-        traps = _bin(steps**2 * _occupancy_variance(level), log_tau)
+        traps = _bin(steps**2 * occupancy_variance(level), log_tau)
     else:
         traps = _sites(species, variates, tox)
     sums = (np.pad(values.cumsum(axis=1), ((0, 0), (1, 0))) for values in (steps, log_steps))
@@ -153,12 +154,6 @@ def _sites(species: TrapSpecies, variates: Variates, tox: float) -> _Sites:
     interval = place.astype(np.intp)
     depths = draw_depths(species, tox, variates)
     return _Sites(interval, place - interval, depths / tox, draw_members(species, variates))
-
-
-def _occupancy_variance(level: Array) -> Array:
-    """f(1 - f) for a level in kT from the Fermi level."""
-    odds = np.exp(-np.abs(level))
-    return odds / (1 + odds) ** 2
 
 
 def _bin(variance: Array, log_tau: Array) -> _Binned:
@@ -241,7 +236,7 @@ def _modes(*log_times: Any) -> list[tuple[Array, Array]]:
     """The variance and ln τ of each Lorentzian, from ln τ_c and ln τ_e of a trap or of both of a pair."""
     if len(log_times) == 2:
         gap = np.abs(log_times[0] - log_times[1])
-        return [(_occupancy_variance(gap), np.minimum(*log_times) - np.log1p(np.exp(-gap)))]
+        return [(occupancy_variance(gap), np.minimum(*log_times) - np.log1p(np.exp(-gap)))]
     chain = Chain(*(np.exp(-np.clip(log_time, -300, 300)) for log_time in log_times))
     rates = (np.maximum(rate, 1e-300) for rate in chain.decay_rates())
     return [(part, -np.log(rate)) for part, rate in zip(chain.variances(1.0, 1.0), rates, strict=True)]

@@ -9,6 +9,7 @@ import numpy as np
 from noisewidgets.errors import InputError, check_choice, check_count
 from noisewidgets.models import channel
 from noisewidgets.models.device import REFERENCE_TEMPERATURE, Device
+from noisewidgets.models.fermi_level import FermiLevel
 from noisewidgets.models.flicker import OMEGA
 from noisewidgets.models.parameters import Parameters, check_type, parameter, quantities_of, swept_fields
 from noisewidgets.models.trap import KINDS, Trap
@@ -16,6 +17,7 @@ from noisewidgets.models.trap_draws import Streams, Variates, draw_counts, draw_
 from noisewidgets.physics import flicker, kinetics
 from noisewidgets.physics.channel import softplus
 from noisewidgets.physics.constants import Array, Q, Real, thermal_voltage
+from noisewidgets.physics.tunnelling import occupancy_variance
 from noisewidgets.quantities import (
     MEV,
     MV,
@@ -157,7 +159,7 @@ class TrapSpecies(Parameters):
             return float(effective * len(self.members()) / (3 * kt * 2 * (self.depth or self.mean_depth)))
         edge = np.linspace(-1, 1, 401)
         weight = np.ones(edge.size) + self.u_shape * edge**2
-        variance = weight / (2 * np.cosh(self.level_window * edge / 2)) ** 2
+        variance = weight * occupancy_variance(self.level_window * edge)
         mean_variance = np.trapezoid(variance) / np.trapezoid(weight)
         return float(effective * mean_variance / (kt * length * np.log(self.tau_max / self.tau_min)))
 
@@ -311,7 +313,7 @@ def _member_with_drawn_times(
     level, log_tau = draw_levels_and_times(species, variates)
     local = channel.surface(device, *bias, variates.position)
     kt = local.bulk.kt
-    energy = fermi_energy(device, local, depths) - kt * level
+    energy = FermiLevel.at(device, local).energy(depths) - kt * level
     unactivated = kinetics.log_time(0.0, kt, species.sigma0, local.bulk.velocity, local.log_density)
     excess = log_tau + softplus(level) - unactivated
     # A trap that is faster than sigma0 allows has no barrier and a larger cross-section.
@@ -322,11 +324,3 @@ def _member_with_drawn_times(
             f"tau_min={species.tau_min:g} s. Draw the traps in stronger inversion, or raise tau_min."
         )
     return Member(energy, kt * np.maximum(excess, 0), np.exp(log_sigma0))
-
-
-def fermi_energy(device: Device, local: channel.Surface, depth: Real) -> Real:
-    """The `energy` of a trap at `depth` that lies at the Fermi level, eV."""
-    below_band_edge = local.bulk.kt * (local.bulk.log_band_density - local.log_density)
-    return below_band_edge - kinetics.binding_energy(
-        0.0, device.barrier_height, depth / device.tox, local.oxide_voltage
-    )
