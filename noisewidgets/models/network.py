@@ -92,6 +92,12 @@ def bias_coords(two_port: xr.Dataset) -> dict[Hashable, xr.Variable]:
     return {name: label for name, label in labels if name != "frequency" and own.isdisjoint(label.dims)}
 
 
+def with_names_freed(two_port: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """Add `_given` to each bias label that has one of the `names` of a result, as a simulated sweep's may."""
+    taken = {*bias_dims(two_port), *bias_coords(two_port)}.intersection(names)
+    return two_port.rename({name: f"{name}_given" for name in taken}) if taken else two_port
+
+
 def frequencies(two_port: xr.Dataset) -> Array:
     frequency_dims(two_port)
     return np.atleast_1d(two_port.variables["frequency"].values)

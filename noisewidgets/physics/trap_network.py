@@ -1,7 +1,7 @@
 """The distributed RC network of traps in a gate oxide (Hellenbrand et al. 2020, Fig. 1a), per unit area."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ Profile = Callable[[Array], Real]
 """The trap density in m⁻³eV⁻¹ at a depth in m."""
 
 _SILENT_BEYOND = 14  # tunnelling lengths past the probed depth, where a trap's response is below 1e-6
+_DENSITIES = np.geomspace(1e22, 1e28, 241)
 _HALF_STEP = 0.25  # in ln f, for the slopes of the lumped form
 
 
@@ -92,3 +93,24 @@ def lumped_terms(
         gamma2=slope.imag / np.where(alpha == 0, 1.0, alpha),
         alpha=alpha,
     )
+
+
+def density_from_terms(
+    names: Sequence[str], terms: Array, errors: Array, frequency: Array, stack: GateStack
+) -> tuple[Array, Array]:
+    """The uniform densities at which the network has these LumpedTerms, and their errors.
+
+    `terms` and `errors` have a row for each of `names` and a column for each frequency. Traps screen one
+    another, so every term has a ceiling: above it the density is NaN, and below it the lower root is taken.
+    """
+    table = lumped_terms(frequency[:, np.newaxis], lambda _: _DENSITIES, stack)
+    density, spread = np.full((2, *terms.shape), np.nan)
+    for row, column in np.ndindex(terms.shape):
+        curve, term = getattr(table, names[row])[column], terms[row, column]
+        rising = np.logical_and.accumulate(np.diff(curve, prepend=0) > 0)
+        curve, densities = curve[rising], _DENSITIES[rising]
+        if curve.size > 1 and term <= curve[-1]:
+            # The ratio is constant for few traps, which carries the answer through zero.
+            density[row, column] = term * np.interp(term, curve, densities / curve)
+            spread[row, column] = errors[row, column] * np.interp(term, curve, np.gradient(densities, curve))
+    return density, spread

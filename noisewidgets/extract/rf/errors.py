@@ -1,0 +1,82 @@
+"""Standard errors of a fit at one bias, and which elements the data cannot tell."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from noisewidgets.extract.fitting import covariance_from
+from noisewidgets.extract.rf.problem import Values
+from noisewidgets.extract.rf.search import BestFit
+from noisewidgets.extract.rf.start import ACCESS, IONISATION
+from noisewidgets.physics.constants import Array
+
+TOTALS = {"cgs": ("cgs_i", "cgs_p"), "cgd": ("cgd_i", "cgd_p")}
+
+
+def with_totals(values: Values) -> Values:
+    return values | {total: sum(values[part] for part in parts) for total, parts in TOTALS.items()}
+
+
+def standard_errors(best: BestFit, fixed: Collection[str], access_covariance: Array | None = None) -> Values:
+    """For every element and each of TOTALS. `access_covariance` is that of resistances measured elsewhere."""
+    values, free = with_totals(best.solution.values), best.solution.free
+    errors = dict.fromkeys(values, 0.0)
+    errors |= zip(free, np.sqrt(np.diag(covariance(best, access_covariance))).tolist(), strict=True)
+    if access_covariance is not None:
+        errors |= zip(ACCESS, np.sqrt(np.diag(access_covariance)).tolist(), strict=True)
+    errors |= {total: _total_error(best, parts, access_covariance) for total, parts in TOTALS.items()}
+    # What was too weak to keep in the model may still be there: count how far it would move the rest.
+    for rival in map(with_totals, best.rivals):
+        errors = {name: math.hypot(error, rival[name] - values[name]) for name, error in errors.items()}
+    left_out = set(best.solution.values) - set(free)
+    return errors | dict.fromkeys((left_out | _untold(best, errors)) - set(fixed), math.inf)
+
+
+def covariance(best: BestFit, access_covariance: Array | None = None, mixing: Array | None = None) -> Array:
+    """The covariance of the free elements, or of the coordinates that `mixing` turns into them."""
+    free = best.solution.free
+    if not free:
+        return np.empty((0, 0))
+    jacobian = _slopes(best, free) if mixing is None else _slopes(best, free) @ mixing
+    n_data = 2 * np.count_nonzero(best.problem.weights)
+    own = covariance_from(jacobian) * n_data / max(n_data - len(free), 1)
+    if access_covariance is None:
+        return own
+    norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
+    pull = np.linalg.lstsq(jacobian / norms, _slopes(best, ACCESS), rcond=1e-6)[0] / norms[:, np.newaxis]
+    return own + pull @ access_covariance @ pull.T
+
+
+def _slopes(best: BestFit, names: Sequence[str]) -> Array:
+    return best.problem.jacobian(best.solution.values, names) / [best.problem.sizes[name] for name in names]
+
+
+def _total_error(best: BestFit, parts: tuple[str, str], access_covariance: Array | None) -> float:
+    """The error of a sum, which is well told even where its two parts are not."""
+    at = [best.solution.free.index(part) for part in parts if part in best.solution.free]
+    if not at:
+        return 0.0
+    mixing = np.eye(len(best.solution.free))
+    if len(at) == 2:
+        mixing[at[1], at[0]] = -1  # the second coordinate is now the sum
+    return math.sqrt(covariance(best, access_covariance, mixing)[at[-1], at[-1]])
+
+
+def _untold(best: BestFit, errors: Values) -> set[str]:
+    """Elements whose linearised error would look tidy and mean nothing."""
+    values, free = best.solution.values, set(best.solution.free)
+    untold: set[str] = set()
+    # Only the assumed R_i and R_j separate the two parts of a capacitance, and C_m from the delay R_i C_gs,i.
+    if free.issuperset(TOTALS["cgs"]):
+        untold |= {*TOTALS["cgs"], "cm"}
+    if free.issuperset(TOTALS["cgd"]):
+        untold |= set(TOTALS["cgd"])
+    if abs(values["alpha"]) <= 3 * errors["alpha"]:
+        untold.add("gamma2")
+    if "tau_i" in free:
+        low, high = best.problem.bounds["tau_i"]
+        clear = any(abs(values[name]) > 5 * errors[name] for name in ("g10", "g20"))
+        if not (clear and max(1.01 * low, 2 * errors["tau_i"]) < values["tau_i"] < 0.99 * high):
+            untold |= set(IONISATION)
+    return untold

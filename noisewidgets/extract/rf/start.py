@@ -1,0 +1,101 @@
+"""Start values by direct extraction, and the sizes and bounds of the search."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from noisewidgets.extract.rf.problem import Problem, Values, as_real
+from noisewidgets.models.parameters import quantities_of
+from noisewidgets.models.rf import RFModel
+from noisewidgets.physics.constants import Array
+from noisewidgets.physics.twoport import Matrix, add_series, s_to_y
+
+ACCESS = ("rg", "rs", "rd")
+IONISATION = ("g10", "g20", "tau_i")
+_BINS = 64
+
+
+def thinned(frequency: Array, s: Array) -> tuple[Array, Array, Array]:
+    """Medians over log-spaced bins, with the weight of each: a small and clean set to search on."""
+    edges = np.geomspace(frequency[0], frequency[-1], _BINS, endpoint=False)[1:]
+    cuts = np.unique(np.searchsorted(frequency, edges))
+    bins = np.split(np.vstack([frequency, s.real, s.imag]), cuts, axis=1)
+    medians = np.array([np.median(points, axis=1) for points in bins]).T
+    return medians[0], medians[1:5] + 1j * medians[5:], np.sqrt([points.shape[1] for points in bins])
+
+
+def direct_extraction(frequency: Array, s: Array, z0: float, known: Mapping[str, float]) -> Values:
+    """Read the elements off the four branches of the π circuit, inside the `known` access resistances.
+
+    Each gate capacitance goes whole into the parasitic element, and the trap terms start small.
+    """
+    values = dict(vars(RFModel())) | dict(known)
+    y = add_series(s_to_y(Matrix(*s), z0), *(-values[name] for name in ACCESS))
+    omega = 2 * np.pi * frequency
+    # A point tells most about a capacitance where the port is near its reference impedance.
+    trust = np.abs((1 + s[0]) * (1 + s[3])) ** 2
+    trust = trust * np.where(omega <= np.median(omega), 1.0, (np.median(omega) / omega) ** 2)
+
+    def slope(branch: Array, basis: Array) -> float:
+        return float(np.nansum(trust * (branch * basis.conj()).real) / np.sum(trust * np.abs(basis) ** 2))
+
+    gate_source, gate_drain, output, transfer = y.m11 + y.m12, -y.m12, y.m22 + y.m12, y.m21 - y.m12
+    least = 1e-4 / (z0 * omega[-1])
+    cgs, cgd, csd = (max(slope(branch, 1j * omega), least) for branch in (gate_source, gate_drain, output))
+    gm_i, gds = (max(slope(branch, np.ones_like(omega)), 1e-5 / z0) for branch in (transfer, output))
+    found = {"gm_i": gm_i, "gds": gds, "csd": csd, "cgs_p": cgs, "cgd_p": cgd, "cgs_i": 0.0, "cgd_i": 0.0}
+    found |= {"cgs_w": 1e-3 * cgs, "ggs_w": 1e-3 * cgs, "cgd_w": 1e-3 * cgd, "ggd_w": 1e-3 * cgd}
+    found |= {"ggs_leak": 1e-5 / z0, "ggd_leak": 1e-5 / z0, "gamma1": 1e-3, "alpha": 1e-3}
+    return values | found | dict(known)
+
+
+def with_split(values: Values, source_share: float, drain_share: float) -> Values:
+    """Share each gate capacitance of `direct_extraction` between its intrinsic and its parasitic element."""
+    shared = {}
+    for gate, share in (("cgs", source_share), ("cgd", drain_share)):
+        shared |= {f"{gate}_i": share * values[f"{gate}_p"], f"{gate}_p": (1 - share) * values[f"{gate}_p"]}
+    return values | shared
+
+
+def typical_sizes(values: Mapping[str, float], frequency: Array, z0: float) -> Values:
+    """A change in each element that is large for this device."""
+    omega = 2 * np.pi * frequency
+    capacitance = max(values["cgs_i"] + values["cgs_p"], 1e-2 / (z0 * omega[-1]))
+    conductance = max(values["gm_i"], values["gds"], 1e-2 / z0)
+    by_unit = {
+        "ohm": min(1 / conductance, z0),
+        "S": conductance,
+        "F": capacitance,
+        "S s": capacitance,
+        "1": 1.0,
+    }
+    sizes = {name: by_unit.get(kind.units, 1.0) for name, kind in quantities_of(RFModel).items()}
+    return sizes | {"tau_i": float(1 / np.sqrt(omega[0] * omega[-1]))}
+
+
+def ionisation_times(frequency: Array) -> tuple[float, float]:
+    """The time constants whose step shows in the band, and is not mistaken for a delay at the top of it."""
+    return 1.5 / (2 * np.pi * frequency[-1]), 4 / (2 * np.pi * frequency[0])
+
+
+def default_bounds(frequency: Array) -> dict[str, tuple[float, float]]:
+    bounds = {name: (kind.low, kind.high) for name, kind in quantities_of(RFModel).items()}
+    return bounds | {"tau_i": ionisation_times(frequency), "gamma2": (-1.0, 1.0)}
+
+
+def best_ionisation_time(problem: Problem, values: Values, free: Collection[str]) -> float:
+    """The time constant at which impact ionisation would explain most of what `values` leave unexplained."""
+    others = [name for name in values if name in free and name not in IONISATION]
+    explained = np.linalg.qr(problem.jacobian(values, others))[0]
+    residuals = problem.residuals(values)
+    instant = (
+        problem.jacobian(values | {"tau_i": 0.0}, ["g10", "g20"]).T.copy().view(complex).reshape(2, 4, -1)
+    )
+
+    def gain(tau: float) -> float:
+        columns = as_real(instant / (1 + 2j * np.pi * problem.frequency * tau)).T
+        columns = columns - explained @ (explained.T @ columns)
+        return float(np.sum((np.linalg.qr(columns)[0].T @ residuals) ** 2))
+
+    low, high = problem.bounds["tau_i"]
+    return float(max(np.geomspace(max(low, 1e-15), high, 26)[1:-1], key=gain))

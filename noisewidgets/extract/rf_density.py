@@ -1,0 +1,228 @@
+"""The oxide trap density behind the trap terms of a small-signal fit (Hellenbrand et al. 2020, section 7)."""
+
+from collections.abc import Hashable, Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.errors import InputError
+from noisewidgets.extract.fitting import covariance_from, with_error
+from noisewidgets.extract.rf.problem import Values, as_real, by_element, model_s, sensitivities
+from noisewidgets.extract.rf.start import typical_sizes
+from noisewidgets.models.distributed import gate_stack, stack_arguments
+from noisewidgets.models.network import (
+    bias_coords,
+    bias_dims,
+    frequencies,
+    matrices,
+    reference_impedance,
+    with_names_freed,
+)
+from noisewidgets.models.parameters import quantities_of
+from noisewidgets.models.rf import RFModel
+from noisewidgets.models.sweep import Sweep, require, variable
+from noisewidgets.physics.constants import Array, Q
+from noisewidgets.physics.trap_network import GateStack, band_centre, density_from_terms, probed_depth
+from noisewidgets.quantities import POSITIVE_FREQUENCY, Quantity, Sweepable
+from noisewidgets.units import nm
+
+METHODS = {
+    "y11 capacitance": "cgs_w",
+    "y11 loss": "ggs_w",
+    "y12 capacitance": "cgd_w",
+    "y12 loss": "ggd_w",
+    "gm": "gamma1",
+}
+_TERMS = tuple(METHODS.values())
+_NETWORK_TERMS = ("c_w", "g_w", "c_w", "g_w", "gamma1")
+_LOCAL_OFFSETS = ("cgs_p", "cgd_p", "gm_i", "alpha")  # a slope within a band needs its own intercept
+_ELEMENTS = tuple(quantities_of(RFModel))
+_LEAST_POINTS = 4
+_UNITS = "m^-3 eV^-1"
+
+
+def rf_trap_density(
+    fit: xr.Dataset,
+    *,
+    area: Sweepable,
+    cox: Sweepable,
+    cs: Sweepable,
+    permittivity: Sweepable,
+    tunnelling_length: Sweepable = 0.13 * nm,
+    drain_area: Sweepable | None = None,
+    frequency: float | None = None,
+) -> xr.Dataset:
+    """N_t from each trap term of `fit_small_signal`, by exact inversion of the network and by the paper's (11).
+
+    Parameters
+    ----------
+    area, drain_area : m²
+        The gate area L·W. As in the paper, the gate-source and the gate-drain branch each stand for the whole
+        of it, unless the latter has a `drain_area`.
+    cox, cs : F/m²
+        The capacitances of the oxide and of the semiconductor. Like the rest, each can be a DataArray over
+        the biases of the fit.
+    permittivity
+        The oxide's, relative. With `cox` it gives the physical thickness.
+    tunnelling_length : m
+        λ. The default is the paper's, for InAs and Al2O3.
+    frequency : Hz
+        Where the lumped terms are taken to match the network: by default the geometric centre of the band.
+
+    Returns
+    -------
+    Dataset
+        `method` is "y11 capacitance", "y11 loss", "y12 capacitance", "y12 loss" or "gm".
+        Over (..., method), for the whole band: `nt` (exact) and `nt_approx`, in m⁻³eV⁻¹, with their `_err`.
+        They hold at `depth` and `time_constant`.
+        Over (..., method, band), for each decade of frequency: `nt_profile` and `nt_profile_err` (exact), at
+        `band_depth` and `band_time_constant`. Where a band tells little, noise can make it negative.
+        Over (...): `traps_detected`. Where it is False, the densities are upper limits.
+    """
+    require(fit, "the result of fit_small_signal", *_ELEMENTS, "y", "noise", "outlier", "traps_detected")
+    fit = with_names_freed(fit, ("nt", "depth", "time_constant"))
+    dims = bias_dims(fit)
+    sweep = _bias_sweep(fit, stack_arguments(tunnelling_length, cox, cs, permittivity, area, drain_area))
+    f0 = _common_f0(fit)
+    stack = gate_stack(sweep, sweep.spread(f0))
+    edges = _band_edges(frequencies(fit), f0)
+    centre = band_centre(edges[0], edges[-1], f0) if frequency is None else frequency
+    centres = np.array([POSITIVE_FREQUENCY.scalar("frequency", centre), *np.sqrt(edges[:-1] * edges[1:])])
+
+    # Axes: value or error, biases, method, then the whole band followed by each decade.
+    terms = np.moveaxis(np.array(list(_terms_by_bias(fit, edges))), 0, 1).reshape(2, *sweep.shape, 5, -1)
+    areas = [sweep["area"]] * 2 + [sweep["drain_area"]] * 2 + [1.0]
+    terms = terms / _by_method(areas)[..., np.newaxis]
+    exact = np.empty_like(terms)
+    for index in np.ndindex(sweep.shape):
+        here = GateStack(*(np.broadcast_to(each, sweep.shape)[index] for each in stack))
+        exact[0][index], exact[1][index] = density_from_terms(
+            _NETWORK_TERMS, terms[0][index], terms[1][index], centres, here
+        )
+    factors = _by_method([2.0] * 4 + [sweep["cox"] + sweep["cs"]]) / (
+        Q * sweep["tunnelling_length"][..., None]
+    )
+    approximate = terms[..., 0] * factors
+
+    depth = np.broadcast_to(
+        probed_depth(centres, sweep["tunnelling_length"][..., None], f0), (*sweep.shape, centres.size)
+    )
+    variables = {
+        **with_error(
+            "nt", (*dims, "method"), exact[0, ..., 0], exact[1, ..., 0], _UNITS, "oxide trap density"
+        ),
+        **with_error(
+            "nt_approx",
+            (*dims, "method"),
+            approximate[0],
+            approximate[1],
+            _UNITS,
+            "approximate oxide trap density",
+        ),
+        **with_error(
+            "nt_profile",
+            (*dims, "method", "band"),
+            exact[0, ..., 1:],
+            exact[1, ..., 1:],
+            _UNITS,
+            "oxide trap density in a band",
+        ),
+        "traps_detected": fit["traps_detected"].variable,
+    }
+    coords = {**bias_coords(fit), **_probe_coords(dims, centres, depth)}
+    warnings = list(_warnings(fit, terms[0, ..., 0], exact[0, ..., 0]))
+    attrs = {name: fit.attrs[name] for name in ("source",) if name in fit.attrs}
+    return xr.Dataset(variables, coords, attrs | {"warnings": warnings})
+
+
+def _bias_sweep(fit: xr.Dataset, arguments: dict[str, Any]) -> Sweep:
+    """A Sweep with just the fit's biases as its axes."""
+    dims = bias_dims(fit)
+    biases = fit["traps_detected"].transpose(*dims).astype(float)
+    sweep = Sweep(biases=(Quantity("bias", "1"), biases), **arguments)
+    if extra := [dim for dim in sweep.sizes if dim not in dims]:
+        raise InputError(
+            f"The fit has no dimension {extra[0]!r}: give a number, or a DataArray over its biases."
+        )
+    return sweep
+
+
+def _common_f0(fit: xr.Dataset) -> float:
+    used = np.unique(fit["f0"].values[np.isfinite(fit["f0"].values)])
+    if used.size != 1:
+        problem = "mixes several values of f0" if used.size else "holds no fitted bias: its warnings say why"
+        raise InputError(f"The fit {problem}.")
+    return float(used[0])
+
+
+def _band_edges(frequency: Array, f0: float) -> Array:
+    """Equal steps of about a decade, across the frequencies at which traps respond."""
+    responding = frequency[(frequency > 0) & (frequency < f0)]
+    if responding.size < _LEAST_POINTS:
+        raise InputError(f"The data lie above f0={f0:g} Hz, where no trap responds.")
+    low, high = responding.min(), responding.max()
+    return np.geomspace(low, high, max(1, round(np.log10(high / low))) + 1)
+
+
+def _by_method(factors: list[Any]) -> Array:
+    return np.stack(np.broadcast_arrays(*factors), axis=-1)
+
+
+def _terms_by_bias(fit: xr.Dataset, edges: Array) -> Iterator[Array]:
+    """For each bias, the five trap terms and their errors, with shape (2, method, 1 + band)."""
+    fit = fit.transpose(*bias_dims(fit), "frequency", "to_port", "from_port", ...)
+    frequency, z0 = frequencies(fit), reference_impedance(fit)
+    s = by_element(matrices(fit, "s"))
+    weights = by_element(np.where(fit["outlier"].values, 0.0, 1 / fit["noise"].values))
+    columns = {name: fit[name].values.ravel() for name in (*_ELEMENTS, *(f"{term}_err" for term in _TERMS))}
+    for index in range(len(s)):
+        values = {name: float(columns[name][index]) for name in _ELEMENTS}
+        whole = np.array([[columns[term + suffix][index] for term in _TERMS] for suffix in ("", "_err")])
+        bands = []
+        for low, high in pairwise(edges):
+            inside = (frequency >= low) & (frequency <= high) & np.isfinite(weights[index]).all(axis=0)
+            shift, error = _local_shift(
+                frequency[inside], s[index][:, inside], weights[index][:, inside], z0, values
+            )
+            # The whole-band error stands for the other elements, which are held while a band is refitted.
+            bands.append([whole[0] + shift, np.hypot(whole[1], error)])
+        yield np.stack([whole, *bands], axis=-1)
+
+
+def _local_shift(frequency: Array, s: Array, weights: Array, z0: float, values: Values) -> Array:
+    """How far the trap terms move, and to within what, when they are fitted to one band alone."""
+    if frequency.size < _LEAST_POINTS:
+        return np.full((2, len(_TERMS)), [[np.nan], [np.inf]])
+    typical = typical_sizes(values, frequency, z0)
+    sizes = {name: typical[name] for name in (*_TERMS, *_LOCAL_OFFSETS)}
+    jacobian = as_real(sensitivities(frequency, z0, values, sizes) * weights).T
+    residuals = as_real((s - model_s(frequency, z0, **values)) * weights)
+    shifts = np.linalg.lstsq(jacobian, residuals)[0]
+    return (np.array([shifts, np.sqrt(np.diag(covariance_from(jacobian)))]) * list(sizes.values()))[
+        :, : len(_TERMS)
+    ]
+
+
+def _probe_coords(dims: tuple[Hashable, ...], centres: Array, depth: Array) -> dict[str, xr.Variable]:
+    times = 1 / (2 * np.pi * centres)
+    return {
+        "method": variable("method", list(METHODS), "", "trap term that gives the density"),
+        "depth": variable(dims, depth[..., 0], "m", "probed depth"),
+        "time_constant": variable((), times[0], "s", "probed time constant"),
+        "band": variable("band", centres[1:], "Hz", "centre of the band"),
+        "band_depth": variable((*dims, "band"), depth[..., 1:], "m", "depth probed by the band"),
+        "band_time_constant": variable("band", times[1:], "s", "time constant probed by the band"),
+    }
+
+
+def _warnings(fit: xr.Dataset, terms: Array, densities: Array) -> Iterator[str]:
+    if not fit["traps_detected"].all():
+        yield "Where traps_detected is False the trap terms may be noise or pads: read the densities as upper limits."
+    beyond = (np.isfinite(terms) & np.isnan(densities)).reshape(-1, len(METHODS)).any(axis=0)
+    if beyond.any():
+        yield (
+            f"No trap density in this oxide gives as much {', '.join(np.array(list(METHODS))[beyond])} "
+            "dispersion as was fitted, so nt is NaN there. Check area, cox and cs."
+        )
