@@ -1,0 +1,126 @@
+"""Results to netCDF and back, unchanged."""
+
+import io
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.errors import InputError, check_size
+from noisewidgets.io.atomic import atomic_path
+from noisewidgets.io.tables.source import FileLike, damaged_as, open_source
+from noisewidgets.models.sweep import require
+
+FORMAT_VERSION = 1
+_VERSION = "noisewidgets_format"
+# netCDF forgets that a list had one item or none, and has no bools. This attribute holds what it would lose.
+_EXACT = "noisewidgets_exact"
+
+
+def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write any result to a netCDF 4 file, from which `load_result` gives it back identical.
+
+    Complex values, bools, text, empty dimensions, attributes and warnings are all kept. The file replaces an
+    earlier one only once it is complete.
+    """
+    require(result, "a Dataset to save, as in save_result(result, path)")
+    stored = result.copy()
+    for name, variable in stored.variables.items():
+        if not isinstance(name, str):
+            raise InputError(f"The variable name {name!r} is not text: rename it before saving.")
+        dtype = {"dtype": variable.dtype.str} if variable.dtype.kind in "UO" else {}
+        variable.attrs = _encoded(variable.attrs, **dtype)
+        variable.encoding = {"_FillValue": None}
+    stored.attrs = {
+        **_encoded(result.attrs, coords=list(result.coords), order=list(result.variables)),
+        _VERSION: FORMAT_VERSION,
+    }
+    stored.encoding = {}
+    with atomic_path(path) as temporary:
+        try:
+            stored.to_netcdf(temporary, engine="h5netcdf")
+        except (TypeError, ValueError, NotImplementedError) as error:
+            raise InputError(f"This Dataset cannot be saved as netCDF: {error}") from error
+
+
+def load_result(path: FileLike) -> xr.Dataset:
+    """Read a file of `save_result`, or any other netCDF file, from a path, an open file or an upload."""
+    source = open_source(path)
+    engine = "scipy" if source.data.startswith(b"CDF") else "h5netcdf"
+    with damaged_as(source.name, "a netCDF file"):
+        with xr.open_dataset(
+            io.BytesIO(source.data), engine=engine, decode_cf=False, create_default_indexes=False
+        ) as raw:
+            version = raw.attrs.get(_VERSION)
+            if version is not None and version > FORMAT_VERSION:
+                raise InputError(
+                    f"{source.name} is in format {version}, and this noisewidgets reads up to format "
+                    f"{FORMAT_VERSION}. Upgrade noisewidgets."
+                )
+            for name, variable in raw.variables.items():
+                check_size(f"{name} in {source.name}", variable.size)
+            # Units such as "s" or "seconds since ..." must not turn numbers into dates.
+            dates = version is not None
+            result = xr.decode_cf(
+                raw.load(), decode_times=dates, decode_timedelta=None if dates else False
+            ).load()
+        return _restored(result)
+
+
+def _restored(stored: xr.Dataset) -> xr.Dataset:
+    attrs, extra = _decoded({key: value for key, value in stored.attrs.items() if key != _VERSION})
+    variables = {}
+    for name in extra.get("order", stored.variables):
+        variable = stored.variables[name]
+        own_attrs, own = _decoded(variable.attrs)
+        values = variable.values.astype(own["dtype"]) if "dtype" in own else variable.values
+        variables[name] = xr.Variable(variable.dims, values, own_attrs)
+    return xr.Dataset(variables, attrs=attrs).set_coords(extra.get("coords", list(stored.coords)))
+
+
+def _encoded(attrs: Mapping[Any, Any], **extra: Any) -> dict[str, Any]:
+    """The attributes that any netCDF tool can show, and the exact form of the others."""
+    plain, exact = {}, {}
+    for key, value in attrs.items():
+        if not isinstance(key, str):
+            raise InputError(f"The attribute name {key!r} is not text: rename it before saving.")
+        value = value.item() if isinstance(value, np.generic) else value
+        if (
+            key.isidentifier()
+            and key[0] != "_"
+            and key != "coordinates"
+            and (type(value) is float or (isinstance(value, str) and value.isprintable()))
+        ):
+            plain[key] = value
+        else:
+            exact[key] = value
+    try:
+        record = json.dumps({"attrs": exact, **extra}, default=_jsonable)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Attributes must be text, numbers or lists of them: {error}") from error
+    return {**plain, _EXACT: record} if exact or extra else plain
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {"__array__": value.tolist(), "dtype": value.dtype.str}
+    if isinstance(value, complex):
+        return {"__complex__": [value.real, value.imag]}
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"{value!r:.60} is none of these.")
+
+
+def _from_json(record: dict[str, Any]) -> Any:
+    if "__array__" in record:
+        return np.array(record["__array__"], dtype=record["dtype"])
+    return complex(*record["__complex__"]) if "__complex__" in record else record
+
+
+def _decoded(stored: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in stored.items()}
+    extra = json.loads(attrs.pop(_EXACT, "{}"), object_hook=_from_json)
+    return {**attrs, **extra.pop("attrs", {})}, extra

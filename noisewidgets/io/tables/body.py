@@ -1,0 +1,192 @@
+"""The data rows of one table, made into columns."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from noisewidgets.errors import InputError
+from noisewidgets.io.tables.cells import Cell, Kind, Numbers, to_numbers
+from noisewidgets.io.tables.header import Header, known_names
+from noisewidgets.io.tables.rows import Row
+from noisewidgets.io.tables.table import Column
+from noisewidgets.io.tables.unit_text import is_unit
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a file writes its rows. `settled`: the user gave `decimal`. `spaced`: an empty cell leaves no mark."""
+
+    source: str
+    row_word: str
+    decimal: str = "."
+    settled: bool = False
+    spaced: bool = False
+
+
+def _cells(bulk: pd.Series) -> list[Cell]:
+    return [cell.strip() if isinstance(cell, str) else "" if cell != cell else cell for cell in bulk.tolist()]
+
+
+class Body:
+    def __init__(self, rows: list[Row], style: Style) -> None:
+        self.rows, self.style = rows, style
+        self.width = max(len(row.cells) for row in rows)
+        self.runs = [row for row in rows if row.bulk is not None]
+        starts = np.cumsum([0, *(1 if row.bulk is None else len(row.bulk) for row in rows)])
+        lines = [(row.line, [0] if row.bulk is None else row.bulk.index) for row in rows]
+        self.has_empty_rows = lines[-1][0] + lines[-1][1][-1] - lines[0][0] >= starts[-1]
+
+        # A closure, so that a Table does not keep the parsed text alive.
+        def locate(index: int) -> str:
+            which = int(np.searchsorted(starts, index, side="right")) - 1
+            line, offsets = lines[which]
+            return f"{style.row_word} {line + offsets[index - starts[which]]}"
+
+        self.locate = locate
+
+    def cell_rows(self) -> list[list[Cell]]:
+        return [
+            list(cells)
+            for row in self.rows
+            for cells in (
+                [row.cells]
+                if row.bulk is None
+                else zip(*(_cells(row.bulk[at]) for at in row.bulk), strict=True)
+            )
+        ]
+
+    def numbers(self, at: int) -> Numbers:
+        style = self.style
+        if self.runs and all(at in run.bulk and run.bulk[at].dtype.kind in "fiu" for run in self.runs):
+            parts = []
+            for single, group in groupby(self.rows, key=lambda row: row.bulk is None):
+                if single:
+                    rows = list(group)
+                    parts.append(
+                        to_numbers(
+                            [row.cell(at) for row in rows],
+                            style.decimal,
+                            style.settled,
+                            lambda index, rows=rows: f"{style.row_word} {rows[index].line}",
+                        )
+                    )
+                else:
+                    parts += [Numbers(row.bulk[at].to_numpy(float)) for row in group]
+            if not any(part.unit for part in parts):
+                fault = next((part.fault for part in parts if part.fault), "")
+                return Numbers(np.concatenate([part.values for part in parts]), fault=fault)
+        cells: list[Cell] = []
+        for row in self.rows:
+            if row.bulk is None:
+                cells.append(row.cell(at))
+            else:
+                cells += _cells(row.bulk[at]) if at in row.bulk else [""] * len(row.bulk)
+        return to_numbers(cells, style.decimal, style.settled, self.locate)
+
+    def columns(self, header: Header, core: list[int]) -> tuple[list[Column], list[str]]:
+        """The columns of numbers, and the notes that stand beside them."""
+        header = self._checked(header, core)
+        columns: list[Column] = []
+        notes: list[str] = []
+        beside: set[int] = set()
+        for at in range(max([self.width, *(position + 1 for position in header.labels)])):
+            kinds = [row.kind(at) for row in self.rows]
+            if at in beside:
+                continue
+            if self._holds_keys(at, kinds, header):
+                beside.add(at + 1)
+                rows = [row for row in [*header.rows, *self.rows] if row.kind(at) is Kind.TEXT]
+                notes += [
+                    f"{row.label(at).rstrip(':= ')} = {row.label(at + 1)} {self._unit_after(row, at + 2)}"
+                    for row in rows
+                ]
+            elif self._holds_words(at, kinds):
+                words = {row.label(at) for row in self.rows} - {""}
+                if columns and at - 1 in core and all(map(is_unit, words)):
+                    columns[-1] = self._with_unit_column(columns[-1], at, words)
+                else:
+                    notes += [word for word in sorted(words)[:50] if re.search("[=:]", word)]
+            elif column := self._column(at, len(columns), header, core):
+                columns.append(column)
+            elif at in header.labels:
+                notes.append(" = ".join(text for row in header.rows if (text := row.label(at))))
+        return columns, notes
+
+    @staticmethod
+    def _unit_after(row: Row, at: int) -> str:
+        return row.label(at) if row.kind(at) is Kind.TEXT and is_unit(row.label(at)) else ""
+
+    def _holds_keys(self, at: int, kinds: list[Kind], header: Header) -> bool:
+        """Whether this column names settings, whose values stand in the next one."""
+        keyed = [row for row in [*header.rows[:1], *self.rows] if row.kind(at) is Kind.TEXT]
+        if Kind.NUMBER in kinds or not keyed or len({row.label(at) for row in keyed}) < len(keyed):
+            return False
+        if any(row.kind(at) is Kind.EMPTY and row.kind(at + 1) is not Kind.EMPTY for row in self.rows):
+            return False
+        apart = not any(
+            row.kind(at + 3) is not Kind.EMPTY and row.kind(at + 2) is Kind.NUMBER for row in keyed
+        )
+        is_short = Kind.EMPTY in kinds or (apart and re.match("(?i)record length", keyed[0].label(at)))
+        return bool(is_short) and any(row.kind(at + 1) is Kind.NUMBER for row in keyed)
+
+    def _holds_words(self, at: int, kinds: list[Kind]) -> bool:
+        """Whether the column is text, rather than numbers that are spoilt."""
+        texts = [row.label(at) for row, kind in zip(self.rows, kinds, strict=True) if kind is Kind.TEXT]
+        spoilt = sum(
+            bool(re.fullmatch(r"[<>~(]?[+-]?[\d.,]+([eE][+-]?\d+)?\D{0,12}", text)) for text in texts[:200]
+        )
+        return len(texts) > 2 * kinds.count(Kind.NUMBER) and 2 * spoilt < len(texts[:200])
+
+    def _with_unit_column(self, column: Column, at: int, words: set[str]) -> Column:
+        """Give a column the unit that the next one repeats on every row."""
+        words = words.union(
+            *(map(str, _cells(run.bulk[at].drop_duplicates())) for run in self.runs if at in run.bulk)
+        ) - {""}
+        if len(words) == 1:
+            return replace(column, unit=words.pop())
+        cells = [f"{row[at - 1]} {row[at]}".strip() if len(row) > at else "" for row in self.cell_rows()]
+        numbers = to_numbers(cells, self.style.decimal, self.style.settled, self.locate)
+        return replace(column, values=numbers.values, unit=numbers.unit, fault=numbers.fault)
+
+    def _column(self, at: int, position: int, header: Header, core: list[int]) -> Column | None:
+        values, unit, fault = self.numbers(at)
+        label = header.labels.get(at, "")
+        if not fault and np.isnan(values[0]) and np.isnan(values).all():
+            # An empty column with a name among full ones is kept, so that its neighbour is not taken for it.
+            if not label or at > core[-1] + 1 or at < core[0] or re.search("(?i)=|^comment|^start", label):
+                return None
+            fault = "it holds no numbers."
+        unit = unit or header.units.get(at, "")
+        if label:
+            return Column.labelled(label, values, unit, fault)
+        if at > core[-1] and np.count_nonzero(~np.isnan(values)) <= max(1, values.size // 50):
+            where = self.locate(int(np.argmax(~np.isnan(values))))
+            raise InputError(
+                f"{self.style.source}, {where} has more cells than the other rows. Mend that row."
+            )
+        return Column.unnamed(position, values, unit, fault)
+
+    def _checked(self, header: Header, core: list[int]) -> Header:
+        """Refuse rows whose cells cannot be matched to the columns."""
+        source, word = self.style.source, self.style.row_word
+        if self.style.spaced:
+            lengths = [len(row.cells) for row in self.rows]
+            for row, later in zip(self.rows, lengths[1:], strict=False):
+                if len(row.cells) <= core[-1] < later:
+                    raise InputError(
+                        f"{source}, {word} {row.line} lacks a value, and spaces do not show which. Write NaN there."
+                    )
+        if not header.rows or not known_names(header.rows[0]) or len(header.rows[0].cells) > core[-1]:
+            return header
+        names = header.rows[0]
+        if len(names.cells) == core[-1] and [row.label(0) for row in self.rows[:3]] == ["1", "2", "3"]:
+            return Header(
+                {0: "index", **{at + 1: text for at, text in header.labels.items()}}, {}, header.rows
+            )
+        raise InputError(
+            f"{source}: {word} {names.line} names {len(names.cells)} columns, but {word} {self.rows[0].line} has "
+            f"{core[-1] + 1}. Name them all; if commas mark decimals as well as columns, export with semicolons."
+        )

@@ -1,0 +1,144 @@
+"""What one cell holds, and the numbers of a column of cells."""
+
+import re
+from collections.abc import Callable, Sequence
+from enum import Enum
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from noisewidgets.io.tables.unit_text import PREFIXES, Scale, is_unit, parse_unit, tidy
+from noisewidgets.physics.constants import Array
+
+Cell: TypeAlias = str | float
+
+_NUMBER = re.compile(
+    r"([+-]?(?:\d+(?:[.,' ]\d{3}(?!\d))*(?:[.,]\d+|\.)?|[.,]\d+)(?:[eEdD][+-]?\d+)?) ?([^\d\s.,+-].{0,20})?",
+    re.ASCII,
+)
+_MISSING = re.compile(
+    r'(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/?a|null|none|-+|""|#(n/a|div/0!|value!|ref!|num!|name\?|null!)'
+)
+_STAMP = re.compile(
+    r"(?:(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T])?(\d{1,3}):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?",
+    re.ASCII,
+)
+_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Kind(Enum):
+    EMPTY = 0
+    MISSING = 1
+    NUMBER = 2
+    TEXT = 3
+
+
+def kind_of(cell: Cell) -> Kind:
+    """Whether a cell is a number is decided here for either decimal mark; its value is decided later."""
+    if not isinstance(cell, str):
+        return Kind.NUMBER
+    if not cell:
+        return Kind.EMPTY
+    cell = tidy(cell)
+    if len(cell) > 80:
+        return Kind.TEXT
+    match = _NUMBER.fullmatch(cell)
+    if (match and (not match[2] or match[2] in PREFIXES or is_unit(match[2]))) or _STAMP.fullmatch(cell):
+        return Kind.NUMBER
+    return Kind.MISSING if _MISSING.fullmatch(cell) else Kind.TEXT
+
+
+def decimal_mark_of(cell: str) -> str | None:
+    """The mark that this cell proves: "." or ",". "1,234" proves nothing and gives "?"."""
+    match = _NUMBER.fullmatch(tidy(cell)[:80])
+    marks = re.findall("[.,]", match[1]) if match else []
+    if not match or not marks:
+        return None
+    if _ONE_GROUP.fullmatch(match[1]):
+        return "?" + marks[0]
+    if len(marks) > 1 and len(set(marks)) == 1:
+        return "." if marks[0] == "," else ","
+    return marks[-1]
+
+
+class Numbers(NamedTuple):
+    values: Array
+    unit: str = ""
+    fault: str = ""
+
+
+def to_numbers(cells: Sequence[Cell], decimal: str, settled: bool, locate: Callable[[int], str]) -> Numbers:
+    """NaN for a missing cell. `settled` says that the user gave `decimal`, so the other mark groups thousands."""
+    texts = [(row, tidy(cell)) for row, cell in enumerate(cells) if isinstance(cell, str)]
+    values = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], dtype=float)
+    texts = [(row, text) for row, text in texts if text and not _MISSING.fullmatch(text)]
+    if texts and _STAMP.fullmatch(texts[0][1]):
+        return _seconds(texts, values, locate)
+    group = "," if decimal == "." else "."
+    plain = re.compile(
+        rf"[+-]?(\d+|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+|(?=[{decimal}]\d))([{decimal}]\d*)?([eEdD][+-]?\d+)?"
+    )
+    grouped = settled or any(group in text and decimal_mark_of(text) == decimal for _, text in texts)
+    suffixes: dict[str, list[int]] = {}
+    for row, text in texts:
+        match = _NUMBER.fullmatch(text[:81])
+        if not match or kind_of(text) is not Kind.NUMBER:
+            return Numbers(
+                values, fault=f"{locate(row)}: {text!r:.40} is not a number. Mend or empty that cell."
+            )
+        if not plain.fullmatch(match[1]) or (group in match[1] and not grouped):
+            mend = (
+                f"Pass decimal={decimal!r} if {group!r} groups thousands; otherwise use one mark throughout."
+            )
+            return Numbers(
+                values, fault=f"{locate(row)}: {text!r} does not fit the decimal mark {decimal!r}. {mend}"
+            )
+        digits = re.sub(f"[{group}' ]", "", match[1]).replace(",", ".")
+        values[row] = float(digits.lower().replace("d", "e"))
+        suffixes.setdefault(match[2] or "", []).append(row)
+    return _with_suffixes(values, suffixes, locate)
+
+
+def _with_suffixes(values: Array, suffixes: dict[str, list[int]], locate: Callable[[int], str]) -> Numbers:
+    """Apply what follows the digits: a prefix alone, as in "4.7n", or a unit, as in "4.7 nA"."""
+    units = [suffix for suffix in suffixes if suffix and suffix not in PREFIXES]
+    bare = suffixes.get("", [])
+    if units and np.any(values[bare] != 0):
+        return Numbers(
+            values, fault=f"{locate(bare[0])} has no unit, though other cells have. Give all or none."
+        )
+    if len(units) == 1 and set(suffixes) <= {"", *units}:
+        return Numbers(values, units[0])
+    bases = set()
+    for suffix, rows in suffixes.items():
+        scale = parse_unit(suffix) if suffix in units else Scale("", PREFIXES.get(suffix, 0))
+        bases.add(scale.base if scale else "?")
+        if scale is None or len(bases - {""}) > 1:
+            return Numbers(
+                values, fault=f"{locate(rows[0])}: the unit {suffix!r} does not fit the other cells."
+            )
+        with np.errstate(over="ignore"):
+            values[rows] = scale.apply(values[rows])
+    return Numbers(values, max(bases, default=""))
+
+
+def _seconds(texts: list[tuple[int, str]], values: Array, locate: Callable[[int], str]) -> Numbers:
+    """Clock times or time stamps, as seconds from the first."""
+    matches = [match for _, text in texts if (match := _STAMP.fullmatch(text))]
+    if len(matches) < len(texts):
+        row, text = next((row, text) for row, text in texts if not _STAMP.fullmatch(text))
+        return Numbers(values, fault=f"{locate(row)}: {text!r:.40} is not a time stamp, as the others are.")
+    rows = [row for row, _ in texts]
+    if len({(match[1], match[5]) for match in matches}) == 1:
+        whole = np.array([3600 * int(match[2]) + 60 * int(match[3]) for match in matches])
+        seconds = whole - whole[0] + np.array([float(match[4].replace(",", ".")) for match in matches])
+        midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -43200)
+        values[rows] = np.round(seconds - seconds[0] + 86400 * midnights, 9)
+        return Numbers(values, "s")
+    try:
+        stamps = pd.to_datetime([text.replace(",", ".") for _, text in texts], format="ISO8601", utc=True)
+    except ValueError:
+        return Numbers(values, fault="its dates may be day-first or month-first. Write them as 2024-01-31.")
+    values[rows] = (stamps - stamps[0]).total_seconds()
+    return Numbers(values, "s")

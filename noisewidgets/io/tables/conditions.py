@@ -1,0 +1,141 @@
+"""Bias, temperature and instrument settings, from a file's name, its header or a column's label."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from noisewidgets.io.tables.labels import ROLES, key_of, split_label
+from noisewidgets.io.tables.unit_text import PREFIXES, Scale, parse_unit, tidy
+
+CONDITIONS = ("vgs", "vds", "vbs", "temperature")
+
+_NAMES = {
+    "vgs": r"v_?gs?|v_?gate|gate[ _]?(?:voltage|bias)",
+    "vds": r"v_?ds?|v_?drain|drain[ _]?(?:voltage|bias)",
+    "vbs": r"v_?bs?|v_?sub|v_?bulk|(?:bulk|body)[ _]?(?:voltage|bias)",
+    "temperature": r"temperature|temp|t",
+    "frequency": r"frequency|freq|f",
+}
+_UNITS = {"V": r"[mu]?v(?:olts?)?", "K": r"m?k|kelvin|(?:°|deg)? ?c", "Hz": r"[kmg]?hz"}
+_DIGITS = r"(?P<digits>(?:\d+(?:[.,p]\d+|\.)?|\.\d+)(?:e[+-]?\d{1,3})?)"
+_SIGN = r"(?P<sign>[-+]|minus|neg|m|n|p)?"
+# A number must end here: otherwise "0p45x" would be read as 0.
+_END = r"(?![a-z\d]|[.,]\d)"
+
+
+class Found(NamedTuple):
+    """Values in SI, the text without them, and what had to be assumed or left."""
+
+    values: dict[str, float]
+    rest: str
+    warnings: list[str]
+
+
+def _pattern(role: str) -> re.Pattern[str]:
+    unit = _UNITS[ROLES[role].base]
+    name = rf"(?P<name>{_NAMES[role]})(?:[ _]?[(\[](?P<before>{unit})[)\]])?(?P<gap>[ _]*[=:]?[ _]*)"
+    # In "1V2" the unit stands for the point.
+    value = rf"{_SIGN}{_DIGITS}(?:[ _]?(?P<unit>{unit})(?P<fraction>(?<=\dv)\d+)?)?"
+    return re.compile(
+        rf"(?:(?<![a-z])|(?<=\d[vk])|(?<=\dmv)){name}{value}(?:{_END}|(?<=[vk])(?=v[gdb]|t\d))", re.I
+    )
+
+
+_NAMED = {role: _pattern(role) for role in _NAMES}
+_BARE = {
+    "temperature": re.compile(
+        rf"(?<![A-Za-z\d.,])(?P<sign>-|m)?{_DIGITS} ?(?P<unit>m?K|(?:°|deg)?C)(?![A-Za-z\d])"
+    ),
+    "frequency": re.compile(rf"(?<![a-z\d.,])(?P<sign>\+)?{_DIGITS} ?(?P<unit>[kmg]?hz){_END}", re.I),
+}
+
+
+def find_conditions(text: str, roles: Iterable[str] = CONDITIONS, *, bare: bool = True) -> Found:
+    """Read "Vgs_-200mV", "Vd=0.45 V", "Vg0p45" and the like; with `bare`, also a lone "77K"."""
+    text, values, warnings = tidy(text)[:1000], {}, []
+    for role in roles:
+        matches = list(_NAMED[role].finditer(text))
+        if not matches and bare and role in _BARE:
+            matches = list(_BARE[role].finditer(text))
+        readings = {value for match in matches if (value := _value(role, match, warnings)) is not None}
+        if len(readings) == 1:
+            values[role] = readings.pop()
+            text = matches[0].re.sub(" ", text)
+        elif readings:
+            warnings.append(f"{text!r:.80} gives several values of {role}, so none was taken.")
+    return Found(values, re.sub(r"[(\[][\s,;]*[)\]]|@|\bat\b", " ", text).strip(" _,;:-"), warnings)
+
+
+def _value(role: str, match: re.Match[str], warnings: list[str]) -> float | None:
+    parts = match.groupdict()
+    digits = re.sub("[,pP]", ".", parts["digits"])
+    if parts.get("fraction"):
+        if not digits.isdigit():
+            return None
+        digits += "." + parts["fraction"]
+    sign = (parts["sign"] or "+").lower()
+    unit, base = parts["unit"] or parts.get("before"), ROLES[role].base
+    # In "run-77K" and "Vg-0.5V-Vd-0.1V" the hyphen may only separate. No kelvin is negative.
+    if sign == "-" and (unit or "").lower() in ("k", "mk"):
+        sign = "+"
+    elif sign == "-" and re.search(r"[A-Za-z\d]-" + re.escape(parts["digits"]), match.string):
+        warnings.append(f"The hyphen in {match[0]!r} was read as a minus sign.")
+    value = float(digits) * (1 if sign in "+p" else -1)
+    if unit:
+        scale = parse_unit(unit, base)
+        return None if scale is None else float(f"{scale.apply(value):.14g}") + 0.0
+    if role == "temperature":
+        if len(parts["name"]) > 1:
+            warnings.append(f"{match[0]!r} does not say K or °C, so it was not taken as the temperature.")
+        return None
+    if role == "frequency" and "=" not in parts["gap"]:
+        return None
+    if base == "V" and (abs(value) > 50 or re.match(r"0\d", digits)):
+        warnings.append(
+            f"{match[0]!r} has no unit and does not look like volts, so it was not taken as {role}."
+        )
+        return None
+    warnings.append(f"{match[0]!r} has no unit: {base} was assumed.")
+    return value + 0.0
+
+
+def conditions_from_name(name: str) -> Found:
+    """`vgs`, `vds`, `vbs` (V) and `temperature` (K), as far as a file's name gives them."""
+    return find_conditions(re.sub(r"(\.[A-Za-z][A-Za-z\d]{0,4})+$", "", name))
+
+
+def conditions_from_notes(notes: Iterable[str], roles: Iterable[str] = CONDITIONS) -> Found:
+    """The same from the lines of a header. A quantity with several values, or a range, is left out."""
+    seen: dict[str, set[float]] = {}
+    warnings = []
+    for note in notes:
+        if re.search(
+            r"(?i)\d ?[a-z]{0,2} ?(to|\.\.\.?|:) ?-?\d|start|stop|step|sweep|max|min\b|compliance", note
+        ):
+            continue
+        found = find_conditions(note, roles, bare=False)
+        warnings += found.warnings
+        for role, value in found.values.items():
+            seen.setdefault(role, set()).add(value)
+    return Found({role: min(values) for role, values in seen.items() if len(values) == 1}, "", warnings)
+
+
+_SETTING = re.compile(
+    r"([^\W\d][^=:,;]{0,60}?)\s*[=:][\s=:]*([+-]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][+-]?\d{1,3})?)(?![\d:])\s*([^\s,;]*)"
+)
+
+
+def find_setting(notes: Iterable[str], names: str, base: str) -> tuple[float, str] | None:
+    """The first "name = value unit" whose name matches `names`: its value in SI, and the words that gave it."""
+    for note in notes:
+        for match in _SETTING.finditer(tidy(note)[:1000]):
+            name, unit = split_label(match[1])
+            if not re.fullmatch(names, key_of(name)):
+                continue
+            unit = unit or match[3]
+            scale = parse_unit(unit, base) if unit else Scale(base)
+            if scale is None and unit in PREFIXES:
+                scale = Scale(base, PREFIXES[unit])
+            if scale is not None:
+                return scale.apply(float(match[2].replace(",", "."))), match[0].strip()
+    return None

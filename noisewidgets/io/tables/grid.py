@@ -1,0 +1,126 @@
+"""From rows, each with its own bias and frequency, to arrays over a sweep."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.errors import check_size
+from noisewidgets.io.tables.labels import ROLES
+from noisewidgets.models.sweep import variable
+from noisewidgets.physics.constants import Array
+
+REPEAT = "repeat"
+# A bias that is read back wanders by about this much around the one that was set.
+_WANDER = {"V": 2e-4, "K": 0.25}
+
+
+class Grid(NamedTuple):
+    """`index` gives each row's place along each of `dims`."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    index: tuple[Array, ...]
+    coords: dict[str, xr.Variable]
+
+    def fill(self, values: Array) -> Array:
+        """The values, one to a row, over the grid; NaN where no row falls."""
+        if not self.dims:
+            return values[0]
+        check_size("This sweep", math.prod(self.shape + values.shape[1:]))
+        filled = np.full(self.shape + values.shape[1:], np.nan, values.dtype)
+        filled[self.index] = values
+        return filled
+
+
+def coordinate(name: str, dims: Any, values: Any, unit: str = "") -> xr.Variable:
+    role = ROLES.get(name)
+    return variable(dims, values, role.base if role else unit, role.long_name if role else name)
+
+
+def levels_of(name: str, values: Array, warn: Callable[[str], None]) -> tuple[Array, Array]:
+    """The distinct values in rising order, and each row's place among them."""
+    levels, place = np.unique(values, return_inverse=True)
+    gaps = np.diff(levels)
+    base = ROLES[name].base if name in ROLES else ""
+    size = np.abs(levels[1:]) if base == "Hz" else np.abs(levels).max()
+    apart = gaps > 1e-11 * size
+    if (wander := _WANDER.get(base)) and np.any(apart & (gaps < wander)):
+        starts = np.flatnonzero(np.r_[True, gaps >= wander])
+        widest = (np.maximum.reduceat(levels, starts) - levels[starts]).max()
+        if (
+            widest < 4 * wander
+            and np.all(gaps[gaps >= wander] > 5 * widest)
+            and values.size > 2 * starts.size
+        ):
+            apart = gaps >= wander
+            warn(f"{name} wanders by up to {widest:.2g} {base} around its set values: each was taken as one.")
+    group = np.r_[0, np.cumsum(apart)]
+    starts = np.flatnonzero(np.r_[True, apart])
+    middles = levels[(starts + np.r_[starts[1:], levels.size] - 1) // 2]
+    if base in _WANDER:  # so that .sel(vgs=-3.8) finds what a sweep wrote as -3.8000000000000003
+        middles = np.round(middles, 12) + 0.0
+    return middles, group[place]
+
+
+def make_grid(
+    axes: Mapping[str, Array],
+    warn: Callable[[str], None],
+    *,
+    last: str = "",
+    units: Mapping[str, str] | None = None,
+) -> Grid:
+    """The grid of the axes that vary, in the order given. `last` is a dimension even if it has one value.
+
+    An axis that only follows an earlier one becomes a coordinate along it. Rows that fall on the same point,
+    as in a sweep up and down again, are told apart by a first dimension `repeat`.
+    """
+    dims: dict[str, tuple[Array, Array]] = {}
+    coords = {}
+    for name, values in axes.items():
+        levels, place = levels_of(name, values, warn)
+        unit = (units or {}).get(name, "")
+        if name != last and levels.size == 1:
+            coords[name] = coordinate(name, (), levels[0], unit)
+        elif name != last and (leader := _leader(dims, place)):
+            along = np.empty(dims[leader][0].size)
+            along[dims[leader][1]] = levels[place]
+            coords[name] = coordinate(name, leader, along, unit)
+        else:
+            dims[name] = levels, place
+            coords[name] = coordinate(name, name, levels, unit)
+    shape = tuple(levels.size for levels, _ in dims.values())
+    check_size(f"A sweep over {', '.join(dims)}", math.prod(shape))
+    index = tuple(place for _, place in dims.values())
+    n_rows = len(next(iter(axes.values())))
+    visit = _visits(np.ravel_multi_index(index, shape) if dims else np.zeros(n_rows, int))
+    if not visit.any():
+        return Grid(tuple(dims), shape, index, coords)
+    count = int(visit.max()) + 1
+    warn(
+        f"Points were measured up to {count} times. They lie along {REPEAT!r}, in order: .isel({REPEAT}=0) is the first pass."
+    )
+    coords[REPEAT] = variable(REPEAT, np.arange(count), "1", "pass over the same point")
+    return Grid((REPEAT, *dims), (count, *shape), (visit, *index), coords)
+
+
+def _leader(dims: Mapping[str, tuple[Array, Array]], place: Array) -> str | None:
+    """The dimension, if any, whose value fixes that of this axis one to one."""
+    for name, (levels, own) in dims.items():
+        along = np.empty(levels.size, int)
+        along[own] = place
+        if levels.size == place.max() + 1 and np.array_equal(along[own], place):
+            return name
+    return None
+
+
+def _visits(point: Array) -> Array:
+    """For each row, how many earlier rows fell on its point."""
+    order = np.argsort(point, kind="stable")
+    position = np.arange(point.size)
+    first = np.maximum.accumulate(np.where(np.r_[True, np.diff(point[order]) != 0], position, 0))
+    visits = np.empty_like(position)
+    visits[order] = position - first
+    return visits

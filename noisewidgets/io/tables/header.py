@@ -1,0 +1,104 @@
+"""The names and units of the columns, from the rows above the numbers."""
+
+import re
+from typing import NamedTuple
+
+from noisewidgets.io.tables.cells import Kind
+from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
+from noisewidgets.io.tables.dialect import SEPARATORS, split_line
+from noisewidgets.io.tables.labels import roles_of, split_label
+from noisewidgets.io.tables.rows import Row
+from noisewidgets.io.tables.unit_text import is_unit, tidy
+
+_LOOK_BACK = 4
+
+
+class Header(NamedTuple):
+    """`rows` are those that the header took: the names first."""
+
+    labels: dict[int, str]
+    units: dict[int, str]
+    rows: list[Row]
+
+
+def known_names(row: Row) -> int:
+    """How many cells of the row name a quantity that a reader knows."""
+    texts = [row.label(at) for at in row.filled[:100] if row.kinds[at] is Kind.TEXT]
+    return sum(bool(roles_of(split_label(text)[0])) for text in texts if "=" not in text and len(text) < 40)
+
+
+def find_header(above: list[Row], core: list[int], width: int, spaced: bool) -> Header:
+    """`core` are the positions that hold numbers, in rows of `width` cells."""
+    rows = [_realigned(row, width, spaced) for row in above[-_LOOK_BACK:]]
+    fitting = [row for row in rows if _fits(row, core)]
+    candidates = [row for row in fitting if row is fitting[0] or not _is_units(row, core)]
+    if not candidates:
+        return Header({}, {}, [])
+    names = max(reversed(candidates), key=lambda row: min(known_names(row), 2))
+    if names.comment and not known_names(names) and len(names.filled) != len(core):
+        return Header({}, {}, [])
+    labels = {at: names.label(at) for at in names.filled}
+    header = Header(labels, {}, [names])
+    for row in rows:
+        if row.line > names.line and _is_units(row, core):
+            header.units.update(
+                {at: _unbracketed(row.label(at)) for at in row.filled if row.kinds[at] is Kind.TEXT}
+            )
+            header.rows.append(row)
+        elif row is not names and (groups := _group_labels(row, core)):
+            labels.update({at: f"{labels.get(at, '')} @ {text}" for at, text in groups.items()})
+    return header
+
+
+def _fits(row: Row, core: list[int]) -> bool:
+    if len(core) == 1:
+        is_setting = re.search(r"[=:]\s*\S", row.note) and not row.kind(core[0] + 1) is Kind.TEXT
+        return row.kind(core[0]) is Kind.TEXT and not is_setting
+    texts = sum(row.kind(at) is Kind.TEXT for at in core)
+    filled = sum(row.kind(at) is not Kind.EMPTY for at in core)
+    if filled == texts:
+        return texts >= max(2, len(core) / 2) or (texts == len(core) - 1 and row.kind(core[0]) is Kind.EMPTY)
+    # Numbers head the columns of a wide table; but "Rate, 1000" is a setting.
+    return texts > 0 and filled == len(core) and (len(core) > 2 or row.label(core[0]).lower() == "x-axis")
+
+
+def _unbracketed(text: str) -> str:
+    text = tidy(text)
+    return text[1:-1].strip() if text[:1] + text[-1:] in ("()", "[]") else text
+
+
+def _is_units(row: Row, core: list[int]) -> bool:
+    texts = [row.label(at) for at in core if row.kind(at) not in (Kind.EMPTY, Kind.MISSING)]
+    units = [text for text in texts if is_unit(_unbracketed(text)) or _unbracketed(text) != tidy(text)]
+    others = [
+        text
+        for text in texts
+        if text not in units and text.lower() not in ("sequence", "1", "c", "unit", "units")
+    ]
+    return len(units) > len(others) and not any(roles_of(split_label(text)[0]) for text in others)
+
+
+def _group_labels(row: Row, core: list[int]) -> dict[int, str]:
+    """A row that gives each column, or each group of columns, its bias: "Vg=0.5V,,Vg=0.6V,"."""
+    found = {at: find_conditions(row.label(at), (*CONDITIONS, "frequency")) for at in row.filled[:1000]}
+    marked = [at for at, conditions in found.items() if conditions.values and not conditions.rest]
+    if len(marked) < 2 or len({tuple(found[at].values) for at in marked}) > 1:
+        return {}
+    return {at: row.label(max(mark for mark in marked if mark <= at)) for at in core if at >= marked[0]}
+
+
+def _realigned(row: Row, width: int, spaced: bool) -> Row:
+    """Split a header anew where it has spaces inside its names, or another separator than the numbers."""
+    if not row.text or (len(row.filled) > 1 and not spaced):
+        return row
+    text = row.note if row.comment else row.text.strip()
+    attempts = [re.findall(r"[^\s(\[]*(?:\s?[(\[][^)\]]*[)\]]+)|\S+", text[:20000])] if width > 1 else []
+    attempts += [re.split(r"\s{2,}|\t", text), *(split_line(text, mark) for mark in SEPARATORS)]
+    for cells in attempts:
+        cells = [cell.strip(' ",;') for cell in cells]
+        if len(cells) == width and all(cells):
+            realigned = Row(row.line, cells, row.text, row.comment)
+            if spaced or known_names(realigned):
+                return realigned
+    # Words that do not line up with the columns name none of them.
+    return Row(row.line, [text], row.text, row.comment) if spaced else row

@@ -1,0 +1,126 @@
+"""What a column's label says: its name, its unit, and the role that the name stands for."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from noisewidgets.io.tables.unit_text import is_unit, parse_unit, tidy
+
+
+class Role(NamedTuple):
+    """`names` matches a name in lower case, stripped of all but letters and digits."""
+
+    names: str
+    base: str
+    long_name: str
+
+
+def _terminal(quantity: str, letters: str, words: str) -> str:
+    word = {"v": "voltage|bias", "i": "current"}[quantity]
+    return f"{quantity}({letters}|{words})(stress|meas|force)?|({words})(source)?({quantity}|{word})"
+
+
+ROLES = {
+    "time": Role(
+        "t|times?|(elapsed|relative|rel|sample|meas|abs)time|time(stamp|rel|elapsed|axis)s?|trel|tunix|unixtime"
+        "|elapsed|datetime|zeit|temps|tiempo|tempo|tijd|tid|時間|时间",
+        "s",
+        "time",
+    ),
+    "index": Role(
+        "index|idx|n|no|nr|k|samples?|sample(no|number|index)|points?|row|sequence|unnamed0", "", ""
+    ),
+    "frequency": Role(
+        "f|freqs?|frequenc(y|ies)|frequenz|fr[eé]quence|frecuencia|stimulus", "Hz", "frequency"
+    ),
+    "vgs": Role(_terminal("v", "gs?|gb|tg", "gate"), "V", "gate-source voltage"),
+    "vds": Role(_terminal("v", "ds?", "drain"), "V", "drain-source voltage"),
+    "vbs": Role(_terminal("v", "bs?|sub", "bulk|body|substrate"), "V", "bulk-source voltage"),
+    "vs": Role(_terminal("v", "s", "source"), "V", "source voltage"),
+    "bias": Role("v|voltage|v?bias(voltage)?|dcbias|vdc|dcv|dcvgb", "V", "bias voltage"),
+    "temperature": Role("t|temp|temperature?|(chuck|sample|stage)temp(erature)?|tchuck", "K", "temperature"),
+    "id": Role(_terminal("i", "ds?", "drain"), "A", "drain current"),
+    "ig": Role(_terminal("i", "gs?", "gate"), "A", "gate current"),
+    "ib": Role(_terminal("i", "bs?|sub", "bulk|body|substrate"), "A", "bulk current"),
+    "is": Role(_terminal("i", "s", "source"), "A", "source current"),
+    "capacitance": Role(
+        "c(p|m|ox|par|meas|g[gdsbc]{0,3}|pab|pgb)?|cap|(parallel)?capacitance", "F", "capacitance"
+    ),
+    "conductance": Role("g(p|m|par|meas|pab|pgb)?|cond|(parallel)?conductance", "S", "conductance"),
+    "susceptance": Role("b|susceptance|imy|yim|yimag", "S", "susceptance"),
+    "dissipation": Role(
+        "d|df|dissipation(factor)?|tand(elta)?|tanδ|loss(tangent)?", "1", "dissipation factor"
+    ),
+    "quality": Role("q|qualityfactor", "1", "quality factor"),
+    "cs": Role("cs|cser|seriescapacitance", "F", "series capacitance"),
+    "rs": Role("rs?|esr|(series)?resistance|rez|zre(al)?", "ohm", "series resistance"),
+    "rp": Role("rp|parallelresistance", "ohm", "parallel resistance"),
+    "reactance": Role("xs?|reactance|imz|zim(ag)?", "ohm", "reactance"),
+    "impedance": Role("z|zmag|magz|absz|zmod|impedance(magnitude)?", "ohm", "impedance"),
+    "admittance": Role("y|ymag|magy|absy|admittance(magnitude)?", "S", "admittance"),
+    "phase": Role("(z|y|impedance)?(theta|phase|angle|phi|φ)(angle|z|y)?|th|zphz", "deg", "phase"),
+    "psd": Role(
+        ".*(psd|asd|density|spectrum|noise).*|s(v|i|id|ids|vg|vd|vv|ii|x)?|amplitude|magnitude|power", "", ""
+    ),
+}
+_BRACKETED = re.compile(r"(.*?)[\s_]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
+_BEFORE_UNIT = re.compile(r"\s+in\s+|_in_|\s*[/,]\s*|[\s_]+", re.IGNORECASE)
+
+
+def key_of(name: str) -> str:
+    return re.sub(r"[\W_]+", "", tidy(name).lower())
+
+
+@lru_cache(maxsize=4096)
+def roles_of(name: str) -> tuple[str, ...]:
+    key = key_of(name)
+    return tuple(role for role, known in ROLES.items() if len(key) < 80 and re.fullmatch(known.names, key))
+
+
+def has_role(name: str, unit: str, role: str) -> bool:
+    """Whether the name stands for `role`, and the unit does not say otherwise, as that of "T (K)" does."""
+    roles = roles_of(name)
+    if role not in roles:
+        return False
+    base = ROLES[role].base
+    if not unit or not base or parse_unit(unit, base):
+        return bool(unit) or role != "temperature" or key_of(name) != "t" or name == "T"
+    return parse_unit(unit) is None and not any(
+        parse_unit(unit, ROLES[other].base) for other in roles if other != "psd"
+    )
+
+
+@lru_cache(maxsize=4096)
+def split_label(label: str) -> tuple[str, str]:
+    """The name and the unit in "Id (nA)", "t [ms]", "f / GHz", "time_s" or "Time in ms"."""
+    label = tidy(label)
+    if len(label) > 200:
+        return label, ""
+    if is_unit(label) and len(label) > 1 and not roles_of(label) and not re.search(r"[ _(\[]", label):
+        return "", label
+    if match := _BRACKETED.fullmatch(label):
+        name, inside = match[1], (match[2] or match[3] or match[4] or "").strip()
+        if (
+            "=" not in inside
+            and not re.fullmatch(r"[\d,\s]+", inside)
+            and (not name.endswith(("sqrt", "dB")) or not name)
+        ):
+            if name.lower() in ("i", "v", "abs", "re", "im", "mag") and not is_unit(inside):
+                return label, ""  # a function of a name, as in V(out)
+            return name.rstrip(" /"), inside
+    # "V_s" and "C_s" are names, while "t_s" has a unit.
+    if not set(roles_of(label)) - {"psd"}:
+        for gap in _BEFORE_UNIT.finditer(label):
+            stem, suffix = label[: gap.start()], label[gap.end() :].replace("_per_", "/")
+            if stem and not re.search("[ _]", suffix) and _is_suffix_unit(stem, suffix):
+                return stem, suffix
+    return label, ""
+
+
+def _is_suffix_unit(stem: str, suffix: str) -> bool:
+    roles = roles_of(stem)
+    if len(stem) > 1 and suffix.lower() == "c" and "temp" in stem.lower():
+        return True
+    if any(parse_unit(suffix, ROLES[role].base) for role in roles if ROLES[role].base):
+        return True
+    return is_unit(suffix) and (len(suffix) > 1 or (suffix in "AVFsK" and len(stem) > 1))

@@ -1,0 +1,189 @@
+"""Find the tables in rows of cells: what is preamble, header, data and footer."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import groupby, zip_longest
+
+import numpy as np
+
+from noisewidgets.errors import InputError
+from noisewidgets.io.tables.body import Body, Style
+from noisewidgets.io.tables.cells import Kind
+from noisewidgets.io.tables.conditions import conditions_from_notes
+from noisewidgets.io.tables.header import Header, find_header, known_names
+from noisewidgets.io.tables.labels import roles_of, split_label
+from noisewidgets.io.tables.rows import Row
+from noisewidgets.io.tables.table import Table
+
+MAX_COLUMNS = 10_000
+
+
+@dataclass
+class _Block:
+    above: list[Row]
+    rows: list[Row]
+    core: list[int]
+    warnings: list[str]
+
+    def header(self, style: Style) -> Header:
+        return find_header(self.above, self.core, len(self.rows[len(self.rows) // 2].cells), style.spaced)
+
+
+def find_tables(rows: list[Row], style: Style) -> list[Table]:
+    """The tables among rows that are not empty."""
+    blocks: list[_Block] = []
+    pending: list[Row] = []
+    runs = [list(run) for _, run in groupby(rows, key=lambda row: row.is_text)]
+    numeric = [run for run in runs if not run[0].is_text and _core(run)]
+    tabular = [run for run in numeric if not _is_settings(run)] or numeric[-1:]
+    chosen = {id(run) for run in tabular}
+    for run in runs:
+        if id(run) not in chosen:
+            pending += run
+            continue
+        block, footer = _trim(pending, run)
+        if not (blocks and _absorb(blocks[-1], block, style)):
+            blocks.append(block)
+        pending = footer
+    if blocks and (skipped := [row for row in pending if not row.comment and Kind.NUMBER in row.kinds]):
+        blocks[-1].warnings.append(
+            f"From {style.row_word} {skipped[0].line} on, {skipped[0].note!r:.50}, is not data."
+        )
+    # Stray numbers in a preamble are no table.
+    if any(len(block.rows) > 2 for block in blocks):
+        blocks = _without_strays(blocks, style)
+    return [_table(block, style) for block in blocks]
+
+
+def _core(rows: list[Row]) -> list[int]:
+    """The positions that hold numbers in most of the later rows."""
+    later = rows[len(rows) // 3 :]
+    later = [row for row in later[:: 1 + len(later) // 200] if Kind.NUMBER in row.kinds] or rows
+    counts = Counter(at for row in later for at, kind in enumerate(row.kinds) if kind is Kind.NUMBER)
+    return sorted(at for at, count in counts.items() if count >= min(len(later) / 2, max(counts.values())))
+
+
+def _is_settings(rows: list[Row]) -> bool:
+    """Whether each row is a key of its own and a few values."""
+    keys = {row.label(0) for row in rows if row.kind(0) is Kind.TEXT}
+    return len(keys) == len(rows) and not any(
+        row.bulk is not None or row.kinds.count(Kind.NUMBER) > 30 for row in rows
+    )
+
+
+def _trim(above: list[Row], run: list[Row]) -> tuple[_Block, list[Row]]:
+    """Move the rows at either end that begin with a word where the data has a number."""
+    core = _core(run)
+
+    def is_data(row: Row) -> bool:
+        kinds = [row.kind(at) for at in core]
+        worded = kinds[0] is Kind.TEXT or (row.kind(0) is Kind.TEXT and set(kinds) == {Kind.EMPTY})
+        return not worded and kinds.count(Kind.TEXT) <= len(kinds) / 2
+
+    def is_dirty(row: Row) -> bool:
+        """A spoilt number, which must be reported rather than taken for a note."""
+        spoilt = re.search(r"(?<![^\W\d])(?<![=:])(?<![=:] )\d", row.label(core[0])) and not known_names(row)
+        return bool(spoilt) and len(core) > 1 and all(row.kind(at) is Kind.NUMBER for at in core[1:])
+
+    data = [index for index, row in enumerate(run) if is_data(row) or is_dirty(row)] or [0, len(run) - 1]
+    start, stop = data[0], data[-1] + 1
+    under_names = bool(above) and known_names(above[-1]) > 0 and len(above[-1].filled) >= len(core)
+    if (
+        start == 1
+        and under_names
+        and len(core) > 1
+        and not known_names(run[0])
+        and run[0].kind(core[1]) is Kind.NUMBER
+    ):
+        start = 0
+    return _Block(above + run[:start], run[start:stop], core, []), run[stop:]
+
+
+def _absorb(previous: _Block, block: _Block, style: Style) -> bool:
+    """Join a block to the one before, if only a remark or a repeated header stands between them."""
+    if block.core != previous.core or conditions_from_notes(row.note for row in block.above).values:
+        return False
+    single = len(block.core) == 1
+    labels = block.header(style).labels
+    repeated = labels == previous.header(style).labels
+    remarks = all(row.comment for row in block.above) or len(block.above) == 1
+    if not (repeated and labels) and not (remarks and not any(map(known_names, block.above))):
+        return False
+    if not single:
+        ends = Body([*previous.rows[-2:], block.rows[0]], style).numbers(block.core[0]).values
+        if not (ends.size > 2 and np.isfinite(ends).all() and (ends[-1] > ends[-2]) == (ends[-2] > ends[-3])):
+            return False
+    words = [row for row in block.above if not row.comment and not (repeated and labels)]
+    if single:
+        previous.rows += words
+    else:
+        previous.warnings += [
+            f"{style.row_word.title()} {row.line}, {row.note!r:.50}, is not data." for row in words
+        ]
+    previous.rows += block.rows
+    return True
+
+
+def _without_strays(blocks: list[_Block], style: Style) -> list[_Block]:
+    kept, carried = [], []
+    for index, block in enumerate(blocks):
+        block.above = carried + block.above
+        is_stray = (
+            len(block.rows) <= 2
+            and not kept
+            and index + 1 < len(blocks)
+            and block.core != blocks[index + 1].core
+        )
+        carried = block.above + block.rows if is_stray else []
+        if not is_stray:
+            kept.append(block)
+    return kept
+
+
+def _table(block: _Block, style: Style) -> Table:
+    header = block.header(style)
+    if _lies_on_its_side(block, header):
+        block, header = _turned(block, header)
+        style = replace(style, row_word="column", spaced=False)
+    if len(block.core) > MAX_COLUMNS:
+        raise InputError(f"{style.source} has more than {MAX_COLUMNS:,} columns. Split it into parts.")
+    body = Body(block.rows, style)
+    columns, beside = body.columns(header, block.core)
+    taken = {row.line for row in header.rows}
+    notes = [row.note for row in block.above[-2000:] if row.line not in taken] + beside
+    return Table(tuple(columns), "", tuple(notes), tuple(block.warnings), body.locate, body.has_empty_rows)
+
+
+def _lies_on_its_side(block: _Block, header: Header) -> bool:
+    """Whether each row is one trace or one quantity."""
+    n_rows = sum(1 if row.bulk is None else len(row.bulk) for row in block.rows)
+    if all(row.kind(0) is Kind.TEXT for row in block.rows) and n_rows < len(block.core):
+        if {"time", "frequency"} & set(roles_of(split_label(block.rows[0].label(0))[0])):
+            return True
+    axes = {role for label in list(header.labels.values())[:50] for role in roles_of(split_label(label)[0])}
+    least = 64 if header.labels else 10
+    return len(block.core) >= max(least, 2 * n_rows) and not axes & {"time", "frequency"}
+
+
+def _turned(block: _Block, header: Header) -> tuple[_Block, Header]:
+    """Make rows into columns. Leading cells that hold a label or a bias name the new column."""
+    lines = Body(block.rows, Style("", "")).cell_rows()
+    biases = [
+        at
+        for at, label in header.labels.items()
+        if at < 8 and {"vgs", "vds", "vbs", "temperature"} & set(roles_of(split_label(label)[0]))
+    ]
+    first = max(block.core[0], max(biases, default=-1) + 1)
+
+    def label(cells: list) -> str:
+        named = [(*split_label(header.labels[at]), cells[at]) for at in biases if at < len(cells)]
+        words = [str(cell) for at, cell in enumerate(cells[:first]) if at not in biases]
+        return " ".join([*words, *(f"{name}={value} {unit}".strip() for name, unit, value in named)]).strip()
+
+    labels = {index: text for index, cells in enumerate(lines) if (text := label(cells))}
+    columns = zip_longest(*(cells[first:] for cells in lines), fillvalue="")
+    rows = [row for at, cells in enumerate(columns, first + 1) if not (row := Row(at, cells)).is_empty]
+    return _Block(block.above, rows or block.rows, list(range(len(lines))), block.warnings), Header(
+        labels, {}, header.rows
+    )

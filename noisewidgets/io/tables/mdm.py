@@ -1,0 +1,101 @@
+"""IC-CAP MDM files, as one long table. All their values are in SI, but for TEMP, which is in °C."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from noisewidgets.errors import InputError
+from noisewidgets.io.tables.table import Column, Table
+
+_UNITS = {"V": "V", "I": "A", "C": "F", "G": "S", "R": "ohm", "F": "Hz", "T": "s"}
+_BIPOLAR = {"vc", "ve"}
+
+
+def mdm_tables(name: str, data: bytes) -> list[Table]:
+    lines = [(number, line.split()) for number, line in enumerate(data.decode().split("\n"), 1)]
+    lines = [(number, words) for number, words in lines if words and not words[0].startswith("!")]
+    end = next((index for index, (_, words) in enumerate(lines) if words[0].upper() == "END_HEADER"), None)
+    if end is None:
+        raise InputError(f"{name} is cut short: its MDM header has no END_HEADER.")
+    units, notes, warnings, expected = _header([words for _, words in lines[:end]])
+    labels, rows, numbers = _blocks(name, lines[end + 1 :])
+    if lines[-1][1][0].upper() != "END_DB" or len(rows) < expected:
+        warnings.append(
+            f"The file is cut short: it holds {len(rows)} points, and its header promises {expected}."
+        )
+    columns = [
+        Column(label, label, units.get(label, ""), values)
+        for label, values in zip(labels, np.array(rows).T, strict=True)
+    ]
+    # In a bipolar transistor, vb and ib belong to the base, not to the bulk.
+    if _BIPOLAR & {label.lower() for label in labels}:
+        columns = [
+            replace(column, name=f"{column.name} bipolar")
+            if column.name.lower() in ("vb", "ib", "vs")
+            else column
+            for column in columns
+        ]
+    columns = [
+        replace(column, unit="degC") if column.name.lower() == "temp" else column for column in columns
+    ]
+    return [Table(tuple(columns), "", tuple(notes), tuple(warnings), lambda index: f"line {numbers[index]}")]
+
+
+def _header(lines: list[list[str]]) -> tuple[dict[str, str], list[str], list[str], int]:
+    """The unit of each input and output, the notes, the warnings, and the number of points to expect."""
+    units, notes, warnings, expected, section = {}, [], [], 1, ""
+    for words in lines:
+        upper = [word.upper() for word in words]
+        if len(words) == 1:
+            section = upper[0]
+        elif section == "ICCAP_VALUES":
+            value = " ".join(words[1:]).strip('" ')
+            if upper[0] == "TEMP":
+                notes.append(f"temperature = {value} degC")
+        else:
+            units[words[0]] = _UNITS.get(upper[1], "")
+            if upper[0] == "VG" and upper[3:4] == ["G"]:
+                warnings.append(
+                    f"The file applies {words[0]} to node {words[2]} against the gate. Its values are kept as "
+                    "written, so the gate's own voltage has the opposite sign."
+                )
+            if count := re.search(r" (?:LIN \d+ \S+ \S+|LIST \d+) (\d{1,9}) ", " ".join(upper) + " "):
+                expected *= int(count[1])
+    return units, notes, warnings, expected
+
+
+def _blocks(name: str, lines: list[tuple[int, list[str]]]) -> tuple[list[str], list[list[float]], list[int]]:
+    """The labels, the rows with their block's variables appended, and the rows' line numbers."""
+    labels: list[str] = []
+    inner: list[str] = []
+    outer: dict[str, float] = {}
+    rows, numbers = [], []
+    for number, words in lines:
+        keyword = words[0].upper()
+        if keyword in ("BEGIN_DB", "END_DB"):
+            inner, outer = [], {}
+        elif keyword in ("ICCAP_VAR", "USER_VAR") and len(words) == 3:
+            outer[words[1]] = _numbers(name, number, words[2:])[0]
+        elif keyword.startswith("#"):
+            inner = " ".join(words)[1:].split()
+        elif len(words) != len(inner):
+            raise InputError(
+                f"{name}, line {number} has {len(words)} values for {len(inner)} columns. Mend that line."
+            )
+        else:
+            labels = labels or [*inner, *outer]
+            if [*inner, *outer] != labels:
+                raise InputError(f"{name}, line {number}: this block has other columns than the first one.")
+            rows.append([*_numbers(name, number, words), *outer.values()])
+            numbers.append(number)
+    if not rows:
+        raise InputError(f"{name} has an MDM header but no data.")
+    return labels, rows, numbers
+
+
+def _numbers(name: str, number: int, words: list[str]) -> list[float]:
+    try:
+        return [float(word.replace(",", ".").replace("−", "-")) for word in words]
+    except ValueError as error:
+        raise InputError(f"{name}, line {number}: {str(error)[:80]}. Mend that value.") from None

@@ -1,0 +1,190 @@
+"""Give the columns of a table their roles, and their values in SI."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from noisewidgets.errors import InputError
+from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_name, conditions_from_notes
+from noisewidgets.io.tables.labels import ROLES, has_role, key_of
+from noisewidgets.io.tables.load import choose_table, load_tables
+from noisewidgets.io.tables.source import Source
+from noisewidgets.io.tables.table import Column, Options, Table
+from noisewidgets.io.tables.unit_text import Scale, parse_unit
+from noisewidgets.physics.constants import Array
+
+# Instruments write 9.9e37 or more for an overload or a missing reading.
+_OVERFLOW = 9e37
+
+
+def columns_called(table: Table, wanted: Any) -> list[Column]:
+    """The columns that a label, a name or a position from 0 stands for."""
+    if isinstance(wanted, Integral):
+        return [table.columns[int(wanted)]] if -len(table.columns) <= int(wanted) < len(table.columns) else []
+    text = str(wanted)
+    for matches in (
+        lambda column: column.label == text,
+        lambda column: column.name == text,
+        lambda column: key_of(text) and key_of(text) in (key_of(column.label), key_of(column.name)),
+    ):
+        if found := [column for column in table.columns if matches(column)]:
+            return found
+    return []
+
+
+def with_roles(table: Table, *roles: str) -> int:
+    """How many of `roles` the table's names show."""
+    return sum(any(has_role(column.name, column.unit, role) for column in table.columns) for role in roles)
+
+
+class Picker:
+    """One table of a file, the user's choices, and the warnings that reading it has given."""
+
+    def __init__(self, source: str, table: Table, options: Options, roles: Collection[str]) -> None:
+        self.source, self.table, self.options = source, table, options
+        self.where = f"{source}, sheet {table.name!r}" if table.name else source
+        self.warnings = list(table.warnings)
+        if unknown := [role for role in options.columns if role not in roles]:
+            raise InputError(f"columns= has the key {unknown[0]!r}; this reader knows {', '.join(roles)}.")
+        self._chosen = {
+            role: None if wanted is None else self.called(wanted) for role, wanted in options.columns.items()
+        }
+        self._units: dict[Column, str] = {}
+        self._role_units = {}
+        for wanted, unit in options.units.items():
+            if found := columns_called(table, wanted):
+                self._units.update(dict.fromkeys(found, unit))
+            elif wanted not in roles:
+                self.called(wanted)
+            if wanted in roles:
+                self._role_units[wanted] = unit
+
+    @classmethod
+    def open(
+        cls, source: Source, options: Options, roles: Collection[str], merit: Callable[[Table], int]
+    ) -> "Picker":
+        def merit_with_choices(table: Table) -> int:
+            named = [wanted for wanted in options.columns.values() if isinstance(wanted, str)]
+            return merit(table) + 10 * sum(bool(columns_called(table, wanted)) for wanted in named)
+
+        table = choose_table(source, load_tables(source, options), options.sheet, merit_with_choices)
+        return cls(source.name, table, options, roles)
+
+    def over(self, table: Table) -> "Picker":
+        """The same choices, on a reshaped table whose columns already carry the user's units."""
+        picker = Picker(self.source, table, replace(self.options, columns={}, units={}), ())
+        picker.warnings, picker._role_units = self.warnings, self._role_units
+        return picker
+
+    def refuse(self, reason: str) -> InputError:
+        return InputError(f"{self.where}: {reason}")
+
+    def warn(self, *warnings: str) -> None:
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+
+    def called(self, wanted: Any) -> Column:
+        found = columns_called(self.table, wanted)
+        if not found:
+            raise self.refuse(f"there is no column {wanted!r}. Its columns are {self.table.listing}.")
+        if len(found) > 1:
+            positions = [self.table.columns.index(column) for column in found]
+            raise self.refuse(
+                f"{len(found)} columns are called {wanted!r}. Give a position instead: {positions}."
+            )
+        return found[0]
+
+    def is_chosen(self, role: str) -> bool:
+        return role in self._chosen
+
+    def all(self, role: str) -> list[Column]:
+        """The column that the user gave this role, or else those whose names show it."""
+        if role in self._chosen:
+            return [column] if (column := self._chosen[role]) else []
+        free = [column for column in self.table.columns if column not in self._chosen.values()]
+        return [column for column in free if has_role(column.name, self.unit(column), role)]
+
+    def find(self, role: str) -> Column | None:
+        found = self.all(role)
+        if len(found) > 1:
+            self.warn(
+                f"Several columns could be {role}: {found[0].label!r} was taken. columns= picks another."
+            )
+        return found[0] if found else None
+
+    def need(self, role: str) -> Column:
+        if column := self.find(role):
+            return column
+        raise self.refuse(
+            f"none of its columns ({self.table.listing}) is known as {role}. Name one with columns={{{role!r}: ...}}."
+        )
+
+    def unit(self, column: Column, role: str = "") -> str:
+        return self._units.get(column, self._role_units.get(role, column.unit))
+
+    def raw(self, column: Column) -> Array:
+        """The numbers as written, with NaN for an infinite or overflowed one."""
+        if column.fault:
+            raise self.refuse(f"column {column.label!r}, {column.fault}")
+        values = column.values
+        if -_OVERFLOW < values.min() and values.max() < _OVERFLOW:
+            return values
+        if (overflowed := np.abs(values) >= _OVERFLOW).any():
+            first = self.table.locate(int(overflowed.argmax()))
+            self.warn(
+                f"{overflowed.sum()} infinite or overflowed values of {column.label!r} are NaN, first in {first}."
+            )
+        return np.where(overflowed, np.nan, values)
+
+    def scale(self, column: Column, role: str) -> Scale:
+        base, unit = ROLES[role].base, self.unit(column, role)
+        mend = f"units={{{column.label!r}: ...}}"
+        if base == "1":
+            return Scale(base, -2 if unit == "%" else 0)
+        if unit:
+            if scale := parse_unit(unit, base):
+                return scale
+            raise self.refuse(
+                f"the unit {unit!r} of {column.label!r} is unclear, or is not one of {role}. Give it with {mend}, as {base!r} with any prefix."
+            )
+        if role == "temperature" and not np.all(column.values > 200):
+            raise self.refuse(
+                f"{column.label!r} may be in K or in °C. Say which with {mend}, as 'K' or 'degC'."
+            )
+        self.warn(f"{column.label!r} has no unit: it was read as {role} in {base}. If not, pass {mend}.")
+        return Scale(base)
+
+    def values(self, column: Column, role: str) -> Array:
+        """The numbers in SI."""
+        return self.scale(column, role).apply(self.raw(column))
+
+    def check_complete(self, column: Column, values: Array, rows: Array | None = None) -> None:
+        """Refuse a hole in an axis. `rows` are the table's rows that `values` came from."""
+        if (missing := np.isnan(values)).any():
+            row = int(missing.argmax() if rows is None else rows[missing.argmax()])
+            raise self.refuse(
+                f"{self.table.locate(row)} has no usable {column.label!r}. Mend or delete that row."
+            )
+
+    def stated(self, roles: Iterable[str] = CONDITIONS) -> dict[str, float]:
+        """The conditions that the header, the sheet's name or the file's name give, in that order of trust."""
+        roles = [role for role in roles if not self.is_chosen(role)]
+        values: dict[str, float] = {}
+        for found in (
+            conditions_from_notes(self.table.notes, roles),
+            conditions_from_name(self.table.name),
+            conditions_from_name(self.source),
+        ):
+            self.warn(*found.warnings)
+            for role, value in found.values.items():
+                tolerance = 1.0 if role == "temperature" else 1e-9
+                if role in roles and abs(values.setdefault(role, value) - value) > tolerance:
+                    self.warn(
+                        f"The header gives {role} = {values[role]:g} and the name {value:g}: the header's was taken."
+                    )
+        return values
+
+    def attrs(self, **more: Any) -> dict[str, Any]:
+        return {"source": self.source, **more, "warnings": list(dict.fromkeys(self.warnings))}

@@ -1,0 +1,69 @@
+"""A row of a text file or a sheet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from noisewidgets.io.tables.cells import Cell, Kind, kind_of
+
+COMMENT_MARKS = ("#", "%", "!", "//", "```", "*")
+
+
+@dataclass(slots=True)
+class Row:
+    """One row; or, with `bulk`, the first of a run of like rows that pandas has parsed.
+
+    A run counts as one row while the layout is worked out, so that the work does not grow with the file.
+    The index of `bulk` counts lines from `line`.
+    """
+
+    line: int
+    cells: Sequence[Cell]
+    text: str = ""
+    comment: bool = False
+    bulk: pd.DataFrame | None = None
+    kinds: list[Kind] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.kinds = [kind_of(cell) for cell in self.cells]
+
+    def cell(self, position: int) -> Cell:
+        return self.cells[position] if position < len(self.cells) else ""
+
+    def kind(self, position: int) -> Kind:
+        return self.kinds[position] if position < len(self.kinds) else Kind.EMPTY
+
+    def label(self, position: int) -> str:
+        cell = self.cell(position)
+        return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+    @property
+    def filled(self) -> list[int]:
+        return [position for position, kind in enumerate(self.kinds) if kind is not Kind.EMPTY]
+
+    @property
+    def is_empty(self) -> bool:
+        return all(kind is Kind.EMPTY for kind in self.kinds)
+
+    @property
+    def is_text(self) -> bool:
+        """Whether the row cannot be data: a comment, or words with no number."""
+        return self.comment or (Kind.TEXT in self.kinds and Kind.NUMBER not in self.kinds)
+
+    @property
+    def note(self) -> str:
+        """The row as a line of a header, with a key and its value in two cells written "key = value"."""
+        if self.comment:
+            return self.text.strip().lstrip("#%!/`* ")
+        words = [self.label(position) for position in self.filled[:200]]
+        if self.text and " ".join(words) == " ".join(self.text.split()) and "\t" not in self.text:
+            return " ".join(words)
+        pairs = zip(words, [self.kinds[position] for position in self.filled], strict=False)
+        return (
+            "".join((" = " if kind is Kind.NUMBER else " ") + word for word, kind in pairs)
+            .replace("=  =", "=")
+            .replace("= =", "=")
+            .replace(": =", ":")
+            .strip(" =")
+        )

@@ -1,0 +1,168 @@
+"""Tables that hold a sweep, long or wide, as arrays over its dimensions."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.errors import check_choice
+from noisewidgets.io.tables.cells import Kind, kind_of, to_numbers
+from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
+from noisewidgets.io.tables.grid import Grid, coordinate, make_grid
+from noisewidgets.io.tables.labels import ROLES, key_of, roles_of, split_label
+from noisewidgets.io.tables.pick import Picker
+from noisewidgets.io.tables.table import Column, Table
+from noisewidgets.io.tables.unit_text import Scale, parse_unit
+from noisewidgets.physics.constants import Array
+
+AXES = (*CONDITIONS, "frequency")
+_NUMBERED = re.compile(r"(.+?)\s*(?:\((\d+)\)|\.(\d+))")
+
+
+def saved_result(picker: Picker, *names: str) -> xr.Dataset | None:
+    """The Dataset itself, if the file is a saved result that holds one of `names`, and no choice was made."""
+    saved = picker.table.saved
+    if saved is None or picker.options.columns or picker.options.units:
+        return None
+    if isinstance(saved.attrs.get("warnings"), list) and any(name in saved.data_vars for name in names):
+        return saved.assign_attrs(source=saved.attrs.get("source", picker.source))
+    return None
+
+
+def lengthened(picker: Picker, default: str, across: str | None = None) -> Picker:
+    """Make a wide table long: columns that are repeated for each bias or frequency are put end to end.
+
+    `default` names columns that are headed by their bias alone, and `across` is the axis of bare numbers.
+    """
+    if across is not None:
+        check_choice("across", across, AXES)
+    table = picker.table
+    groups: dict[tuple[tuple[str, float], ...], list[Column]] = {}
+    shared: list[Column] = []
+    chosen = {column: role for role in picker.options.columns for column in picker.all(role)}
+    parsed = [_parse(picker, column, default, across) for column in table.columns]
+    names = [key_of(column.name) for column, _ in parsed]
+    for position, (original, (column, key)) in enumerate(zip(table.columns, parsed, strict=True)):
+        if original in chosen:
+            column = replace(column, name=chosen[original])
+        elif key and column.name in chosen.values():
+            continue
+        # In "f, PSD @ 0.5 V, f, PSD @ 0.6 V" each group has its own copy of the axis.
+        if not key and names.count(names[position]) > 1 and set(roles_of(column.name)) & set(AXES):
+            key = next((later for _, later in parsed[position + 1 : position + 2] if later), key)
+        (groups.setdefault(key, []) if key else shared).append(column)
+    if not groups:
+        return picker
+    layouts = {
+        (tuple(role for role, _ in key), tuple(sorted(column.name for column in group)))
+        for key, group in groups.items()
+    }
+    if len(layouts) > 1:
+        raise picker.refuse(
+            f"its columns ({table.listing}) do not repeat alike for each bias. Pick some with columns=."
+        )
+    return picker.over(_end_to_end(picker, shared, groups))
+
+
+def _parse(
+    picker: Picker, column: Column, default: str, across: str | None
+) -> tuple[Column, tuple[tuple[str, float], ...]]:
+    """The column under the name of its quantity, and the conditions that its label gives."""
+    column = replace(column, unit=picker.unit(column))
+    if column.named and kind_of(column.label) is Kind.NUMBER:
+        (number,), unit, fault = to_numbers([column.label], "," if "," in column.label else ".", False, str)
+        role = across or next(
+            (role for role in ("frequency", "temperature") if parse_unit(unit, ROLES[role].base)), None
+        )
+        scale = role and (parse_unit(unit, ROLES[role].base) if unit else Scale(""))
+        if not role or not scale or fault:
+            raise picker.refuse(
+                f"columns are headed by numbers such as {column.label!r}. Say what they are with across=, as across='vgs'."
+            )
+        if not unit:
+            picker.warn(f"The numbers that head the columns were read as {role} in {ROLES[role].base}.")
+        own = column.unit if column.unit != split_label(column.label)[1] else ""
+        return replace(column, name=default, unit=own), ((role, float(scale.apply(number))),)
+    found = find_conditions(column.label, AXES)
+    if found.values:
+        picker.warn(*found.warnings)
+        name, unit = split_label(found.rest)
+        own = column.unit if column.unit != split_label(column.label)[1] else unit
+        return replace(column, name=name or default, unit=own), tuple(found.values.items())
+    if (match := _NUMBERED.fullmatch(column.name)) and roles_of(match[1]):  # Keithley's DrainI(1), DrainI(2)
+        return replace(column, name=match[1]), (("", float(match[2] or match[3])),)
+    return column, ()
+
+
+def _end_to_end(
+    picker: Picker, shared: list[Column], groups: Mapping[tuple[tuple[str, float], ...], list[Column]]
+) -> Table:
+    table, count = picker.table, len(groups)
+    columns = [replace(column, values=np.tile(column.values, count)) for column in shared]
+    for alike in zip(
+        *(sorted(group, key=lambda column: column.name) for group in groups.values()), strict=True
+    ):
+        first = alike[0]
+        if len({column.unit for column in alike}) > 1:
+            raise picker.refuse(
+                f"the columns like {first.label!r} differ in their units. Give them one unit."
+            )
+        values, fault = (
+            np.concatenate([column.values for column in alike]),
+            max(column.fault for column in alike),
+        )
+        columns.append(replace(first, label=first.name, values=values, fault=fault))
+    for at, (role, _) in enumerate(next(iter(groups))):
+        if role:
+            columns.insert(
+                0,
+                Column(role, role, ROLES[role].base, np.repeat([key[at][1] for key in groups], table.n_rows)),
+            )
+    return replace(table, columns=tuple(columns), locate=lambda index: table.locate(index % table.n_rows))
+
+
+def axes_of(
+    picker: Picker, roles: Sequence[str], aliases: Mapping[str, Column] | None = None
+) -> dict[str, tuple[Column, Array]]:
+    """The columns that hold any of `roles`, each with its values in SI."""
+    found = {role: (aliases or {}).get(role) or picker.find(role) for role in roles}
+    return {role: (column, picker.values(column, role)) for role, column in found.items() if column}
+
+
+def lay_out(
+    picker: Picker,
+    axes: Mapping[str, tuple[Column, Array]],
+    values: Mapping[str, Array],
+    last: str = "",
+    stated: Collection[str] = CONDITIONS,
+) -> tuple[Grid, dict[str, Array]]:
+    """The grid of the axes, with the stated conditions among its coordinates, and the values over it."""
+    points = {}
+    for name, (_, numbers) in axes.items():
+        # A setting beside the data may be written only where it changes.
+        known = ~np.isnan(numbers)
+        if name != last and known[0] and known.sum() <= numbers.size / 2 and len(axes) > 1:
+            numbers = numbers[np.maximum.accumulate(np.where(known, np.arange(numbers.size), 0))]
+        points[name] = numbers
+    empty = np.all([np.isnan(array).reshape(len(array), -1).all(axis=1) for array in values.values()], axis=0)
+    if empty.all():
+        raise picker.refuse("it holds no usable values.")
+    # Rows with neither a place nor a value are only the padding under a short column.
+    rows = np.flatnonzero(~(empty & np.any([np.isnan(numbers) for numbers in points.values()], axis=0)))
+    for name, (column, _) in axes.items():
+        picker.check_complete(column, points[name][rows], rows)
+    if np.any(points.get("frequency", np.zeros(1))[rows if "frequency" in points else 0] < 0):
+        raise picker.refuse("it has negative frequencies. Give the positive half only, as one-sided values.")
+    warn: Callable[[str], None] = picker.warn
+    units = {name: column.unit for name, (column, _) in axes.items()}
+    grid = make_grid({name: numbers[rows] for name, numbers in points.items()}, warn, last=last, units=units)
+    filled = {name: grid.fill(array[rows]) for name, array in values.items()}
+    if holes := max(
+        int(np.isnan(array).reshape(*grid.shape, -1).any(axis=-1).sum()) for array in filled.values()
+    ):
+        picker.warn(f"{holes} of the {int(np.prod(grid.shape))} points have no value: they are NaN.")
+    for role, value in picker.stated(role for role in stated if role not in axes).items():
+        grid.coords[role] = coordinate(role, (), value)
+    return grid, filled

@@ -1,0 +1,141 @@
+"""Delimited text. Long runs of plain numbers go to pandas; only the lines around them are read one by one."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from noisewidgets.errors import InputError
+from noisewidgets.io.tables.cells import Kind
+from noisewidgets.io.tables.dialect import SPACES, find_decimal, find_separator, sample_lines, split_line
+from noisewidgets.io.tables.body import Style
+from noisewidgets.io.tables.layout import find_tables
+from noisewidgets.io.tables.rows import COMMENT_MARKS, Row
+from noisewidgets.io.tables.table import Table
+
+MAX_IRREGULAR_LINES = 2_000_000
+"""The most lines that are not plain numbers, such as those with a unit in each cell."""
+
+_EDGE, _SMALL, _LARGE = 4096, 8192, 1 << 23
+# From 3.1 on, pandas rounds correctly by itself.
+_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+
+
+def text_tables(name: str, data: bytes, decimal: str | None) -> list[Table]:
+    return find_tables(*text_rows(name, data, decimal))
+
+
+def text_rows(name: str, data: bytes, decimal: str | None, separator: str = "") -> tuple[list[Row], Style]:
+    lines = sample_lines(data)
+    declared = re.match(rb'"?sep=([,;|\t])', data)
+    separator = separator or (
+        declared[1].decode() if declared else find_separator(name, data, lines, decimal)
+    )
+    cells = (cell for line in lines for cell in split_line(line, separator))
+    mark = decimal or find_decimal(name, cells, separator)
+    rows = list(_Scanner(name, data, separator, mark).rows())
+    return rows, Style(name, "line", mark, settled=decimal is not None, spaced=separator == SPACES)
+
+
+@dataclass
+class _Scanner:
+    name: str
+    data: bytes
+    separator: str
+    decimal: str
+    line: int = 1
+    irregular: int = 0
+
+    def rows(self) -> Iterator[Row]:
+        size = len(self.data)
+        head = self._line_end(_EDGE)
+        tail = max(head, self.data.rfind(b"\n", 0, max(size - _EDGE, 0)) + 1)
+        yield from self._one_by_one(0, head)
+        while head < tail:
+            stop = min(self._line_end(head + _LARGE), tail)
+            yield from self._piece(head, stop)
+            head = stop
+        yield from self._one_by_one(tail, size)
+
+    def _line_end(self, position: int) -> int:
+        return self.data.find(b"\n", position) + 1 or len(self.data)
+
+    def _piece(self, start: int, stop: int) -> Iterator[Row]:
+        """Halve a piece until its parts are plain, or short."""
+        middle = self._line_end((start + stop) // 2)
+        if stop - start < _SMALL or middle >= stop:
+            yield from self._one_by_one(start, stop)
+        elif run := self._run(start, stop):
+            yield run
+        else:
+            yield from self._piece(start, middle)
+            yield from self._piece(middle, stop)
+
+    def _row(self, line: int, raw: bytes) -> Row:
+        text = raw.decode().rstrip("\r\n")
+        row = Row(line, split_line(text, self.separator), text)
+        bare = text.lstrip()
+        if bare.startswith(COMMENT_MARKS) and row.kind(0) is not Kind.MISSING:
+            return Row(line, split_line(bare.lstrip("#%!/`* "), self.separator), text, comment=True)
+        return row
+
+    def _one_by_one(self, start: int, stop: int) -> Iterator[Row]:
+        lines = self.data[start:stop].splitlines()
+        self.irregular += len(lines)
+        if self.irregular > MAX_IRREGULAR_LINES:
+            raise InputError(
+                f"{self.name} has more than {MAX_IRREGULAR_LINES:,} lines that are not plain numbers. "
+                "Export it with bare numbers in the cells."
+            )
+        rows = (self._row(self.line + offset, raw) for offset, raw in enumerate(lines) if raw.strip())
+        yield from (row for row in rows if not row.is_empty)
+        self.line += len(lines)
+
+    def _run(self, start: int, stop: int) -> Row | None:
+        """The piece as one Row, if every line in it has numbers where the first has."""
+        first = self._row(self.line, self.data[start : self._line_end(start)])
+        numeric = [position for position, kind in enumerate(first.kinds) if kind is Kind.NUMBER]
+        if first.comment or not numeric or len(first.cells) > 1000:
+            return None
+        piece = self.data[start:stop]
+        frame = self._parse(piece)
+        if frame is None or frame.shape[1] != len(first.cells):
+            return None
+        plain = [position for position in numeric if frame[position].dtype.kind in "fiu"]
+        if not plain or any(":" not in first.label(position) for position in set(numeric) - set(plain)):
+            return None
+        n_lines = len(frame)
+        if b'"' in piece and n_lines != piece.count(b"\n"):  # a stray quote has swallowed lines
+            return None
+        # A line with no leading number may be empty, missing values or words; a short one may be misaligned.
+        probes = {plain[0], plain[-1]} if self.separator == SPACES else {plain[0]}
+        doubtful = np.unique(np.concatenate([np.flatnonzero(frame[at].isna().to_numpy()) for at in probes]))
+        if doubtful.size:
+            lines = piece.splitlines()
+            rows = [self._row(int(offset), lines[offset]) for offset in doubtful]
+            if any(row.is_text or (not row.is_empty and len(row.cells) < len(first.cells)) for row in rows):
+                return None
+            frame = frame.drop(index=[row.line for row in rows if row.is_empty])
+        first.bulk = frame
+        self.line += n_lines
+        return first
+
+    def _parse(self, piece: bytes) -> pd.DataFrame | None:
+        separator = {SPACES: r"\s+", "\n": "\x1f"}.get(self.separator, self.separator)
+        try:
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                return pd.read_csv(
+                    io.BytesIO(piece),
+                    sep=separator,
+                    decimal=self.decimal,
+                    header=None,
+                    skip_blank_lines=False,
+                    skipinitialspace=self.separator in ",;|",
+                    **_EXACT,
+                )
+        except (ValueError, OverflowError):
+            return None

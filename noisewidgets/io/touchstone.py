@@ -1,0 +1,231 @@
+"""Parse Touchstone 1 and 2 files of two-ports.
+
+scikit-rf's parser is not used: it misreads version 1 Y data, and refuses much that instruments write.
+"""
+
+import re
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewidgets.errors import InputError
+from noisewidgets.io.tables.unit_text import tidy
+from noisewidgets.physics.constants import Array
+
+_FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+_FORMATS = ("ri", "ma", "db")
+# Version 1 normalises to R: the power of R that undoes it, for each element.
+_NORMALISED = {"s": 0, "y": -1, "z": 1, "h": [[1, 0], [0, -1]], "g": [[-1, 0], [0, 1]]}
+_NOISE_VALUES = 5
+
+
+class Touchstone(NamedTuple):
+    """`matrix` (frequency, 2, 2) is in SI. `reference` (frequency, 2) is in ohms, and may be complex."""
+
+    frequency: Array
+    parameter: str
+    matrix: Array
+    reference: Array
+    travelling_waves: bool
+    comments: list[str]
+    warnings: list[str]
+
+
+@dataclass
+class _Content:
+    options: list[str] | None = None
+    keywords: dict[str, str] = field(default_factory=dict)
+    lines: list[tuple[int, list[str]]] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)
+    port_impedances: list[list[str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def looks_like_touchstone(suffix: str, head: bytes) -> bool:
+    option = (
+        rb"(?im)^[ \t]*(\[version\]|#[ \t]*(([kmg]?hz|[syzhg]|ri|ma|db|r[ \t]*[\d.]+)\b[ \t]*){2,}(!.*)?\r?$)"
+    )
+    return bool(re.fullmatch(r"\.(ts|[syzhg]\d+p)", suffix) or re.search(option, head))
+
+
+def complex_from(first: Array, second: Array, form: str) -> Array:
+    """Real and imaginary parts ("ri"); or a magnitude, plain ("ma") or in dB ("db"), and an angle in degrees."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if form == "ri":
+            return first + 1j * second
+        return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.deg2rad(second))
+
+
+def parse_touchstone(name: str, suffix: str, text: str) -> Touchstone:
+    content = _scan(name, text)
+    keywords = content.keywords
+    ports = keywords.get("number of ports") or (
+        match[1] if (match := re.fullmatch(r"\.\w(\d+)p", suffix)) else "2"
+    )
+    if ports != "2":
+        raise InputError(
+            f"{name} describes a {ports}-port, not a two-port. Export the two ports of the transistor."
+        )
+    if "mixed-mode order" in keywords:
+        raise InputError(f"{name} holds mixed-mode data. Export it single-ended.")
+    if not content.lines:
+        raise InputError(f"{name} holds no network data.")
+    if content.options is None:
+        raise InputError(
+            f"{name} has no option line, so its units are unknown. Add one, such as '# GHz S MA R 50'."
+        )
+    unit, parameter, form, reference = _options(name, content.options)
+    full = keywords.get("matrix format", "full").lower() == "full"
+    records = _records(name, content, 9 if full else 7)
+    values = complex_from(records[:, 1::2], records[:, 2::2], form)
+    order = (
+        [0, 1, 1, 2]
+        if not full
+        else [0, 1, 2, 3]
+        if keywords.get("two-port data order", "").startswith("12")
+        else [0, 2, 1, 3]
+    )
+    matrix = values[:, order].reshape(-1, 2, 2)
+    if keywords.get("version", "1").startswith("1") and parameter != "s":
+        if len(set(reference)) > 1:
+            raise InputError(
+                f"{name} normalises {parameter.upper()} data to two impedances. Export S data instead."
+            )
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = matrix * reference[0] ** np.array(_NORMALISED[parameter])
+    if "reference" in keywords:
+        reference = _impedances(name, keywords["reference"].split())
+    references = np.broadcast_to(np.array(reference), (len(records), 2))
+    # Field solvers give each port's own impedance after each frequency, and that overrides the option line.
+    solved = len(content.port_impedances) == len(records) and all(
+        len(words) == 4 for words in content.port_impedances
+    )
+    if solved:
+        parts = np.array([_numbers(name, 0, words) for words in content.port_impedances])
+        references = complex_from(parts[:, ::2], parts[:, 1::2], "ri")
+    with np.errstate(over="ignore"):
+        return Touchstone(
+            records[:, 0] * unit, parameter, matrix, references, solved, content.comments, content.warnings
+        )
+
+
+def _scan(name: str, text: str) -> _Content:
+    content, section = _Content(), ""
+    for number, line in enumerate(text.split("\n"), 1):
+        line, _, comment = tidy(line).partition("!")
+        line = line.strip().strip('"')
+        if impedances := re.match(r"(?i)\s*port impedance\s*([-+\d.].*)", comment):
+            content.port_impedances.append(impedances[1].split())
+        elif comment and not content.lines:
+            content.comments.append(comment.strip())
+        if keyword := re.match(r"\[([^\]]*)\](.*)", line):
+            section = " ".join(keyword[1].lower().replace("_", " ").split()).replace("two port", "two-port")
+            content.keywords.setdefault(section, keyword[2].strip())
+        elif not line or line.startswith("```") or section in ("begin information", "noise data", "end"):
+            continue
+        elif line.startswith("#"):
+            if content.options is None:
+                content.options = re.sub(r"\br(?=[\d(])", "r ", line[1:].lower()).split()
+        elif section == "reference" and len(content.keywords[section].split()) < 2:
+            content.keywords[section] += " " + line
+        elif content.options is None and not re.match(r"[-+.\d]+[\s,;eE]", line):
+            content.comments.append(line)  # a title with no comment mark
+        elif words := _words(line):
+            content.lines.append((number, words))
+    if "noise data" in content.keywords:
+        content.warnings.append("The file's noise parameters were left out.")
+    return content
+
+
+def _words(line: str) -> list[str]:
+    """Commas separate values, unless spaces do and each comma stands between digits."""
+    words = line.replace(";", " ").split()
+    if (
+        "," in line
+        and len(words) > 1
+        and "." not in line
+        and all(re.fullmatch(r"[^,]+(,\d[^,]*)?", word) for word in words)
+    ):
+        return [word.replace(",", ".") for word in words]
+    return " ".join(words).replace(",", " ").split()
+
+
+def _options(name: str, words: list[str]) -> tuple[float, str, str, list[complex]]:
+    unit, parameter, form, impedances = 1e9, "s", "ma", []
+    for word in words:
+        if word in _FREQUENCY_UNITS:
+            unit = _FREQUENCY_UNITS[word]
+        elif word in _NORMALISED:
+            parameter = word
+        elif word in _FORMATS:
+            form = word
+        elif "r" in words and re.match(r"[-+\d.(]", word):
+            impedances.append(word)
+        elif word not in ("r", "ohm", "ohms"):
+            raise InputError(
+                f"{name}: {word!r:.30} does not belong in an option line, such as '# GHz S MA R 50'."
+            )
+    return unit, parameter, form, _impedances(name, impedances or ["50"])
+
+
+def _impedances(name: str, words: list[str]) -> list[complex]:
+    try:
+        values = [complex(word.replace(",", ".")) for word in words]
+    except ValueError:
+        values = []
+    if len(values) not in (1, 2) or not all(
+        1e-6 <= value.real <= 1e9 and abs(value.imag) <= 1e9 for value in values
+    ):
+        raise InputError(
+            f"{name}: the reference {' '.join(words)!r:.40} must be one or two positive impedances."
+        )
+    return values * (2 // len(values))
+
+
+def _numbers(name: str, line: int, words: list[str]) -> list[float]:
+    try:
+        return [float(word.lower().replace("d", "e").replace("_", "?")) for word in words]
+    except ValueError:
+        where = f"line {line}" if line else "a port impedance"
+        raise InputError(
+            f"{name}, {where}: {' '.join(words)!r:.70} is not all numbers. Mend that line."
+        ) from None
+
+
+def _records(name: str, content: _Content, size: int) -> Array:
+    """One row of `size` numbers for each frequency, however its lines are wrapped."""
+    lines = content.lines
+    if all(len(words) == 3 for _, words in lines) and "number of ports" not in content.keywords:
+        raise InputError(f"{name} has three numbers to a line: it describes a 1-port, not a two-port.")
+    records: list[list[float]] = []
+    record: list[float] = []
+    for index, (line, words) in enumerate(lines):
+        numbers = _numbers(name, line, words)
+        if (
+            records
+            and not record
+            and len(numbers) == _NOISE_VALUES
+            and numbers[0] <= max(records[0][0], records[-1][0])
+        ):
+            if all(len(later) == _NOISE_VALUES for _, later in lines[index : index + 3] + lines[-1:]):
+                content.warnings.append(f"The file's noise parameters, from line {line} on, were left out.")
+                break
+        record += numbers
+        if len(record) > size or (len(record) < size and index + 1 == len(lines)):
+            start = lines[index - 1][0] if len(record) > len(numbers) else line
+            raise InputError(
+                f"{name}, line {start}: a two-port has {size} numbers for each frequency, and these do not add up. "
+                "The line is damaged, or the file is not of a two-port."
+            )
+        if len(record) == size:
+            if not 0 <= record[0] < np.inf:
+                raise InputError(f"{name}, line {line}: {record[0]} is not a frequency.")
+            records.append(record)
+            record = []
+    promised = content.keywords.get("number of frequencies", str(len(records)))
+    if promised != str(len(records)):
+        content.warnings.append(
+            f"The file promises {promised:.20} frequencies but holds {len(records)}: it may be cut short."
+        )
+    return np.array(records)

@@ -1,0 +1,290 @@
+"""Read two-ports, and write them as Touchstone files."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.errors import InputError, check_choice
+from noisewidgets.io.atomic import atomic_path, one_line
+from noisewidgets.io.tables.conditions import CONDITIONS, find_setting
+from noisewidgets.io.tables.labels import ROLES
+from noisewidgets.io.tables.load import is_binary, options_of
+from noisewidgets.io.tables.pick import Picker
+from noisewidgets.io.tables.source import FileLike, Source, as_utf8, open_source
+from noisewidgets.io.tables.sweeps import AXES, axes_of, lay_out, saved_result
+from noisewidgets.io.tables.table import Column, Options, Table
+from noisewidgets.io.tables.unit_text import parse_unit, tidy
+from noisewidgets.io.touchstone import complex_from, looks_like_touchstone, parse_touchstone
+from noisewidgets.models.network import (
+    Z0,
+    bias_coords,
+    bias_dims,
+    frequencies,
+    matrices,
+    reference_impedance,
+    two_port_dataset,
+)
+from noisewidgets.physics.constants import Array
+
+_ELEMENT = re.compile(
+    r"(?<![a-z])([syzhg](?:_[a-z]\w*?)?)_?[(\[]?([1-9]),? ?([1-9])(?!\d)[)\]]?", re.IGNORECASE
+)
+_PARTS = {
+    "re": r"r|re|real",
+    "im": r"i|im|imag|imaginary",
+    "db": r"db|logmag",
+    "phase": r"ang|angle|arg|ph|phase|deg|degrees?|rad|°",
+    "mag": r"m|mag|magnitude|abs|lin|linmag",
+}
+_FORMS = {"ri": ("re", "im"), "db": ("db", "phase"), "ma": ("mag", "phase")}
+_ELEMENTS = ("11", "12", "21", "22")
+Elements = dict[tuple[str, str], Column]
+
+
+def read_twoport(
+    path: FileLike,
+    *,
+    parameter: str | None = None,
+    z0: float | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
+    units: Mapping[str, str] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> xr.Dataset:
+    """Read a two-port from Touchstone 1 or 2, IC-CAP MDM, or a table with columns such as "Re S21" or "S21 (dB)".
+
+    Parameters
+    ----------
+    parameter
+        Which matrix, where a file holds several, such as "S" and "S_deemb". By default the first.
+    z0 : Ω
+        The reference of a table's S-parameters, if it is not stated and is not 50 Ω. Touchstone states its own.
+    columns, units, sheet, decimal, encoding
+        As in `read_trace`. The roles are frequency, vgs, vds, vbs and temperature.
+
+    Returns
+    -------
+    `y` and `s` (..., frequency, to_port, from_port), in rising frequency, over any bias that the file sweeps.
+    `s` is referred to ``attrs["z0"]``: the file's reference, or 50 Ω if that is complex or differs by port.
+    """
+    options = options_of(columns, units, sheet, decimal, encoding)
+    z0 = None if z0 is None else Z0.scalar("z0", z0)
+    source = open_source(path)
+    if is_touchstone(source, encoding):
+        if parameter is not None or z0 is not None or options.columns or options.units:
+            raise InputError(
+                f"{source.name} is a Touchstone file, which states its own parameter, z0, columns and units."
+            )
+        return _from_touchstone(source, options)
+    picker = Picker.open(source, options, AXES, twoport_merit)
+    saved = saved_result(picker, "s", "y")
+    return _from_table(picker, parameter, z0) if saved is None else saved
+
+
+def is_touchstone(source: Source, encoding: str | None = None) -> bool:
+    return not is_binary(source) and looks_like_touchstone(source.suffix, as_utf8(source, encoding)[:100_000])
+
+
+def twoport_merit(table: Table) -> int:
+    return int(bool(_matrices_in(table)) or (table.saved is not None and "to_port" in table.name))
+
+
+def _from_touchstone(source: Source, options: Options) -> xr.Dataset:
+    file = parse_touchstone(source.name, source.suffix, as_utf8(source, options.encoding).decode())
+    column = Column("frequency", "frequency", "Hz", file.frequency)
+    picker = Picker(
+        source.name, Table((column,), "", tuple(file.comments), tuple(file.warnings)), options, AXES
+    )
+    reference, matrix = file.reference, file.matrix
+    z0 = float(reference[0, 0].real)
+    if np.any(reference != z0):
+        z0 = 50.0
+        if file.parameter == "s":
+            matrix = _renormalised(picker, matrix, reference, file.travelling_waves)
+    # Segmented sweeps measure the frequency at each joint twice.
+    _, kept = np.unique(file.frequency, return_index=True)
+    if 0 < (repeats := len(matrix) - kept.size) <= max(1, kept.size // 10):
+        picker.warn(f"{repeats} frequencies occur twice: the first reading of each was kept.")
+    else:
+        kept = np.arange(len(matrix))
+    return _dataset(picker, {"frequency": (column, file.frequency[kept])}, file.parameter, matrix[kept], z0)
+
+
+def _renormalised(picker: Picker, s: Array, reference: Array, travelling_waves: bool) -> Array:
+    from skrf.network import renormalize_s
+
+    if not (np.all(np.abs(s) < 1e30) and np.all((reference.real > 1e-6) & (np.abs(reference) < 1e9))):
+        raise picker.refuse(
+            "it cannot be renormalised: it has missing values, or a port impedance that is not positive."
+        )
+    picker.warn("The ports had no common real reference impedance, so S was renormalised to 50 ohms.")
+    waves = "traveling" if travelling_waves else "power"
+    try:
+        return renormalize_s(s, reference.copy(), 50.0, s_def=waves, s_def_old=waves)
+    except np.linalg.LinAlgError as error:
+        raise picker.refuse("it cannot be renormalised to 50 ohms: its matrix is singular.") from error
+
+
+def _hybrid_to_s(kind: str, matrix: Array, z0: float) -> Array:
+    """S from Z, H or G. Each gives the voltage at some ports, and the current at the others."""
+    sign = np.array({"z": [1, 1], "h": [1, -1], "g": [-1, 1]}[kind])
+    scale = z0 ** (-sign / 2)
+    with np.errstate(all="ignore"):
+        (a, b), (c, d) = np.moveaxis(matrix * np.outer(scale, scale), (-2, -1), (0, 1))
+        s = np.array([[(a - 1) * (d + 1) - b * c, 2 * b], [2 * c, (a + 1) * (d - 1) - b * c]]) / (
+            (a + 1) * (d + 1) - b * c
+        )
+        return np.moveaxis(s, (0, 1), (-2, -1)) * sign[:, np.newaxis]
+
+
+def _dataset(
+    picker: Picker, axes: Mapping[str, tuple[Column, Array]], kind: str, matrix: Array, z0: float
+) -> xr.Dataset:
+    if kind in "zhg":
+        kind, matrix = "s", _hybrid_to_s(kind, matrix, z0)
+    with np.errstate(over="ignore"):
+        matrix = np.where(np.abs(matrix) < 1e30, matrix, np.nan)
+    if np.nanmax(axes["frequency"][1], initial=0) > 1e14:
+        raise picker.refuse(
+            f"its frequencies reach {np.nanmax(axes['frequency'][1]):g} Hz. Check their unit."
+        )
+    grid, filled = lay_out(picker, axes, {kind: matrix}, last="frequency")
+    frequency = grid.coords.pop("frequency").values
+    return two_port_dataset(
+        frequency,
+        y=filled.get("y"),
+        s=filled.get("s"),
+        z0=z0,
+        dims=grid.dims[:-1],
+        coords=grid.coords,
+        **picker.attrs(),
+    )
+
+
+def _matrices_in(table: Table) -> dict[str, Elements]:
+    """For each matrix that the labels name, its columns by element and part."""
+    found: dict[str, Elements] = {}
+    for column in table.columns:
+        label = re.sub(r"(?i)^(re|im|mag|ang|db)(?=[syzhg]\d\d)", r"\1 ", tidy(column.label)[:100])
+        if match := _ELEMENT.search(label):
+            around = f"{label[: match.start()]} {label[match.end() :]} {column.unit}".lower()
+            words = re.findall(r"[a-z°]+", around) + ["mag"] * ("|" in label)
+            parts = [
+                part for part, names in _PARTS.items() if any(re.fullmatch(names, word) for word in words)
+            ]
+            if parts:
+                name = match[1][0].upper() + match[1][1:]
+                found.setdefault(name, {}).setdefault((match[2] + match[3], parts[0]), column)
+    return {
+        name: elements for name, elements in found.items() if len({element for element, _ in elements}) > 1
+    }
+
+
+def _from_table(picker: Picker, parameter: str | None, z0: float | None) -> xr.Dataset:
+    found = _matrices_in(picker.table)
+    if not found:
+        raise picker.refuse(
+            "it is not a Touchstone file, and no columns are named like 'Re S21' and 'Im S21', or 'S21 (dB)' "
+            f"and 'S21 (deg)'. Its columns are {picker.table.listing}."
+        )
+    name = next(iter(found))
+    if parameter is not None:
+        name = {key.lower(): key for key in found}.get(str(parameter).lower(), parameter)
+        check_choice("parameter", name, found)
+    elif len(found) > 1:
+        picker.warn(f"The file holds {', '.join(found)}: {name} was read. parameter= picks another.")
+    if any(element not in _ELEMENTS for element, _ in found[name]):
+        raise picker.refuse("it has more than two ports. Export the two ports of the transistor.")
+    matrix = np.stack([_element(picker, name, found[name], element) for element in _ELEMENTS], axis=-1)
+    stated = find_setting(picker.table.notes, "z0|zref|(reference|system|port)impedance", "ohm")
+    z0 = z0 or (Z0.scalar("z0", stated[0]) if stated else 50.0)
+    frequency = picker.need("frequency")
+    axes = {**_biases(picker), "frequency": (frequency, picker.values(frequency, "frequency"))}
+    return _dataset(picker, axes, name[0].lower(), matrix.reshape(-1, 2, 2), z0)
+
+
+def _element(picker: Picker, name: str, columns: Elements, element: str) -> Array:
+    for form, parts in _FORMS.items():
+        if all((element, part) in columns for part in parts):
+            first, second = (columns[element, part] for part in parts)
+            if form != "ri":
+                unit = picker.unit(second)
+                second_values = picker.values(
+                    second
+                    if parse_unit(unit, "deg")
+                    else replace(
+                        second,
+                        unit="deg"
+                        if "deg" in second.label.lower()
+                        else "rad"
+                        if "rad" in second.label.lower()
+                        else "",
+                    ),
+                    "phase",
+                )
+                return complex_from(_in_si(picker, first), second_values, form)
+            return complex_from(_in_si(picker, first), _in_si(picker, second), form)
+    raise picker.refuse(
+        f"{name}{element} needs two columns: real and imaginary parts, or magnitude and phase."
+    )
+
+
+def _in_si(picker: Picker, column: Column) -> Array:
+    scale = parse_unit(picker.unit(column), "S") or parse_unit(picker.unit(column), "ohm")
+    return scale.apply(picker.raw(column)) if scale else picker.raw(column)
+
+
+def _biases(picker: Picker) -> dict[str, tuple[Column, Array]]:
+    """A MOSFET's biases under their usual names; a bipolar transistor's under those of the file."""
+    axes = axes_of(picker, CONDITIONS)
+    own = [
+        column for column in picker.table.columns if column.label.lower() in ("vb", "vbe", "vc", "vce", "vcb")
+    ]
+    for column in sorted(own, key=lambda column: column.label.lower()):
+        if all(column is not taken for taken, _ in axes.values()):
+            axes[column.label.lower()] = (
+                replace(column, unit=ROLES["bias"].base),
+                picker.values(column, "bias"),
+            )
+    return axes
+
+
+def write_touchstone(
+    two_port: xr.Dataset, path: str | os.PathLike[str], *, version: int = 1, comment: str = ""
+) -> None:
+    """Write the S-parameters at one bias, as real and imaginary parts against Hz, with every digit.
+
+    `version` is 1 (name the file .s2p) or 2. The bias, the source and `comment` go into comment lines.
+    """
+    if version not in (1, 2):
+        raise InputError(f"version={version!r} must be 1 or 2.")
+    s, frequency = matrices(two_port, "s"), frequencies(two_port)
+    if swept := [dim for dim in bias_dims(two_port) if two_port.sizes[dim] > 1]:
+        raise InputError(
+            f"A Touchstone file holds one bias: pick one first, as in two_port.isel({swept[0]}=0)."
+        )
+    frequency, order = np.unique(frequency, return_index=True)
+    s = s.reshape(-1, 2, 2)
+    if not order.size or order.size < len(s) or not np.isfinite(s).all():
+        raise InputError(
+            "Touchstone needs a finite S at each of distinct frequencies: drop the others, as with dropna('frequency')."
+        )
+    notes = [*str(comment).splitlines(), f"Source: {two_port.attrs.get('source', 'unknown')}"]
+    notes += [
+        f"{name} = {label.values.item()} {label.attrs.get('units', '')}"
+        for name, label in bias_coords(two_port).items()
+    ]
+    # Other programs give meaning to comments that begin with certain words, so none begins with the user's.
+    lines = [f"! - {one_line(note)}" for note in notes]
+    option = f"# Hz S RI R {reference_impedance(two_port)!r}"
+    keywords = ["[Number of Ports] 2", "[Two-Port Data Order] 21_12", f"[Number of Frequencies] {order.size}"]
+    lines += [option] if version == 1 else ["[Version] 2.0", option, *keywords, "[Network Data]"]
+    parts = np.ascontiguousarray(s[order].transpose(0, 2, 1), dtype=complex).reshape(-1, 4).view(float)
+    lines += [" ".join(map(repr, row)) for row in np.column_stack([frequency, parts]).tolist()]
+    with atomic_path(path) as temporary:
+        temporary.write_text("\n".join(lines + ["[End]"] * (version == 2)) + "\n", encoding="ascii")
