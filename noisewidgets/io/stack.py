@@ -1,5 +1,6 @@
 """Join Datasets, each measured under its own conditions, into one sweep."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -9,24 +10,28 @@ import xarray as xr
 from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.tables.grid import Grid, coordinate, make_grid
 from noisewidgets.models.sweep import variable
+from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import SAMPLE_RATE
 
 
 def stack(
     parts: Sequence[xr.Dataset],
-    axes: Mapping[str, Any],
+    axes: Mapping[str, Array],
     attrs: dict[str, Any],
     units: Mapping[str, str] | None = None,
+    files: Sequence[str] = (),
 ) -> xr.Dataset:
-    """`axes` holds one value for each part. Points that no part covers are NaN."""
+    """`axes`, and `files` if given, hold one value for each part. Points that no part covers are NaN."""
     warnings = list(attrs["warnings"])
-    grid = make_grid(
-        {name: np.asarray(values, float) for name, values in axes.items()}, warnings.append, units=units
-    )
-    if (empty := int(np.prod(grid.shape)) - len(parts)) > 0:
+    grid = make_grid(len(parts), axes, warnings.append, units=units)
+    size = math.prod(grid.shape)
+    if size > len(parts):
         warnings.append(
-            f"{empty} of the {np.prod(grid.shape)} points of the sweep were not measured: they are NaN."
+            f"{size - len(parts)} of the {size} points of the sweep were not measured: they are NaN."
         )
+    if files:
+        place = np.nan_to_num(grid.fill(np.arange(len(parts), dtype=float)), nan=-1).astype(int)
+        grid.coords["file"] = variable(grid.dims, np.array([*files, ""])[place], "", "file name")
     stacked = _stack_traces(parts, grid, warnings) if "signal" in parts[0] else _stack_aligned(parts, grid)
     return stacked.assign_attrs({**attrs, "warnings": warnings})
 

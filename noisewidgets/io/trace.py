@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.io.stack import stack
-from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions, find_setting
+from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions, find_setting, stated_unit
 from noisewidgets.io.tables.grid import coordinate, levels_of
 from noisewidgets.io.tables.labels import has_role, roles_of, split_label
 from noisewidgets.io.tables.load import options_of
@@ -175,7 +175,10 @@ def _is_stepped(column: Column) -> bool:
 def _dataset(picker: Picker, signal: Column, clock: Column | None, rate: float | None) -> xr.Dataset:
     own = find_conditions(signal.label)
     unit = picker.unit(signal, "signal") or (split_label(own.rest)[1] if own.values else "")
+    unit = unit or stated_unit(picker.table.notes, "vertical|y")
     scale = parse_unit(unit) if unit else None
+    if scale and scale.offset:  # a step is the same in °C as in K, so the record keeps its own zero
+        scale, unit = None, "degC"
     values = scale.apply(picker.raw(signal)) if scale else picker.raw(signal)
     if not scale and not unit.isascii():
         picker.warn(f"The unit {unit!r} is not known, so the signal is as written. Try encoding= or units=.")

@@ -91,7 +91,7 @@ def is_touchstone(source: Source, encoding: str | None = None) -> bool:
 
 
 def twoport_merit(table: Table) -> int:
-    return int(bool(_matrices_in(table)) or (table.saved is not None and "to_port" in table.name))
+    return int(bool(matrices_in(table)) or (table.saved is not None and "to_port" in table.name))
 
 
 def _from_touchstone(source: Source, options: Options) -> xr.Dataset:
@@ -166,7 +166,7 @@ def _dataset(
     )
 
 
-def _matrices_in(table: Table) -> dict[str, Elements]:
+def matrices_in(table: Table) -> dict[str, Elements]:
     """For each matrix that the labels name, its columns by element and part."""
     found: dict[str, Elements] = {}
     for column in table.columns:
@@ -186,7 +186,7 @@ def _matrices_in(table: Table) -> dict[str, Elements]:
 
 
 def _from_table(picker: Picker, parameter: str | None, z0: float | None) -> xr.Dataset:
-    found = _matrices_in(picker.table)
+    found = matrices_in(picker.table)
     if not found:
         raise picker.refuse(
             "it is not a Touchstone file, and no columns are named like 'Re S21' and 'Im S21', or 'S21 (dB)' "

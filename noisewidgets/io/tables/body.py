@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.tables.cells import Cell, Kind, Numbers, to_numbers
+from noisewidgets.io.tables.cells import Cell, Kind, Numbers, kind_of, to_numbers
 from noisewidgets.io.tables.header import Header, known_names
 from noisewidgets.io.tables.rows import Row
 from noisewidgets.io.tables.table import Column
 from noisewidgets.io.tables.unit_text import is_unit
+
+_MAX_WORDED_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Body:
         self.runs = [row for row in rows if row.bulk is not None]
         starts = np.cumsum([0, *(1 if row.bulk is None else len(row.bulk) for row in rows)])
         lines = [(row.line, [0] if row.bulk is None else row.bulk.index) for row in rows]
+        self.n_rows = int(starts[-1])
         self.has_empty_rows = lines[-1][0] + lines[-1][1][-1] - lines[0][0] >= starts[-1]
 
         # A closure, so that a Table does not keep the parsed text alive.
@@ -57,6 +60,14 @@ class Body:
                 else zip(*(_cells(row.bulk[at]) for at in row.bulk), strict=True)
             )
         ]
+
+    def words(self) -> tuple[tuple[str, ...], ...]:
+        if self.n_rows > _MAX_WORDED_ROWS or Kind.TEXT not in self.rows[-1].kinds:
+            return ()
+        return tuple(
+            tuple(cell for cell in cells if isinstance(cell, str) and kind_of(cell) is Kind.TEXT)
+            for cells in self.cell_rows()
+        )
 
     def numbers(self, at: int) -> Numbers:
         style = self.style

@@ -99,9 +99,9 @@ def _value(role: str, match: re.Match[str], warnings: list[str]) -> float | None
     return value + 0.0
 
 
-def conditions_from_name(name: str) -> Found:
+def conditions_from_name(name: str, roles: Iterable[str] = CONDITIONS) -> Found:
     """`vgs`, `vds`, `vbs` (V) and `temperature` (K), as far as a file's name gives them."""
-    return find_conditions(re.sub(r"(\.[A-Za-z][A-Za-z\d]{0,4})+$", "", name))
+    return find_conditions(re.sub(r"(\.[A-Za-z][A-Za-z\d]{0,4})+$", "", name), roles)
 
 
 def conditions_from_notes(notes: Iterable[str], roles: Iterable[str] = CONDITIONS) -> Found:
@@ -139,3 +139,9 @@ def find_setting(notes: Iterable[str], names: str, base: str) -> tuple[float, st
             if scale is not None:
                 return scale.apply(float(match[2].replace(",", "."))), match[0].strip()
     return None
+
+
+def stated_unit(notes: Iterable[str], axes: str) -> str:
+    """The unit in a line such as "Vertical Units, V" or "x-Unit; Hz", for an axis whose name matches `axes`."""
+    pattern = rf"(?i)(?:{axes})(?:[ _-]?axis)?[ _-]?units?[\s=:]+(\S+)"
+    return next((match[1] for note in notes if (match := re.match(pattern, note))), "")

@@ -66,6 +66,7 @@ def levels_of(name: str, values: Array, warn: Callable[[str], None]) -> tuple[Ar
 
 
 def make_grid(
+    n_rows: int,
     axes: Mapping[str, Array],
     warn: Callable[[str], None],
     *,
@@ -94,7 +95,6 @@ def make_grid(
     shape = tuple(levels.size for levels, _ in dims.values())
     check_size(f"A sweep over {', '.join(dims)}", math.prod(shape))
     index = tuple(place for _, place in dims.values())
-    n_rows = len(next(iter(axes.values())))
     visit = _visits(np.ravel_multi_index(index, shape) if dims else np.zeros(n_rows, int))
     if not visit.any():
         return Grid(tuple(dims), shape, index, coords)

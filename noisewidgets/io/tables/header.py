@@ -52,7 +52,7 @@ def find_header(above: list[Row], core: list[int], width: int, spaced: bool) -> 
 
 def _fits(row: Row, core: list[int]) -> bool:
     if len(core) == 1:
-        is_setting = re.search(r"[=:]\s*\S", row.note) and not row.kind(core[0] + 1) is Kind.TEXT
+        is_setting = re.search(r"[=:]\s*\S", row.note) and row.kind(core[0] + 1) is not Kind.TEXT
         return row.kind(core[0]) is Kind.TEXT and not is_setting
     texts = sum(row.kind(at) is Kind.TEXT for at in core)
     filled = sum(row.kind(at) is not Kind.EMPTY for at in core)

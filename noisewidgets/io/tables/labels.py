@@ -31,13 +31,13 @@ ROLES = {
         "index|idx|n|no|nr|k|samples?|sample(no|number|index)|points?|row|sequence|unnamed0", "", ""
     ),
     "frequency": Role(
-        "f|freqs?|frequenc(y|ies)|frequenz|fr[eé]quence|frecuencia|stimulus", "Hz", "frequency"
+        "f|fab|fgb|freqs?|frequenc(y|ies)|frequenz|fr[eé]quence|frecuencia|stimulus", "Hz", "frequency"
     ),
     "vgs": Role(_terminal("v", "gs?|gb|tg", "gate"), "V", "gate-source voltage"),
     "vds": Role(_terminal("v", "ds?", "drain"), "V", "drain-source voltage"),
     "vbs": Role(_terminal("v", "bs?|sub", "bulk|body|substrate"), "V", "bulk-source voltage"),
     "vs": Role(_terminal("v", "s", "source"), "V", "source voltage"),
-    "bias": Role("v|voltage|v?bias(voltage)?|dcbias|vdc|dcv|dcvgb", "V", "bias voltage"),
+    "bias": Role("v|voltage|v?bias(voltage)?|dcbias|vdc|dcv(ab|gb)?", "V", "bias voltage"),
     "temperature": Role("t|temp|temperature?|(chuck|sample|stage)temp(erature)?|tchuck", "K", "temperature"),
     "id": Role(_terminal("i", "ds?", "drain"), "A", "drain current"),
     "ig": Role(_terminal("i", "gs?", "gate"), "A", "gate current"),
@@ -47,6 +47,7 @@ ROLES = {
         "c(p|m|ox|par|meas|g[gdsbc]{0,3}|pab|pgb)?|cap|(parallel)?capacitance", "F", "capacitance"
     ),
     "conductance": Role("g(p|m|par|meas|pab|pgb)?|cond|(parallel)?conductance", "S", "conductance"),
+    "g_over_omega": Role("g[pm]?(over)?(w|ω|omega)", "F", "conductance over angular frequency"),
     "susceptance": Role("b|susceptance|imy|yim|yimag", "S", "susceptance"),
     "dissipation": Role(
         "d|df|dissipation(factor)?|tand(elta)?|tanδ|loss(tangent)?", "1", "dissipation factor"
@@ -113,13 +114,13 @@ def split_label(label: str) -> tuple[str, str]:
         for gap in _BEFORE_UNIT.finditer(label):
             stem, suffix = label[: gap.start()], label[gap.end() :].replace("_per_", "/")
             if stem and not re.search("[ _]", suffix) and _is_suffix_unit(stem, suffix):
-                return stem, suffix
+                return stem, "degC" if suffix.lower() == "c" else suffix
     return label, ""
 
 
 def _is_suffix_unit(stem: str, suffix: str) -> bool:
     roles = roles_of(stem)
-    if len(stem) > 1 and suffix.lower() == "c" and "temp" in stem.lower():
+    if suffix.lower() == "c" and "temp" in stem.lower():
         return True
     if any(parse_unit(suffix, ROLES[role].base) for role in roles if ROLES[role].base):
         return True

@@ -152,7 +152,15 @@ def _table(block: _Block, style: Style) -> Table:
     columns, beside = body.columns(header, block.core)
     taken = {row.line for row in header.rows}
     notes = [row.note for row in block.above[-2000:] if row.line not in taken] + beside
-    return Table(tuple(columns), "", tuple(notes), tuple(block.warnings), body.locate, body.has_empty_rows)
+    return Table(
+        tuple(columns),
+        "",
+        tuple(notes),
+        tuple(block.warnings),
+        body.locate,
+        body.has_empty_rows,
+        words=body.words(),
+    )
 
 
 def _lies_on_its_side(block: _Block, header: Header) -> bool:

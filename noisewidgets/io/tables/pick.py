@@ -8,7 +8,12 @@ from typing import Any
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_name, conditions_from_notes
+from noisewidgets.io.tables.conditions import (
+    CONDITIONS,
+    conditions_from_name,
+    conditions_from_notes,
+    stated_unit,
+)
 from noisewidgets.io.tables.labels import ROLES, has_role, key_of
 from noisewidgets.io.tables.load import choose_table, load_tables
 from noisewidgets.io.tables.source import Source
@@ -77,6 +82,8 @@ class Picker:
         """The same choices, on a reshaped table whose columns already carry the user's units."""
         picker = Picker(self.source, table, replace(self.options, columns={}, units={}), ())
         picker.warnings, picker._role_units = self.warnings, self._role_units
+        for role, column in self._chosen.items():
+            picker._chosen[role] = column and next(new for new in table.columns if new.name == role)
         return picker
 
     def refuse(self, reason: str) -> InputError:
@@ -129,7 +136,7 @@ class Picker:
         if column.fault:
             raise self.refuse(f"column {column.label!r}, {column.fault}")
         values = column.values
-        if -_OVERFLOW < values.min() and values.max() < _OVERFLOW:
+        if values.min() > -_OVERFLOW and values.max() < _OVERFLOW:
             return values
         if (overflowed := np.abs(values) >= _OVERFLOW).any():
             first = self.table.locate(int(overflowed.argmax()))
@@ -140,6 +147,8 @@ class Picker:
 
     def scale(self, column: Column, role: str) -> Scale:
         base, unit = ROLES[role].base, self.unit(column, role)
+        if not unit and role in ("time", "frequency"):
+            unit = stated_unit(self.table.notes, "horizontal|x")
         mend = f"units={{{column.label!r}: ...}}"
         if base == "1":
             return Scale(base, -2 if unit == "%" else 0)
@@ -171,11 +180,13 @@ class Picker:
     def stated(self, roles: Iterable[str] = CONDITIONS) -> dict[str, float]:
         """The conditions that the header, the sheet's name or the file's name give, in that order of trust."""
         roles = [role for role in roles if not self.is_chosen(role)]
+        if not roles:
+            return {}
         values: dict[str, float] = {}
         for found in (
             conditions_from_notes(self.table.notes, roles),
-            conditions_from_name(self.table.name),
-            conditions_from_name(self.source),
+            conditions_from_name(self.table.name, roles),
+            conditions_from_name(self.source, roles),
         ):
             self.warn(*found.warnings)
             for role, value in found.values.items():

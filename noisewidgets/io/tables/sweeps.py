@@ -1,7 +1,7 @@
 """Tables that hold a sweep, long or wide, as arrays over its dimensions."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -123,8 +123,41 @@ def _end_to_end(
     return replace(table, columns=tuple(columns), locate=lambda index: table.locate(index % table.n_rows))
 
 
+def unwidened(table: Table) -> Table:
+    """The table with its columns named after their quantities, to judge what it holds."""
+    columns = []
+    for column in table.columns[:100]:
+        name, unit = split_label(find_conditions(column.label, AXES).rest)
+        numbered = _NUMBERED.fullmatch(name)
+        changed = name != split_label(column.label)[0] or numbered
+        columns.append(
+            replace(column, name=numbered[1] if numbered else name, unit=unit or column.unit)
+            if changed
+            else column
+        )
+    return replace(table, columns=tuple(columns))
+
+
+def frequency_column(picker: Picker, hint: str = "") -> Column:
+    """The frequency: by its name, by its unit, or as the first of unnamed columns if that runs one way."""
+    if picker.all("frequency"):
+        return picker.need("frequency")
+    columns = picker.table.columns
+    likely = [column for column in columns if parse_unit(picker.unit(column), "Hz")]
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.diff(columns[0].values)
+    if not columns[0].named and len(columns) > 1 and (np.all(steps > 0) or np.all(steps < 0)):
+        likely.append(columns[0])
+    if not likely:
+        raise picker.refuse(
+            f"none of its columns ({picker.table.listing}) is known as frequency. "
+            f"Name one with columns={{'frequency': ...}}.{hint}"
+        )
+    return likely[0]
+
+
 def axes_of(
-    picker: Picker, roles: Sequence[str], aliases: Mapping[str, Column] | None = None
+    picker: Picker, roles: Sequence[str], aliases: Mapping[str, Column | None] | None = None
 ) -> dict[str, tuple[Column, Array]]:
     """The columns that hold any of `roles`, each with its values in SI."""
     found = {role: (aliases or {}).get(role) or picker.find(role) for role in roles}
@@ -136,7 +169,6 @@ def lay_out(
     axes: Mapping[str, tuple[Column, Array]],
     values: Mapping[str, Array],
     last: str = "",
-    stated: Collection[str] = CONDITIONS,
 ) -> tuple[Grid, dict[str, Array]]:
     """The grid of the axes, with the stated conditions among its coordinates, and the values over it."""
     points = {}
@@ -155,14 +187,19 @@ def lay_out(
         picker.check_complete(column, points[name][rows], rows)
     if np.any(points.get("frequency", np.zeros(1))[rows if "frequency" in points else 0] < 0):
         raise picker.refuse("it has negative frequencies. Give the positive half only, as one-sided values.")
-    warn: Callable[[str], None] = picker.warn
     units = {name: column.unit for name, (column, _) in axes.items()}
-    grid = make_grid({name: numbers[rows] for name, numbers in points.items()}, warn, last=last, units=units)
+    grid = make_grid(
+        rows.size,
+        {name: numbers[rows] for name, numbers in points.items()},
+        picker.warn,
+        last=last,
+        units=units,
+    )
     filled = {name: grid.fill(array[rows]) for name, array in values.items()}
     if holes := max(
         int(np.isnan(array).reshape(*grid.shape, -1).any(axis=-1).sum()) for array in filled.values()
     ):
         picker.warn(f"{holes} of the {int(np.prod(grid.shape))} points have no value: they are NaN.")
-    for role, value in picker.stated(role for role in stated if role not in axes).items():
+    for role, value in picker.stated(role for role in CONDITIONS if role not in axes).items():
         grid.coords[role] = coordinate(role, (), value)
     return grid, filled

@@ -46,7 +46,8 @@ class Table:
     """Columns of one length.
 
     `name` is that of the sheet or block, and `notes` the text around the numbers. `locate` names a row as the
-    user would look for it. `saved` is the whole Dataset, where the file is netCDF.
+    user would look for it. `saved` is the whole Dataset, where the file is netCDF. `words` are the cells of
+    text in each row, kept for short tables only.
     """
 
     columns: tuple[Column, ...]
@@ -56,6 +57,7 @@ class Table:
     locate: Callable[[int], str] = _data_row
     has_empty_rows: bool = False
     saved: xr.Dataset | None = None
+    words: tuple[tuple[str, ...], ...] = ()
 
     @property
     def n_rows(self) -> int:

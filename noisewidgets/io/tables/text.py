@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from noisewidgets.errors import InputError
+from noisewidgets.io.tables.body import Style
 from noisewidgets.io.tables.cells import Kind
 from noisewidgets.io.tables.dialect import SPACES, find_decimal, find_separator, sample_lines, split_line
-from noisewidgets.io.tables.body import Style
 from noisewidgets.io.tables.layout import find_tables
 from noisewidgets.io.tables.rows import COMMENT_MARKS, Row
 from noisewidgets.io.tables.table import Table
