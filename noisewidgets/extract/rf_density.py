@@ -28,14 +28,14 @@ from noisewidgets.physics.trap_network import GateStack, band_centre, density_fr
 from noisewidgets.quantities import POSITIVE_FREQUENCY, Quantity, Sweepable
 from noisewidgets.units import nm
 
-METHODS = {
+_ELEMENT_OF = {
     "y11 capacitance": "cgs_w",
     "y11 loss": "ggs_w",
     "y12 capacitance": "cgd_w",
     "y12 loss": "ggd_w",
     "gm": "gamma1",
 }
-_TERMS = tuple(METHODS.values())
+_TERMS = tuple(_ELEMENT_OF.values())
 _NETWORK_TERMS = ("c_w", "g_w", "c_w", "g_w", "gamma1")
 _LOCAL_OFFSETS = ("cgs_p", "cgd_p", "gm_i", "alpha")  # a slope within a band needs its own intercept
 _ELEMENTS = tuple(quantities_of(RFModel))
@@ -74,10 +74,10 @@ def rf_trap_density(
     Returns
     -------
     Dataset
-        `method` is "y11 capacitance", "y11 loss", "y12 capacitance", "y12 loss" or "gm".
-        Over (..., method), for the whole band: `nt` (exact) and `nt_approx`, in m⁻³eV⁻¹, with their `_err`.
+        `term` is "y11 capacitance", "y11 loss", "y12 capacitance", "y12 loss" or "gm".
+        Over (..., term), for the whole band: `nt` (exact) and `nt_approx`, in m⁻³eV⁻¹, with their `_err`.
         They hold at `depth` and `time_constant`.
-        Over (..., method, band), for each decade of frequency: `nt_profile` and `nt_profile_err` (exact), at
+        Over (..., term, band), for each decade of frequency: `nt_profile` and `nt_profile_err` (exact), at
         `band_depth` and `band_time_constant`. Where a band tells little, noise can make it negative.
         Over (...): `traps_detected`. Where it is False, the densities are upper limits.
     """
@@ -91,17 +91,17 @@ def rf_trap_density(
     centre = band_centre(edges[0], edges[-1], f0) if frequency is None else frequency
     centres = np.array([POSITIVE_FREQUENCY.scalar("frequency", centre), *np.sqrt(edges[:-1] * edges[1:])])
 
-    # Axes: value or error, biases, method, then the whole band followed by each decade.
+    # Axes: value or error, biases, term, then the whole band followed by each decade.
     terms = np.moveaxis(np.array(list(_terms_by_bias(fit, edges))), 0, 1).reshape(2, *sweep.shape, 5, -1)
     areas = [sweep["area"]] * 2 + [sweep["drain_area"]] * 2 + [1.0]
-    terms = terms / _by_method(areas)[..., np.newaxis]
+    terms = terms / _by_term(areas)[..., np.newaxis]
     exact = np.empty_like(terms)
     for index in np.ndindex(sweep.shape):
         here = GateStack(*(np.broadcast_to(each, sweep.shape)[index] for each in stack))
         exact[0][index], exact[1][index] = density_from_terms(
             _NETWORK_TERMS, terms[0][index], terms[1][index], centres, here
         )
-    factors = _by_method([2.0] * 4 + [sweep["cox"] + sweep["cs"]]) / (
+    factors = _by_term([2.0] * 4 + [sweep["cox"] + sweep["cs"]]) / (
         Q * sweep["tunnelling_length"][..., None]
     )
     approximate = terms[..., 0] * factors
@@ -111,11 +111,11 @@ def rf_trap_density(
     )
     variables = {
         **with_error(
-            "nt", (*dims, "method"), exact[0, ..., 0], exact[1, ..., 0], _UNITS, "oxide trap density"
+            "nt", (*dims, "term"), exact[0, ..., 0], exact[1, ..., 0], _UNITS, "oxide trap density"
         ),
         **with_error(
             "nt_approx",
-            (*dims, "method"),
+            (*dims, "term"),
             approximate[0],
             approximate[1],
             _UNITS,
@@ -123,7 +123,7 @@ def rf_trap_density(
         ),
         **with_error(
             "nt_profile",
-            (*dims, "method", "band"),
+            (*dims, "term", "band"),
             exact[0, ..., 1:],
             exact[1, ..., 1:],
             _UNITS,
@@ -166,12 +166,12 @@ def _band_edges(frequency: Array, f0: float) -> Array:
     return np.geomspace(low, high, max(1, round(np.log10(high / low))) + 1)
 
 
-def _by_method(factors: list[Any]) -> Array:
+def _by_term(factors: list[Any]) -> Array:
     return np.stack(np.broadcast_arrays(*factors), axis=-1)
 
 
 def _terms_by_bias(fit: xr.Dataset, edges: Array) -> Iterator[Array]:
-    """For each bias, the five trap terms and their errors, with shape (2, method, 1 + band)."""
+    """For each bias, the five trap terms and their errors, with shape (2, term, 1 + band)."""
     fit = fit.transpose(*bias_dims(fit), "frequency", "to_port", "from_port", ...)
     frequency, z0 = frequencies(fit), reference_impedance(fit)
     s = by_element(matrices(fit, "s"))
@@ -208,7 +208,7 @@ def _local_shift(frequency: Array, s: Array, weights: Array, z0: float, values: 
 def _probe_coords(dims: tuple[Hashable, ...], centres: Array, depth: Array) -> dict[str, xr.Variable]:
     times = 1 / (2 * np.pi * centres)
     return {
-        "method": variable("method", list(METHODS), "", "trap term that gives the density"),
+        "term": variable("term", list(_ELEMENT_OF), "", "trap term that gives the density"),
         "depth": variable(dims, depth[..., 0], "m", "probed depth"),
         "time_constant": variable((), times[0], "s", "probed time constant"),
         "band": variable("band", centres[1:], "Hz", "centre of the band"),
@@ -220,9 +220,9 @@ def _probe_coords(dims: tuple[Hashable, ...], centres: Array, depth: Array) -> d
 def _warnings(fit: xr.Dataset, terms: Array, densities: Array) -> Iterator[str]:
     if not fit["traps_detected"].all():
         yield "Where traps_detected is False the trap terms may be noise or pads: read the densities as upper limits."
-    beyond = (np.isfinite(terms) & np.isnan(densities)).reshape(-1, len(METHODS)).any(axis=0)
+    beyond = (np.isfinite(terms) & np.isnan(densities)).reshape(-1, len(_ELEMENT_OF)).any(axis=0)
     if beyond.any():
         yield (
-            f"No trap density in this oxide gives as much {', '.join(np.array(list(METHODS))[beyond])} "
+            f"No trap density in this oxide gives as much {', '.join(np.array(list(_ELEMENT_OF))[beyond])} "
             "dispersion as was fitted, so nt is NaN there. Check area, cox and cs."
         )

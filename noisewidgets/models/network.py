@@ -87,9 +87,9 @@ def bias_dims(two_port: xr.Dataset) -> tuple[Hashable, ...]:
 
 
 def bias_coords(two_port: xr.Dataset) -> dict[Hashable, xr.Variable]:
-    own = {*frequency_dims(two_port), *PORTS}
+    dims = set(bias_dims(two_port))
     labels = two_port.coords.variables.items()
-    return {name: label for name, label in labels if name != "frequency" and own.isdisjoint(label.dims)}
+    return {name: label for name, label in labels if name != "frequency" and dims.issuperset(label.dims)}
 
 
 def with_names_freed(two_port: xr.Dataset, names: Iterable[str]) -> xr.Dataset:

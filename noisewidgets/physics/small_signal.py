@@ -1,6 +1,7 @@
 """The lumped small-signal model of Hellenbrand et al. (2020), doi:10.1016/j.sse.2020.107840, Appendix."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,16 @@ from noisewidgets.physics.twoport import Matrix, add_series
 
 TRAP_TERMS = ("cgs_w", "cgd_w", "ggs_w", "ggd_w", "gamma1", "gamma2", "alpha")
 _TINY = 1e-40  # stands in for a zero in (3), which then opens or shorts the branch
+
+
+class Branches(NamedTuple):
+    """The admittances that traps disperse: the intrinsic and parasitic gate branches, and g_m."""
+
+    gs_i: Array
+    gs_p: Array
+    gd_i: Array
+    gd_p: Array
+    gm: Array
 
 
 def channel_resistances(gm_i: Real, cgs_i: Real, cgd_i: Real) -> tuple[Real, Real]:
@@ -23,8 +34,8 @@ def trap_dispersion(frequency: Real, f0: Real) -> tuple[Array, Array]:
     return responds.astype(float), np.log(np.where(responds, frequency / f0, 1.0))
 
 
-def intrinsic_y(frequency: Real, p: Mapping[str, Real]) -> Matrix:
-    """The y-matrix inside the access resistances. `p` holds the fields of an RFModel."""
+def lumped_branches(frequency: Real, p: Mapping[str, Real]) -> Branches:
+    """Equations (2), (4) and (5), less the leakage. `p` holds the fields of an RFModel."""
     omega = 2 * np.pi * frequency
     jw = 1j * omega
     responds, log = trap_dispersion(frequency, p["f0"])
@@ -32,24 +43,29 @@ def intrinsic_y(frequency: Real, p: Mapping[str, Real]) -> Matrix:
     # The intrinsic and the parasitic branch each take the whole trap admittance.
     traps_gs = p["ggs_w"] * loss - p["cgs_w"] * storage
     traps_gd = p["ggd_w"] * loss - p["cgd_w"] * storage
-    ygs, ygd = traps_gs + jw * p["cgs_i"], traps_gd + jw * p["cgd_i"]
-    ri, rj = channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"])
-    divider = 1 / (1 + ygs * ri)
-
     dispersion = 1 + p["gamma1"] * log + 1j * p["alpha"] * (responds + p["gamma2"] * log)
-    ionisation = 1 / (1 + jw * p["tau_i"])
-    gi1 = p["g10"] * ionisation
-    gm = p["gm_i"] * dispersion + (p["cgd_w"] * storage - jw * p["cm"] - p["g20"] * ionisation)
-
-    feedback = traps_gd + jw * p["cgd_p"] + p["ggd_leak"] + ygd / (1 + ygd * rj)
-    return Matrix(
-        traps_gs + jw * p["cgs_p"] + p["ggs_leak"] + ygs * divider + feedback,
-        -feedback,
-        gm * divider - feedback - gi1,
-        p["gds"] + jw * p["csd"] + gi1 + feedback,
+    return Branches(
+        gs_i=traps_gs + jw * p["cgs_i"],
+        gs_p=traps_gs + jw * p["cgs_p"],
+        gd_i=traps_gd + jw * p["cgd_i"],
+        gd_p=traps_gd + jw * p["cgd_p"],
+        gm=p["gm_i"] * dispersion + (p["cgd_w"] * storage - jw * p["cm"]),
     )
 
 
-def terminal_y(frequency: Real, p: Mapping[str, Real]) -> Matrix:
-    """The y-matrix at the terminals, with R_g, R_s and R_d."""
-    return add_series(intrinsic_y(frequency, p), p["rg"], p["rs"], p["rd"])
+def terminal_y(frequency: Real, p: Mapping[str, Real], branches: Branches | None = None) -> Matrix:
+    """The y-matrix of the paper's Appendix, seen through R_g, R_s and R_d."""
+    gs_i, gs_p, gd_i, gd_p, gm = branches or lumped_branches(frequency, p)
+    jw = 2j * np.pi * frequency
+    ri, rj = channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"])
+    divider = 1 / (1 + gs_i * ri)
+    ionisation = 1 / (1 + jw * p["tau_i"])
+    gi1, gi2 = p["g10"] * ionisation, p["g20"] * ionisation
+    feedback = gd_p + p["ggd_leak"] + gd_i / (1 + gd_i * rj)
+    intrinsic = Matrix(
+        gs_p + p["ggs_leak"] + gs_i * divider + feedback,
+        -feedback,
+        (gm - gi2) * divider - feedback - gi1,
+        p["gds"] + jw * p["csd"] + gi1 + feedback,
+    )
+    return add_series(intrinsic, p["rg"], p["rs"], p["rd"])

@@ -11,7 +11,7 @@ from noisewidgets.extract.rf.detection import judge_traps
 from noisewidgets.extract.rf.errors import TOTALS, covariance, standard_errors, with_totals
 from noisewidgets.extract.rf.noise import Noise
 from noisewidgets.extract.rf.problem import Values
-from noisewidgets.extract.rf.search import BestFit, find_best_fit, fit_without_traps
+from noisewidgets.extract.rf.search import BestFit, find_best_fit, fit_with_traps, fit_without_traps
 from noisewidgets.extract.rf.start import ACCESS
 from noisewidgets.models.rf import RFModel
 from noisewidgets.physics.constants import Array
@@ -19,6 +19,7 @@ from noisewidgets.physics.small_signal import TRAP_TERMS
 from noisewidgets.physics.twoport import Matrix, s_to_y
 
 LEAST_POINTS = 8
+_SPLIT = {*TOTALS["cgs"], *TOTALS["cgd"], "cm"}
 # With gm_i = 0 the channel resistances are infinite, and cut off any intrinsic capacitance that is not 0.
 _COLD = dict.fromkeys(("gm_i", "cm", "cgd_i", "alpha", "gamma1", "gamma2", "g10", "g20", "tau_i"), 0.0) | {
     "cgs_i": 1e-21
@@ -65,6 +66,7 @@ def fit_bias(
     else:
         # Trap terms that only soak up a misfit would drag gm_i and the capacitances with them.
         best = find_best_fit(frequency, s, z0, {**fixed, **dict.fromkeys(TRAP_TERMS, 0.0)}, bounds)
+        with_traps = fit_with_traps(best, fixed).values
         best = best._replace(rivals=(*best.rivals, with_traps))
         errors, without_traps, noise = standard_errors(best, fixed, access), best.solution.values, best.noise
         warnings.append(
@@ -101,10 +103,14 @@ def access_from_cold(frequency: Array, s: Array, z0: float, fixed: Mapping[str, 
 
 def _warnings(best: BestFit, errors: Values, bounds: Bounds) -> Iterator[str]:
     values, free = best.solution.values, best.solution.free
-    if untold := [name for name, error in errors.items() if np.isinf(error)]:
-        yield f"The data of one bias cannot tell {', '.join(untold)}: their errors are infinite."
-    if any(set(parts) <= set(free) for parts in TOTALS.values()):
-        yield "Use the sums cgs and cgd, or fix cgs_p and cgd_p at their off-state values to split them."
+    untold = [name for name, error in errors.items() if np.isinf(error)]
+    if split := [name for name in untold if name in _SPLIT]:
+        yield (
+            f"One bias cannot tell {', '.join(split)} apart, so their errors are infinite. Use the sums cgs and "
+            "cgd, or fix cgs_p and cgd_p at their off-state values."
+        )
+    if others := [name for name in untold if name not in _SPLIT]:
+        yield f"The data cannot tell {', '.join(others)}, so their errors are infinite."
     if fitted := [name for name in ACCESS if name in free]:
         yield (
             f"Fitted from one bias, {', '.join(fitted)} lean on the model's channel resistances, and gm_i and "

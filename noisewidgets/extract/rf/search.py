@@ -68,6 +68,12 @@ def fit_without_traps(best: BestFit, fixed: Collection[str]) -> Solution:
     return _refine(best.problem, start, set(start) - {*fixed, *TRAP_TERMS}, 25)
 
 
+def fit_with_traps(trap_free: BestFit, fixed: Collection[str]) -> Solution:
+    """What the trap terms add to a fit that was made without them, on the same weights."""
+    free = {*trap_free.solution.free, *TRAP_TERMS} - set(fixed)
+    return _refine(trap_free.problem, trap_free.solution.values, free, 25)
+
+
 def _optional_ionisation(fixed: Mapping[str, float], bounds: Bounds) -> set[str]:
     """The elements of impact ionisation that may be left out: none, if the caller rules out zero."""
     for name in ("g10", "g20"):
