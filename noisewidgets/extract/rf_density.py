@@ -1,18 +1,19 @@
 """The oxide trap density behind the trap terms of a small-signal fit (Hellenbrand et al. 2020, section 7)."""
 
 from collections.abc import Hashable, Iterator
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
-from noisewidgets.extract.fitting import covariance_from, with_error
-from noisewidgets.extract.rf.problem import Values, as_real, by_element, model_s, sensitivities
+from noisewidgets.extract.fitting import with_error
+from noisewidgets.extract.rf.problem import Problem, by_element
+from noisewidgets.extract.rf.profile import terms_by_band
 from noisewidgets.extract.rf.start import typical_sizes
 from noisewidgets.models.distributed import gate_stack, stack_arguments
 from noisewidgets.models.network import (
+    PORTS,
     bias_coords,
     bias_dims,
     frequencies,
@@ -37,10 +38,8 @@ _ELEMENT_OF = {
 }
 _TERMS = tuple(_ELEMENT_OF.values())
 _NETWORK_TERMS = ("c_w", "g_w", "c_w", "g_w", "gamma1")
-_LOCAL_OFFSETS = ("cgs_p", "cgd_p", "gm_i", "alpha")  # a slope within a band needs its own intercept
 _ELEMENTS = tuple(quantities_of(RFModel))
 _LEAST_POINTS = 4
-_UNITS = "m^-3 eV^-1"
 
 
 def rf_trap_density(
@@ -74,10 +73,11 @@ def rf_trap_density(
     Returns
     -------
     Dataset
-        `term` is "y11 capacitance", "y11 loss", "y12 capacitance", "y12 loss" or "gm".
-        Over (..., term), for the whole band: `nt` (exact) and `nt_approx`, in m⁻³eV⁻¹, with their `_err`.
+        `method` is "y11 capacitance", "y11 loss", "y12 capacitance", "y12 loss" or "gm": pick one with
+        ``.sel({"method": "gm"})``.
+        Over (..., method), for the whole band: `nt` (exact) and `nt_approx`, in m⁻³eV⁻¹, with their `_err`.
         They hold at `depth` and `time_constant`.
-        Over (..., term, band), for each decade of frequency: `nt_profile` and `nt_profile_err` (exact), at
+        Over (..., method, band), for each decade of frequency: `nt_profile` and `nt_profile_err` (exact), at
         `band_depth` and `band_time_constant`. Where a band tells little, noise can make it negative.
         Over (...): `traps_detected`. Where it is False, the densities are upper limits.
     """
@@ -87,50 +87,26 @@ def rf_trap_density(
     sweep = _bias_sweep(fit, stack_arguments(tunnelling_length, cox, cs, permittivity, area, drain_area))
     f0 = _common_f0(fit)
     stack = gate_stack(sweep, sweep.spread(f0))
+    length = sweep["tunnelling_length"][..., np.newaxis]
     edges = _band_edges(frequencies(fit), f0)
     centre = band_centre(edges[0], edges[-1], f0) if frequency is None else frequency
     centres = np.array([POSITIVE_FREQUENCY.scalar("frequency", centre), *np.sqrt(edges[:-1] * edges[1:])])
 
-    # Axes: value or error, biases, term, then the whole band followed by each decade.
+    # Axes: value or error, biases, method, then the whole band followed by each decade.
     terms = np.moveaxis(np.array(list(_terms_by_bias(fit, edges))), 0, 1).reshape(2, *sweep.shape, 5, -1)
     areas = [sweep["area"]] * 2 + [sweep["drain_area"]] * 2 + [1.0]
-    terms = terms / _by_term(areas)[..., np.newaxis]
-    exact = np.empty_like(terms)
-    for index in np.ndindex(sweep.shape):
-        here = GateStack(*(np.broadcast_to(each, sweep.shape)[index] for each in stack))
-        exact[0][index], exact[1][index] = density_from_terms(
-            _NETWORK_TERMS, terms[0][index], terms[1][index], centres, here
-        )
-    factors = _by_term([2.0] * 4 + [sweep["cox"] + sweep["cs"]]) / (
-        Q * sweep["tunnelling_length"][..., None]
-    )
-    approximate = terms[..., 0] * factors
+    terms = terms / _by_method(areas)[..., np.newaxis]
+    exact = _inverted(terms, centres, stack)
+    approximate = terms[..., 0] * _by_method([2.0] * 4 + [sweep["cox"] + sweep["cs"]]) / (Q * length)
 
-    depth = np.broadcast_to(
-        probed_depth(centres, sweep["tunnelling_length"][..., None], f0), (*sweep.shape, centres.size)
-    )
-    variables = {
-        **with_error(
-            "nt", (*dims, "term"), exact[0, ..., 0], exact[1, ..., 0], _UNITS, "oxide trap density"
-        ),
-        **with_error(
-            "nt_approx",
-            (*dims, "term"),
-            approximate[0],
-            approximate[1],
-            _UNITS,
-            "approximate oxide trap density",
-        ),
-        **with_error(
-            "nt_profile",
-            (*dims, "term", "band"),
-            exact[0, ..., 1:],
-            exact[1, ..., 1:],
-            _UNITS,
-            "oxide trap density in a band",
-        ),
-        "traps_detected": fit["traps_detected"].variable,
-    }
+    variables = {"traps_detected": fit["traps_detected"].variable}
+    for name, axes, (value, error), long_name in (
+        ("nt", ("method",), exact[..., 0], "oxide trap density"),
+        ("nt_approx", ("method",), approximate, "approximate oxide trap density"),
+        ("nt_profile", ("method", "band"), exact[..., 1:], "oxide trap density in a band"),
+    ):
+        variables |= with_error(name, (*dims, *axes), value, error, "m^-3 eV^-1", long_name)
+    depth = np.broadcast_to(probed_depth(centres, length, f0), (*sweep.shape, centres.size))
     coords = {**bias_coords(fit), **_probe_coords(dims, centres, depth)}
     warnings = list(_warnings(fit, terms[0, ..., 0], exact[0, ..., 0]))
     attrs = {name: fit.attrs[name] for name in ("source",) if name in fit.attrs}
@@ -166,49 +142,45 @@ def _band_edges(frequency: Array, f0: float) -> Array:
     return np.geomspace(low, high, max(1, round(np.log10(high / low))) + 1)
 
 
-def _by_term(factors: list[Any]) -> Array:
+def _by_method(factors: list[Any]) -> Array:
     return np.stack(np.broadcast_arrays(*factors), axis=-1)
 
 
 def _terms_by_bias(fit: xr.Dataset, edges: Array) -> Iterator[Array]:
-    """For each bias, the five trap terms and their errors, with shape (2, term, 1 + band)."""
-    fit = fit.transpose(*bias_dims(fit), "frequency", "to_port", "from_port", ...)
-    frequency, z0 = frequencies(fit), reference_impedance(fit)
-    s = by_element(matrices(fit, "s"))
+    """For each bias, the five trap terms and their errors, with shape (2, method, 1 + band)."""
+    fit = fit.transpose(*bias_dims(fit), "frequency", *PORTS, ...)
+    frequency, z0, s = frequencies(fit), reference_impedance(fit), by_element(matrices(fit, "s"))
     weights = by_element(np.where(fit["outlier"].values, 0.0, 1 / fit["noise"].values))
-    columns = {name: fit[name].values.ravel() for name in (*_ELEMENTS, *(f"{term}_err" for term in _TERMS))}
+    columns = np.array([[fit[name + suffix].values.ravel() for name in _ELEMENTS] for suffix in ("", "_err")])
     for index in range(len(s)):
-        values = {name: float(columns[name][index]) for name in _ELEMENTS}
-        whole = np.array([[columns[term + suffix][index] for term in _TERMS] for suffix in ("", "_err")])
-        bands = []
-        for low, high in pairwise(edges):
-            inside = (frequency >= low) & (frequency <= high) & np.isfinite(weights[index]).all(axis=0)
-            shift, error = _local_shift(
-                frequency[inside], s[index][:, inside], weights[index][:, inside], z0, values
+        values, errors = (dict(zip(_ELEMENTS, row.tolist(), strict=True)) for row in columns[..., index])
+        terms = np.full((2, len(_TERMS), len(edges)), np.nan)
+        terms[..., 0] = [[each[term] for term in _TERMS] for each in (values, errors)]
+        used = np.isfinite(weights[index]).all(axis=0) & (frequency <= edges[-1])
+        if used.any():
+            sizes = typical_sizes(values, edges, z0)
+            problem = Problem(frequency[used], s[index][:, used], weights[index][:, used], z0, sizes, {})
+            terms[..., 1:] = terms_by_band(
+                problem, values, [name for name in errors if errors[name]], _TERMS, edges
             )
-            # The whole-band error stands for the other elements, which are held while a band is refitted.
-            bands.append([whole[0] + shift, np.hypot(whole[1], error)])
-        yield np.stack([whole, *bands], axis=-1)
+        yield terms
 
 
-def _local_shift(frequency: Array, s: Array, weights: Array, z0: float, values: Values) -> Array:
-    """How far the trap terms move, and to within what, when they are fitted to one band alone."""
-    if frequency.size < _LEAST_POINTS:
-        return np.full((2, len(_TERMS)), [[np.nan], [np.inf]])
-    typical = typical_sizes(values, frequency, z0)
-    sizes = {name: typical[name] for name in (*_TERMS, *_LOCAL_OFFSETS)}
-    jacobian = as_real(sensitivities(frequency, z0, values, sizes) * weights).T
-    residuals = as_real((s - model_s(frequency, z0, **values)) * weights)
-    shifts = np.linalg.lstsq(jacobian, residuals)[0]
-    return (np.array([shifts, np.sqrt(np.diag(covariance_from(jacobian)))]) * list(sizes.values()))[
-        :, : len(_TERMS)
-    ]
+def _inverted(terms: Array, centres: Array, stack: GateStack) -> Array:
+    densities = np.empty_like(terms)
+    shape = terms.shape[1:-2]
+    for bias in np.ndindex(shape):
+        here = GateStack(*(np.broadcast_to(each, shape)[bias] for each in stack))
+        densities[:, *bias] = density_from_terms(
+            _NETWORK_TERMS, terms[0][bias], terms[1][bias], centres, here
+        )
+    return densities
 
 
 def _probe_coords(dims: tuple[Hashable, ...], centres: Array, depth: Array) -> dict[str, xr.Variable]:
     times = 1 / (2 * np.pi * centres)
     return {
-        "term": variable("term", list(_ELEMENT_OF), "", "trap term that gives the density"),
+        "method": variable("method", list(_ELEMENT_OF), "", "trap term that gives the density"),
         "depth": variable(dims, depth[..., 0], "m", "probed depth"),
         "time_constant": variable((), times[0], "s", "probed time constant"),
         "band": variable("band", centres[1:], "Hz", "centre of the band"),

@@ -22,7 +22,15 @@ def standard_errors(best: BestFit, fixed: Collection[str], access_covariance: Ar
     """For every element and each of TOTALS. `access_covariance` is that of resistances measured elsewhere."""
     values, free = with_totals(best.solution.values), best.solution.free
     errors = dict.fromkeys(values, 0.0)
-    errors |= zip(free, np.sqrt(np.diag(covariance(best, access_covariance))).tolist(), strict=True)
+    errors |= _linear_errors(best, access_covariance)
+    # The loss of R_j is far from linear in a small cgd_i, where the errors look smaller than they are.
+    if set(free).issuperset(TOTALS["cgd"]):
+        moved = min(2 * errors["cgd_i"], values["cgd_p"] / 2)
+        nearby = best.solution.values | {"cgd_i": values["cgd_i"] + moved, "cgd_p": values["cgd_p"] - moved}
+        there = _linear_errors(
+            best._replace(solution=best.solution._replace(values=nearby)), access_covariance
+        )
+        errors |= {name: max(errors[name], there[name]) for name in free}
     if access_covariance is not None:
         errors |= zip(ACCESS, np.sqrt(np.diag(access_covariance)).tolist(), strict=True)
     errors |= {total: _total_error(best, parts, access_covariance) for total, parts in TOTALS.items()}
@@ -46,6 +54,11 @@ def covariance(best: BestFit, access_covariance: Array | None = None, mixing: Ar
     norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
     pull = np.linalg.lstsq(jacobian / norms, _slopes(best, ACCESS), rcond=1e-6)[0] / norms[:, np.newaxis]
     return own + pull @ access_covariance @ pull.T
+
+
+def _linear_errors(best: BestFit, access_covariance: Array | None) -> Values:
+    variances = np.diag(covariance(best, access_covariance))
+    return dict(zip(best.solution.free, np.sqrt(variances).tolist(), strict=True))
 
 
 def _slopes(best: BestFit, names: Sequence[str]) -> Array:
