@@ -7,11 +7,11 @@ import xarray as xr
 
 from noisewidgets.errors import InputError, check_choice, check_count
 from noisewidgets.extract.fitting import Progress, with_error
-from noisewidgets.extract.hmm.analysis import Analysis, analyse, expand
-from noisewidgets.extract.hmm.chain import Exclusion
+from noisewidgets.extract.hmm.analysis import Analysis, analyse
+from noisewidgets.extract.hmm.chain import MOST_TRAPS, Exclusion
 from noisewidgets.extract.hmm.diagnostics import background_warnings, trap_warnings
 from noisewidgets.extract.hmm.record import Record, prepare
-from noisewidgets.extract.hmm.search import MOST_TRAPS
+from noisewidgets.extract.hmm.series import expand
 from noisewidgets.extract.samples import Samples, samples_of
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
@@ -128,7 +128,7 @@ def _trap_table(
     parent, fills_high, warnings = _parents(pairs, n_rows, filled_high)
     capture, emission = np.where(fills_high, low, high), np.where(fills_high, high, low)
     step_errors = analysis.errors[:, 0] * np.abs(amplitudes / chain.amplitudes)
-    transitions = np.rint(chain.departures(analysis.fit.posterior.counts).sum(axis=1)).astype(int)
+    transitions = np.rint(analysis.fit.transitions).astype(int)
     return {
         **with_error("amplitude", "trap", rows(np.abs(amplitudes)), rows(step_errors), samples.units, "step"),
         **with_error("tau_high", "trap", high[0], high[1], "s", "mean time at the high level"),
@@ -162,7 +162,7 @@ def _waveforms(
     fit, length, scale = analysis.fit, len(record.series), record.scale
     path = fit.posterior.likeliest
     # The drawn path, unlike the likeliest, leaves a residual with the statistics of the background.
-    residual = analysis.series.values - fit.chain.levels[fit.posterior.drawn]
+    residual = analysis.series.values - fit.level
     offset = float(residual.mean())
     residual -= offset
     slow = expand(fit.background.smooth(residual), analysis.decimation, length)

@@ -6,15 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noisewidgets.extract.hmm.background import innovations, noise_profile
+from noisewidgets.extract.hmm.chain import MOST_TRAPS
 from noisewidgets.extract.hmm.hum import find_hum
-from noisewidgets.extract.hmm.posterior import Series, forward_backward
+from noisewidgets.extract.hmm.posterior import forward_backward
 from noisewidgets.extract.hmm.record import Record, oversampling
-from noisewidgets.extract.hmm.search import MOST_TRAPS, Search
-from noisewidgets.extract.hmm.training import Trained, maximise
+from noisewidgets.extract.hmm.search import Search
+from noisewidgets.extract.hmm.series import Series, expand
+from noisewidgets.extract.hmm.training import Trained, maximise, train
 from noisewidgets.extract.hmm.uncertainty import inflation, rate_variances
+from noisewidgets.extract.hmm.vetting import rise_time
 from noisewidgets.physics.constants import Array
 
 FINAL_ROUNDS = 20
+SLOWEST_RISE = 6
+"""Samples. The model can round an edge over this many; slower ones are averaged into blocks."""
+SECOND_LOOK = 2**18
+"""Shorter traces are searched for hum again once traps are found. In longer ones it shows at once."""
 
 
 class Analysis(NamedTuple):
@@ -24,19 +32,8 @@ class Analysis(NamedTuple):
     series: Series
     errors: Array
     """(trap, 3): the standard error of the amplitude, and the relative ones of the two rates."""
-    inflation: Array
     decimation: int
     hum: Array | None
-    tones: list[float]
-
-
-def expand(values: Array, factor: int, length: int) -> Array:
-    """Blocks back to `length` samples, along the last axis."""
-    if factor == 1:
-        return values
-    repeats = np.full(values.shape[-1], factor)
-    repeats[-1] += length - repeats.sum()
-    return np.repeat(values, repeats, axis=-1)
 
 
 def analyse(
@@ -48,35 +45,46 @@ def analyse(
 ) -> Analysis:
     """`stage` is told what share of the remaining work comes next."""
     raw = record.series
-    hum, tones = find_hum(raw, sample_rate)
-    cleaned = raw if hum is None else replace(raw, values=raw.values - hum)
-    factor = oversampling(cleaned.values)
-    search = Search(cleaned.averaged(factor), record.resolution, rng)
-    wanted = MOST_TRAPS if n_traps is None else n_traps
-    for _ in range(2 * wanted + 1):
-        stage(0.35 if n_traps is None else 1 / (1 + wanted))
-        if len(search.model.chain) == wanted or not search.grow(insist=n_traps is not None):
+    hum = find_hum(raw, sample_rate)
+    factor = oversampling(_less(raw, hum).values)
+    most = MOST_TRAPS if n_traps is None else n_traps
+    search = Search(_less(raw, hum).averaged(factor), record.resolution, n_traps is not None, rng)
+    rise_checked = False
+    for _ in range(2 * most):
+        stage(0.35 if n_traps is None else 1 / (1 + most))
+        if search.n_traps == most:
+            break
+        if not ((not search.n_traps and most > 1 and search.propose(most)) or search.grow()):
             break
         # With the traps out of the way, weaker tones show and the strong ones are fitted better.
-        if hum is not None or len(raw) <= 2**18:
+        if hum is not None or len(raw) <= SECOND_LOOK:
             level = expand(search.fit.chain.levels[search.fit.posterior.likeliest], factor, len(raw))
-            better, found = find_hum(replace(raw, values=raw.values - level), sample_rate)
-            if better is not None:
-                hum, tones = better, found
-                search.use(replace(raw, values=raw.values - hum).averaged(factor))
-    if n_traps is None:
-        search.prune()
+            if (better := find_hum(_less(raw, level), sample_rate)) is not None or hum is not None:
+                hum = better
+                search.use(_less(raw, hum).averaged(factor))
+        # Noise that is added after the instrument's filter hides it in the spectrum, but not in the edges.
+        if not rise_checked and (rise := rise_time(search.series.values, search.fit)) > SLOWEST_RISE:
+            factor, rise_checked = max(factor, min(factor * (rise * 2 // 3), len(raw) // 256)), True
+            search = Search(_less(raw, hum).averaged(factor), record.resolution, n_traps is not None, rng)
+    search.prune()
     stage(0.9)
-    return Analysis(*_finish(search), factor, hum, tones)
+    return Analysis(*_finish(search), factor, hum)
 
 
-def _finish(search: Search) -> tuple[Trained, Series, Array, Array]:
+def _less(series: Series, part: Array | None) -> Series:
+    return series if part is None else replace(series, values=series.values - part)
+
+
+def _finish(search: Search) -> tuple[Trained, Series, Array]:
     """Iterate on the whole series until what is left to gain is small beside the errors."""
-    series, rng = search.series, search.rng
-    if not len(search.model.chain):
-        return search.refit(series), series, np.empty((0, 3)), np.empty((0, 3))
-    widening = inflation(series.window(search.span), search.model, rng)
-    fit = search.fit
+    fit, rng = search.fit, search.rng
+    spread = noise_profile(innovations(search.series.values, fit.level, fit.background))
+    series = replace(search.series, spread=spread)
+    if not search.n_traps:
+        return fit, series, np.empty((0, 3))
+    if spread is not None:
+        fit = train(series, fit.model, rng, 2)
+    widening = inflation(series.window(search.span), fit.model, rng)
     for _ in range(FINAL_ROUNDS):
         model, variances = maximise(series, fit.model, fit.posterior)
         departures = model.chain.departures(fit.posterior.counts)
@@ -89,6 +97,11 @@ def _finish(search: Search) -> tuple[Trained, Series, Array, Array]:
         # EM closes 1/widening of the distance in a round. A new predictor changes the path itself.
         settled = (np.abs(moved) * (widening - 1) < 0.5 * errors).all()
         if settled and np.abs(model.background.predictor.sum() - fit.background.predictor.sum()) < 0.1:
-            return Trained(*model, fit.posterior), series, errors, widening
-        fit = Trained(*model, forward_backward(series, *model, rng))
-    return fit, series, errors, widening
+            return Trained(*model, fit.posterior), series, errors
+        latest = Trained(*model, forward_backward(series, *model, rng))
+        if latest.score < fit.score - 1.0:
+            return fit._replace(chain=fit.chain.with_rates_from(fit.posterior.counts)), series, errors
+        fit, gain = latest, latest.score - fit.score
+        if abs(gain) < 0.05:
+            break
+    return fit, series, errors

@@ -21,6 +21,7 @@ LEAST_OUTLIERS = 1e-6
 MOST_OUTLIERS = 0.3
 MOST_JITTER = 1 / 12
 """The variance of a sample that averages over a unit step at a random instant."""
+PROFILE_BLOCK = 64
 PIECE = 8192
 """Samples regressed at a time: they stay in the processor's cache."""
 
@@ -48,6 +49,12 @@ class Background:
     @property
     def level_filter(self) -> tuple[float, Array]:
         return 1.0 + float(self.edge.sum()), -self.predictor - self.edge
+
+    def forgetful(self, pole: int = 5) -> "Background":
+        """A copy that follows any offset, by the running mean of that index in POLES."""
+        predictor = self.predictor.copy()
+        predictor[pole] += 1 - predictor.sum()
+        return replace(self, predictor=predictor, intercept=0.0)
 
     def smooth(self, residual: Array) -> Array:
         """The part of a zero-mean residual that is not white, by the two-sided Wiener filter."""
@@ -82,21 +89,19 @@ def innovations(signal: Array, level: Array, background: Background) -> Array:
     return found
 
 
-def _densities(squares: Array, outliers: float) -> tuple[Array, Array]:
-    return (1 - outliers) * np.exp(-0.5 * np.minimum(squares, 150)), (
-        outliers * TAIL_HEIGHT / (1 + squares / TAIL_WIDTH**2)
-    )
+def densities(squares: Array, outliers: float) -> tuple[Array, Array]:
+    """The Gaussian core and the Cauchy tail at squared, standardised innovations, times √(2π)."""
+    core = (1 - outliers) * np.exp(-0.5 * np.minimum(squares, 150))
+    return core, outliers * TAIL_HEIGHT / (1 + squares / TAIL_WIDTH**2)
 
 
-def log_likelihood(innovation: Array, background: Background) -> float:
-    """Of innovations with no step among them."""
-    core, tail = _densities((innovation / background.sigma) ** 2, background.outliers)
-    return float(np.log(core + tail).sum() - len(core) * np.log(background.sigma * np.sqrt(2 * np.pi)))
-
-
-def weigh(innovation: Array, level: Array, background: Background) -> tuple[Array, Background]:
+def weigh(
+    innovation: Array, level: Array, background: Background, spread: Array | None
+) -> tuple[Array, Background]:
     """Each sample's weight in the regression, and one EM step for the distribution of the innovations."""
-    squares = np.square(innovation / background.sigma, dtype=np.float32)
+    squares = np.square(
+        innovation / (background.sigma * (1.0 if spread is None else spread)), dtype=np.float32
+    )
     edges = np.flatnonzero(level[1:] != level[:-1]) + 1
     steps = ((level[edges] - level[edges - 1]) / background.sigma) ** 2
     excess = np.minimum(squares[edges], 9 + steps) - 1
@@ -104,11 +109,13 @@ def weigh(innovation: Array, level: Array, background: Background) -> tuple[Arra
     jitter = excess.sum() / steps.sum() if excess.sum() > 4 * np.sqrt(2 * len(edges)) else 0.0
     widening = 1 + background.jitter * steps
     squares[edges] /= widening
-    core, tail = _densities(squares, background.outliers)
+    core, tail = densities(squares, background.outliers)
     stray = tail / (core + tail)
     weights = 1 - stray + stray * 2 / (TAIL_WIDTH**2 + squares)
     sigma = background.sigma * np.sqrt(np.mean(weights * squares, dtype=float))
     weights[edges] /= widening
+    if spread is not None:
+        weights /= spread**2
     return weights, replace(
         background,
         sigma=max(float(sigma), LEAST_SIGMA),
@@ -123,6 +130,21 @@ def rescaled(innovation: Array, background: Background) -> Background:
     sigma = max(1.4826 * float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]), LEAST_SIGMA)
     outliers = 2.5 * np.count_nonzero(sizes > 4.5 * sigma) / len(sizes)
     return replace(background, sigma=sigma, outliers=min(max(outliers, 1e-5), MOST_OUTLIERS))
+
+
+def noise_profile(innovation: Array) -> Array | None:
+    """Each sample's noise relative to the usual; None if it is steady."""
+    n_blocks = len(innovation) // PROFILE_BLOCK
+    if n_blocks < 4:
+        return None
+    sizes = np.abs(innovation[: n_blocks * PROFILE_BLOCK], dtype=np.float32).reshape(n_blocks, -1)
+    logs = np.log(np.sort(sizes, axis=1)[:, 2 * PROFILE_BLOCK // 3] + LEAST_SIGMA, dtype=float)
+    logs -= np.median(logs)
+    # Steady noise scatters these by 0.12, with no likeness between neighbours.
+    if np.mean(logs[1:] * logs[:-1]) < 0.015 + 0.06 / np.sqrt(n_blocks):
+        return None
+    smooth = np.convolve(np.pad(logs, 1, mode="edge"), [0.25, 0.5, 0.25], mode="valid")
+    return np.exp(np.interp(np.arange(len(innovation)), (np.arange(n_blocks) + 0.5) * PROFILE_BLOCK, smooth))
 
 
 def _regressors(
@@ -178,7 +200,7 @@ def regress(
 ) -> tuple[Chain, Background, Array]:
     """One Gauss-Newton step for the amplitudes and filters, given a path. Also the amplitudes' variances."""
     n_traps = len(chain)
-    n_poles = max(N_EDGE, int(np.count_nonzero(1 / (1 - POLES) < len(signal) / 10)))
+    n_poles = max(N_EDGE, int(np.count_nonzero(10 / (1 - POLES) < len(signal))))
     gram = np.zeros((2 + n_traps + N_EDGE + n_poles,) * 2)
     for piece, rows in _regressors(signal, path, chain, background, n_poles):
         if weights is not None:
@@ -187,7 +209,9 @@ def regress(
     # A trap that never switched has no amplitude to tell: this holds it where it was.
     traps = np.arange(1, 1 + n_traps)
     gram[traps, traps] += 1e-3
-    thresholds = np.repeat([0.0, 25.0, 8.0], [1 + n_traps, N_EDGE, n_poles])
+    # Doubt about when each step fell rounds the mean edge a little by itself: real rounding must be more.
+    rounding = 25.0 + 0.3 * np.count_nonzero(path[1:] != path[:-1])
+    thresholds = np.repeat([0.0, rounding, 8.0], [1 + n_traps, N_EDGE, n_poles])
     solution, variances, variance = _select(gram, thresholds)
     predictor, edge = np.zeros((2, len(POLES)))
     edge[:N_EDGE], predictor[:n_poles] = solution[1 + n_traps : -n_poles], solution[-n_poles:]

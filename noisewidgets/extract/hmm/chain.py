@@ -9,6 +9,7 @@ from scipy.linalg import expm
 
 from noisewidgets.physics.constants import Array
 
+MOST_TRAPS = 6
 LEAST_MEMORY = 0.01
 """The least correlation between neighbouring samples of a state: it caps the rates."""
 
@@ -96,6 +97,9 @@ class Chain:
         return np.stack(
             [((1 - high) * (counts @ high)).sum(0), (high * (counts @ (1 - high))).sum(0)], axis=1
         )
+
+    def transitions(self, counts: Array) -> Array:
+        return self.departures(counts).sum(axis=1)
 
     def with_rates_from(self, counts: Array) -> "Chain":
         """Rates from the logarithm of the transition matrix, which allows for visits between two samples."""

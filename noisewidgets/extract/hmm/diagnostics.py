@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from noisewidgets.extract.hmm.analysis import Analysis
-from noisewidgets.extract.hmm.background import innovations
-from noisewidgets.extract.hmm.search import MOST_TRAPS, pulse_energies
+from noisewidgets.extract.hmm.chain import MOST_TRAPS
+from noisewidgets.extract.hmm.vetting import pulse_energies
 from noisewidgets.physics.constants import Array
 
 FEW_TRANSITIONS = 100
@@ -18,7 +18,7 @@ SIGNIFICANCE = 1e-4
 def trap_warnings(analysis: Analysis, order: Array, interval: float) -> list[str]:
     """`order` lists the traps as they are reported; `interval` is the time between samples, in s."""
     fit = analysis.fit
-    transitions = fit.chain.departures(fit.posterior.counts).sum(axis=1)
+    transitions = fit.transitions
     energies = pulse_energies(fit.model)
     warnings = []
     for label, trap in enumerate(order):
@@ -88,13 +88,6 @@ def background_warnings(analysis: Analysis, automatic: bool) -> list[str]:
             "The trace has spikes or jumps that no trap explains; they were set aside as outliers. "
             "A trap faster than the sampling looks like this too."
         )
-    length = min(len(analysis.series) // PARTS, 4096)
-    if length >= 64:
-        starts = np.linspace(0, len(analysis.series) - length, PARTS).astype(int)
-        noise = []
-        for piece in map(slice, starts, starts + length):
-            level = fit.chain.levels[fit.posterior.drawn[piece]]
-            noise.append(np.median(np.abs(innovations(analysis.series.values[piece], level, fit.background))))
-        if max(noise) > (1.5 + 8 / np.sqrt(length)) * min(noise):
-            warnings.append("The noise is not stationary: its size changes along the trace.")
+    if analysis.series.spread is not None:
+        warnings.append("The noise is not stationary: its size changes along the trace.")
     return warnings

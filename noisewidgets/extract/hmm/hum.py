@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from noisewidgets.extract.hmm.posterior import Series
+from noisewidgets.extract.hmm.series import Series
 from noisewidgets.physics.constants import Array
 
 MAINS = (50.0, 60.0)
@@ -17,35 +17,31 @@ BAND = 64
 """Bins that share one estimate of the continuum."""
 
 
-def find_hum(series: Series, sample_rate: float) -> tuple[Array | None, list[float]]:
-    """The sum of the tones in the series (None if it has none), and their frequencies in Hz."""
-    hum, frequencies = None, []
+def find_hum(series: Series, sample_rate: float) -> Array | None:
+    """The sum of the tones in the series; None if it has none."""
+    hum = None
     length = min(max(STEADY_TIME * sample_rate, SHORTEST_PIECE), LONGEST_PIECE)
     for run in series.runs():
         cuts = np.linspace(run.start, run.stop, max(1, round((run.stop - run.start) / length)) + 1).astype(
             int
         )
         for piece in map(slice, cuts[:-1], cuts[1:]):
-            rest, lines = _without_lines(series.window(piece), sample_rate)
-            if lines:
+            if (rest := _without_lines(series.window(piece), sample_rate)) is not None:
                 hum = np.zeros(len(series)) if hum is None else hum
                 hum[piece] = series.values[piece] - rest
-                frequencies += [line * sample_rate for line in lines]
-    return hum, frequencies
+    return hum
 
 
-def _without_lines(series: Series, sample_rate: float) -> tuple[Array, list[float]]:
+def _without_lines(series: Series, sample_rate: float) -> Array | None:
     """Take out the strongest lines, round after round: a wandering tone goes as several close ones."""
-    rest, lines = series.values, []
+    rest = series.values
     for _ in range(ROUNDS if len(series) >= 2 * BAND else 0):
-        found = _find_lines(rest, sample_rate)
-        if not found:
+        if not (lines := _find_lines(rest, sample_rate)):
             break
-        for frequency in found:
+        for frequency in lines:
             series.tick()
             rest = rest - _fit_tone(rest, frequency)
-        lines += found
-    return rest, lines
+    return None if rest is series.values else rest
 
 
 def _find_lines(values: Array, sample_rate: float) -> list[float]:
@@ -70,7 +66,7 @@ def _find_lines(values: Array, sample_rate: float) -> list[float]:
         around = np.r_[size[max(peak - reach, 1) : peak - 1], size[peak + 2 : peak + reach + 1]]
         is_mains = _is_mains(place * sample_rate / n, sample_rate / n)
         # The chance that noise passes is about exp(-surprise); a median of few bins is itself uncertain.
-        surprise = 8.0 if is_mains else np.log(n) + 6
+        surprise = 6 + np.log(14 + 30 * n / sample_rate if is_mains else n)
         spare = len(around) / 4
         needed = spare * np.expm1(surprise / spare) * np.median(around) ** 2 / np.log(2)
         if centre**2 > needed and (is_mains or peak >= 16):

@@ -1,48 +1,17 @@
 """One forward-backward pass: the likelihood of a model, and what it says of the hidden states."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from noisewidgets.extract.hmm.background import POLES, Background, apply_filter, log_likelihood
+from noisewidgets.extract.hmm.background import POLES, Background, apply_filter, densities
 from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.recursions import backward, forward
+from noisewidgets.extract.hmm.series import Series
 from noisewidgets.physics.constants import Array
 
 TRELLIS_STEPS = 2**16
 TRELLIS_BRANCHES = 2**22
-
-
-@dataclass(frozen=True)
-class Series:
-    """Evenly spaced samples. `breaks` are those that follow a gap; `tick` is called often during work."""
-
-    values: Array
-    breaks: Array = field(default_factory=lambda: np.empty(0, dtype=int))
-    tick: Callable[[], None] = lambda: None
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def runs(self) -> list[slice]:
-        """The stretches between gaps."""
-        return [slice(a, b) for a, b in pairwise([0, *self.breaks.tolist(), len(self)])]
-
-    def window(self, span: slice) -> "Series":
-        inside = self.breaks[(self.breaks > span.start) & (self.breaks < span.stop)]
-        return replace(self, values=self.values[span], breaks=inside - span.start)
-
-    def averaged(self, factor: int) -> "Series":
-        """The means of blocks of `factor` samples; an incomplete last block is dropped."""
-        if factor == 1:
-            return self
-        n_blocks = len(self) // factor
-        means = self.values[: n_blocks * factor].reshape(n_blocks, factor) @ np.full(factor, 1 / factor)
-        breaks = np.unique(self.breaks // factor)
-        return replace(self, values=means, breaks=breaks[(breaks > 0) & (breaks < n_blocks)])
 
 
 class Posterior(NamedTuple):
@@ -63,21 +32,25 @@ def forward_backward(
     whitened = apply_filter(series.values, *background.signal_filter)
     whitened -= background.intercept
     likeliest, drawn = np.zeros((2, len(series)), dtype=np.uint8)
-    if not len(chain):
-        return Posterior(log_likelihood(whitened, background), np.full((1, 1), len(series)), likeliest, drawn)
     whitened /= background.sigma
+    spread = np.empty(0) if series.spread is None else series.spread
+    total = -len(series) * np.log(background.sigma * np.sqrt(2 * np.pi)) - np.log(spread).sum()
+    if not len(chain):
+        core, tail = densities((whitened / spread if len(spread) else whitened) ** 2, background.outliers)
+        return Posterior(total + np.log(core + tail).sum(), np.full((1, 1), len(series)), likeliest, drawn)
     model, means = _recursion_terms(chain, background)
     belief, counts = chain.stationary.copy(), np.zeros((n_states, n_states))
     ends = np.zeros(min(len(series), TRELLIS_STEPS) + 1, dtype=np.int64)
     capacity = min(len(ends) * n_states**2, TRELLIS_BRANCHES)
     links, shares = np.empty((capacity, 2), dtype=np.uint8), np.empty(capacity, dtype=np.float32)
-    total = -len(series) * np.log(background.sigma * np.sqrt(2 * np.pi))
     for run in series.runs():
         done, held = run.start, 0
         while done < run.stop:
             series.tick()
-            samples = whitened[done + held : run.stop]
-            used, gained = forward(samples, *model, belief, means, links, shares, ends, held)
+            ahead = slice(done + held, run.stop)
+            used, gained = forward(
+                whitened[ahead], spread[ahead], *model, belief, means, links, shares, ends, held
+            )
             total, held = total + gained, held + used
             keep = held if done + held == run.stop else held - held // 8
             piece, uniform = slice(done, done + keep), rng.random(held + 1)

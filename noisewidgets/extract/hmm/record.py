@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from noisewidgets.extract.hmm.posterior import Series
+from noisewidgets.extract.hmm.series import Series
 from noisewidgets.extract.samples import Samples
 from noisewidgets.physics.constants import Array
 
@@ -19,7 +19,7 @@ SURVEY = 2**16
 
 @dataclass
 class Record:
-    """signal = centre + scale * series.values; `place` is each sample's index in the series, where they differ."""
+    """signal = centre + scale * series.values; `place`, if any, is each sample's index in the series."""
 
     series: Series
     centre: float
@@ -35,6 +35,9 @@ class Record:
 
 def prepare(samples: Samples, tick: Callable[[], None], rng: np.random.Generator) -> Record:
     values, breaks, place, warnings = _close_gaps(samples)
+    values, n_spikes = _without_spikes(values)
+    if n_spikes:
+        warnings.append(f"{n_spikes} one-sample spike(s), larger than any step, were left out.")
     centre = float(values.mean())
     values = values - centre
     largest = max(float(values.max()), -float(values.min())) or 1.0
@@ -69,6 +72,19 @@ def _close_gaps(samples: Samples) -> tuple[Array, Array, Array | None, list[str]
         warnings.append(f"{bridged} missing sample(s), in short gaps, were given the value before them.")
     place = starts[np.maximum(np.cumsum(good) - 1, 0)]
     return np.repeat(samples.values[kept], repeats), starts[1:][is_gap], place, warnings
+
+
+def _without_spikes(values: Array) -> tuple[Array, int]:
+    """Replace lone samples that stand out by more than any lasting jump: they would upset the predictor."""
+    padded = np.concatenate([values[2:3], values, values[-3:-2]])
+    before, after = padded[:-2], padded[2:]
+    median = np.minimum(before, after)
+    np.maximum(median, np.minimum(np.maximum(before, after), values), out=median)
+    jumps = median[2:] - median[:-2]
+    limit = 1.5 * max(jumps.max(), -jumps.min())
+    spikes = np.abs(values - median) > limit
+    count = int(np.count_nonzero(spikes))
+    return (np.where(spikes, median, values) if count else values), count
 
 
 def _check_clipping(record: Record) -> None:
@@ -125,7 +141,7 @@ def oversampling(values: Array) -> int:
         peak = int(power.argmax())
         if power[peak:].min() < power[peak] / 5:
             cutoff = (peak + 1 + np.argmax(power[peak:] < power[peak] / 2)) / length
-            if cutoff * length > 16:
+            if cutoff * length > (16 if length == 256 else 8):
                 return max(1, min(round(0.6 / cutoff), len(values) // 256))
         elif length == 256 and peak > 16:
             break

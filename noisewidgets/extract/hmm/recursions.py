@@ -38,6 +38,7 @@ def filter_means(values: Array, lead: float, poles: Array, gains: Array, means: 
 @compiled
 def forward(
     whitened: Array,
+    spread: Array,
     levels: Array,
     lead: float,
     poles: Array,
@@ -59,6 +60,7 @@ def forward(
     prediction of the background. `branches[i, r]` holds the probability and the relative precision of the
     step from i to `successors[i, r]`, the likeliest first. Branches below `beam` times the best are dropped.
     The rest go to the trellis: `links` (from, to), `shares` P(from | to), and `ends`, where each step stops.
+    `spread` is each sample's relative noise, or empty; its normalisation is left to the caller.
     """
     n_states, n_poles = means.shape
     core, tail = 1.0 - outliers, outliers * TAIL_HEIGHT
@@ -68,6 +70,7 @@ def forward(
     count = ends[step]
     while used < len(whitened) and count + len(weights) <= len(shares) and step + 1 < len(ends):
         first, floor, total = count, 0.0, 0.0
+        sharpness = 1.0 / spread[used] if len(spread) else 1.0
         for turn in range(n_states):
             i = leader + turn if leader + turn < n_states else leader + turn - n_states
             if belief[i] <= floor:
@@ -80,7 +83,7 @@ def forward(
                 if prior <= floor:
                     break
                 j, precision = successors[i, rank], branches[i, rank, 1]
-                square = ((rest - lead * levels[j]) * precision) ** 2
+                square = ((rest - lead * levels[j]) * precision * sharpness) ** 2
                 density = tail / (1.0 + square / TAIL_WIDTH**2)
                 if square < 60.0:
                     density += core * math.exp(-0.5 * square)

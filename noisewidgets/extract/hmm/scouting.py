@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from noisewidgets.extract.hmm.chain import Chain
-from noisewidgets.extract.hmm.posterior import Series, forward_backward
+from noisewidgets.extract.hmm.posterior import forward_backward
+from noisewidgets.extract.hmm.series import Series, expand
 from noisewidgets.extract.hmm.training import Model, Trained, from_path, train, train_background
 from noisewidgets.physics.constants import Array
 
@@ -39,7 +40,7 @@ class Candidate(NamedTuple):
 
     def path(self, residual: Series, rng: np.random.Generator) -> Array:
         blocks = forward_backward(residual.averaged(self.scale), *self.model, rng).likeliest
-        return np.pad(np.repeat(blocks, self.scale), (0, len(residual) % self.scale), mode="edge")
+        return expand(blocks, self.scale, len(residual))
 
 
 def scout(residual: Series, rng: np.random.Generator) -> list[Candidate]:
@@ -49,7 +50,7 @@ def scout(residual: Series, rng: np.random.Generator) -> list[Candidate]:
     while scale == 1 or len(blocks) >= FEWEST_BLOCKS:
         span = _liveliest(blocks.values)
         window = blocks.window(span)
-        null = train_background(window, rng)
+        null = train_background(window)
         best = null
         for start in _starts(window, null):
             trial = train(window, start, rng, ROUNDS, rival=max(best.score, null.score + LEAST_GAIN))

@@ -6,7 +6,8 @@ import numpy as np
 
 from noisewidgets.extract.hmm.background import Background, innovations, regress, rescaled, weigh
 from noisewidgets.extract.hmm.chain import Chain
-from noisewidgets.extract.hmm.posterior import Posterior, Series, forward_backward
+from noisewidgets.extract.hmm.posterior import Posterior, forward_backward
+from noisewidgets.extract.hmm.series import Series
 from noisewidgets.physics.constants import Array
 
 
@@ -30,6 +31,16 @@ class Trained(NamedTuple):
     def score(self) -> float:
         return self.posterior.log_likelihood
 
+    @property
+    def transitions(self) -> Array:
+        """The expected number of each trap's transitions."""
+        return self.chain.transitions(self.posterior.counts)
+
+    @property
+    def level(self) -> Array:
+        """Of the drawn path."""
+        return self.chain.levels[self.posterior.drawn]
+
 
 def from_path(series: Series, chain: Chain, path: Array) -> Model:
     """The amplitudes and the background that suit a guessed path."""
@@ -42,17 +53,21 @@ def maximise(series: Series, model: Model, posterior: Posterior) -> tuple[Model,
     """The rates from the expected counts, the rest from the drawn path. Also the amplitudes' variances."""
     chain, background = model
     level = chain.levels[posterior.drawn]
-    weights, background = weigh(innovations(series.values, level, background), level, background)
+    weights, background = weigh(
+        innovations(series.values, level, background), level, background, series.spread
+    )
     series.tick()
     chain, background, variances = regress(series.values, posterior.drawn, chain, background, weights)
     return Model(chain.with_rates_from(posterior.counts), background), variances
 
 
 def train(
-    series: Series, model: Model, rng: np.random.Generator, rounds: int, rival: float = -np.inf
+    series: Series, start: Model | Trained, rng: np.random.Generator, rounds: int, rival: float = -np.inf
 ) -> Trained:
     """Improve a model until its likelihood stalls, or climbs too slowly to pass the `rival` one."""
-    best = latest = Trained(*model, forward_backward(series, *model, rng))
+    best = latest = (
+        start if isinstance(start, Trained) else Trained(*start, forward_backward(series, *start, rng))
+    )
     stalls = 0
     for done in range(1, rounds + 1):
         model, _ = maximise(series, latest.model, latest.posterior)
@@ -67,6 +82,7 @@ def train(
     return best
 
 
-def train_background(series: Series, rng: np.random.Generator) -> Trained:
+def train_background(series: Series) -> Trained:
     """The best model with no trap."""
-    return train(series, from_path(series, Chain.empty(), np.zeros(len(series), dtype=np.uint8)), rng, 4)
+    start = from_path(series, Chain.empty(), np.zeros(len(series), dtype=np.uint8))
+    return train(series, start, np.random.default_rng(0), 8)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from noisewidgets.extract.hmm.background import apply_filter, innovations, weigh
-from noisewidgets.extract.hmm.posterior import Series, forward_backward
+from noisewidgets.extract.hmm.posterior import forward_backward
+from noisewidgets.extract.hmm.series import Series
 from noisewidgets.extract.hmm.training import Model
 from noisewidgets.physics.constants import Array
 
@@ -37,7 +38,7 @@ def _scores(series: Series, model: Model, path: Array, starts: Array) -> tuple[A
     chain, background = model
     level = chain.levels[path]
     innovation = innovations(series.values, level, background)
-    weights = weigh(innovation, level, background)[0] / background.sigma**2
+    weights = weigh(innovation, level, background, series.spread)[0] / background.sigma**2
     slopes = np.array(
         [np.ones(len(path))]
         + [apply_filter(high[path], *background.level_filter) for high in chain.states.T.astype(float)]

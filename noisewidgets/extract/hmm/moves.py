@@ -1,0 +1,87 @@
+"""Changes to the structure of a model. Each gives a start for training."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from noisewidgets.extract.hmm.background import N_EDGE, POLES
+from noisewidgets.extract.hmm.chain import Chain, Exclusion
+from noisewidgets.extract.hmm.recursions import running_means
+from noisewidgets.extract.hmm.scouting import Candidate
+from noisewidgets.extract.hmm.series import Series
+from noisewidgets.extract.hmm.training import Model, Trained, from_path
+from noisewidgets.extract.hmm.vetting import coincidence
+
+
+def residual_of(series: Series, fit: Trained) -> Series:
+    """What the traps leave, less the mean rounding of their edges."""
+    if not len(fit.chain):
+        return series
+    level = fit.level
+    residual = series.values - level
+    if fit.background.edge.any():
+        edges = np.empty((N_EDGE, len(level)))
+        running_means(level, POLES[:N_EDGE], np.full(N_EDGE, level[0]), edges)
+        edges -= level
+        residual -= np.linalg.lstsq(edges @ edges.T, edges @ (residual - residual.mean()))[0] @ edges
+    return replace(series, values=residual)
+
+
+def added(series: Series, fit: Trained, candidate: Candidate, rng: np.random.Generator) -> Model:
+    chain = fit.chain.with_trap(candidate.amplitude, candidate.rates)
+    # The new trap is the highest bit of the state.
+    path = fit.posterior.drawn + candidate.path(residual_of(series, fit), rng) * np.uint8(
+        len(fit.chain.levels)
+    )
+    return from_path(series, chain, path)
+
+
+def dropped(series: Series, fit: Trained, trap: int) -> Model:
+    """A trap with the same step, if there is one, takes over its transitions."""
+    chain, sizes = fit.chain.without(trap), np.abs(fit.chain.amplitudes)
+    heirs = np.flatnonzero(np.abs(np.abs(chain.amplitudes) - sizes[trap]) < fit.background.sigma / 2)
+    if len(heirs):
+        rates = chain.rates.copy()
+        rates[heirs] *= 1 + fit.transitions[trap] / (np.delete(fit.transitions, trap)[heirs].sum() + 1)
+        return Model(replace(chain, rates=rates), fit.background.forgetful())
+    path = chain.index(np.delete(fit.chain.states, trap, axis=1))[fit.posterior.drawn]
+    return from_path(series, chain, path)
+
+
+def regrouped(fit: Trained) -> Iterator[Model]:
+    """Two traps that often switch together stand for one whose step is their sum or their difference."""
+    shares = coincidence(fit)
+    if shares.max() < 0.25:
+        return
+    trap, other = np.unravel_index(shares.argmax(), shares.shape)
+    states = fit.chain.states.astype(float)
+    moves = (states[None] - states[:, None]) * fit.chain.amplitudes
+    together = (fit.posterior.counts * moves[..., trap] * moves[..., other]).sum()
+    amplitudes = np.abs(fit.chain.amplitudes)
+    amplitudes[trap] = abs(amplitudes[trap] + np.sign(together) * amplitudes[other])
+    rates = np.repeat((fit.transitions[:, None] + 1) / len(fit.posterior.drawn), 2, axis=1)
+    yield Model(Chain(amplitudes, rates), replace(fit.background, outliers=0.01).forgetful(pole=3))
+
+
+def with_exclusions(fit: Trained, exclusions: tuple[Exclusion, ...]) -> Model:
+    """Visits to a state that is now excluded go to the one nearest in level."""
+    chain = replace(fit.chain, exclusions=exclusions)
+    distance = np.abs(fit.chain.levels[:, None] - chain.levels)
+    distance += 1e-9 * (fit.chain.states[:, None] != chain.states).sum(axis=2)
+    member = np.eye(len(chain.levels))[distance.argmin(axis=1)]
+    return Model(chain.with_rates_from(member.T @ fit.posterior.counts @ member), fit.background)
+
+
+def possible_ties(fit: Trained) -> Iterator[Exclusion]:
+    """Combinations of two traps' states that are rarer than chance, or that another has the level of."""
+    chain = fit.chain
+    occupancy = fit.posterior.counts.sum(axis=0) / fit.posterior.counts.sum()
+    for (a, b), (a_state, b_state) in product(combinations(range(len(chain)), 2), np.ndindex(2, 2)):
+        in_a, in_b = chain.states[:, a] == a_state, chain.states[:, b] == b_state
+        rare = occupancy @ (in_a & in_b) < 0.5 * (occupancy @ in_a) * (occupancy @ in_b)
+        swap = chain.amplitudes[a] * (1 - 2 * a_state) + chain.amplitudes[b] * (1 - 2 * b_state)
+        twinned = np.abs(np.abs(chain.amplitudes) - abs(chain.amplitudes[a])) < fit.background.sigma / 2
+        if rare or (abs(swap) < fit.background.sigma / 2 and a_state == 0 and twinned.sum() == 2):
+            yield Exclusion(a, a_state, b, b_state)

@@ -1,0 +1,98 @@
+"""Telling real traps from what a likelihood would also pay for: spikes, Gaussian noise and rounded edges."""
+
+import numpy as np
+
+from noisewidgets.extract.hmm.background import apply_filter
+from noisewidgets.extract.hmm.training import Model, Trained
+from noisewidgets.physics.constants import Array
+
+FASTEST_RATE = 1.5
+"""Of both rates together, a sample: past it, one sample says almost nothing of the next."""
+LEAST_PULSE_ENERGY = 6.0
+CLEAR_PULSE_ENERGY = 50.0
+NEAR = 2
+"""Transitions this many samples apart or less coincide."""
+
+
+def penalty(n_samples: int) -> float:
+    """The log-likelihood that a trap must gain: BIC for its three parameters, and 5 for having searched."""
+    return 1.5 * float(np.log(n_samples)) + 5.0
+
+
+def surcharges(fit: Trained) -> Array:
+    """What each trap must gain besides. The background model is a little wrong on every sample, and a trap
+    that is not plain to see could live on that alone."""
+    faint = pulse_energies(fit.model) < CLEAR_PULSE_ENERGY
+    return 0.1 * fit.transitions + faint * 2e-4 * len(fit.posterior.drawn)
+
+
+def pulse_energies(model: Model) -> Array:
+    """For each trap, the squared signal-to-noise ratio of a mean visit to its briefer state."""
+    chain, background = model
+    energies = []
+    for amplitude, rate in zip(chain.amplitudes, chain.rates.max(axis=1), strict=True):
+        length = int(min(max(1 / rate, 1), 1e5))
+        pulse = apply_filter(np.repeat([1.0, 0.0], length), *background.level_filter, start=0.0)
+        energies.append(pulse @ pulse * (amplitude / background.sigma) ** 2)
+    return np.array(energies)
+
+
+def coincidence(fit: Trained) -> Array:
+    """(trap, other): the share of a trap's transitions, beyond chance, that fall beside the other's."""
+    path, chain = fit.posterior.drawn, fit.chain
+    steps = np.flatnonzero(path[1:] != path[:-1])
+    times = [steps[switched] for switched in (chain.states[path[steps]] != chain.states[path[steps + 1]]).T]
+    shares = np.zeros((len(chain), len(chain)))
+    for trap, other in np.ndindex(shares.shape):
+        if trap != other and len(times[trap]):
+            near, chance = (
+                np.mean(
+                    np.searchsorted(times[other], at + NEAR, "right")
+                    > np.searchsorted(times[other], at - NEAR)
+                )
+                for at in (times[trap], (times[trap] + len(path) // 3) % len(path))
+            )
+            shares[trap, other] = (near - chance) / max(1 - chance, 0.2)
+    return shares
+
+
+def artefacts(fit: Trained, resolution: float) -> Array:
+    """Which traps cannot be believed, whatever they gain."""
+    sizes = np.abs(fit.chain.amplitudes)
+    return (
+        (fit.chain.rates.sum(axis=1) > FASTEST_RATE)
+        | (pulse_energies(fit.model) < LEAST_PULSE_ENERGY)
+        | (fit.transitions < 1.5)
+        | ((coincidence(fit) * (sizes > sizes[:, None])).sum(axis=1) > 0.5)
+        | (sizes < resolution)
+    )
+
+
+def suspects(fit: Trained) -> Array:
+    """The traps that the model might do without, the faintest first."""
+    energies, sizes = pulse_energies(fit.model), np.abs(fit.chain.amplitudes)
+    has_twin = (np.abs(sizes - sizes[:, None]) < fit.background.sigma / 2).sum(axis=1) > 1
+    doubted = (energies < CLEAR_PULSE_ENERGY) | (fit.transitions < 20) | (coincidence(fit).sum(axis=1) > 0.15)
+    order = np.argsort(energies)
+    return order[(doubted | has_twin)[order]]
+
+
+def rise_time(values: Array, fit: Trained) -> int:
+    """The samples that the mean edge of the largest trap takes from 15 % to 85 %; 0 if noise hides it."""
+    trap = int(np.abs(fit.chain.amplitudes).argmax())
+    states = fit.chain.states[:, trap][fit.posterior.likeliest]
+    edges = np.flatnonzero(states[1:] != states[:-1]) + 1
+    dwells = np.diff(edges, prepend=0, append=len(states))
+    clearance = np.minimum(dwells[:-1], dwells[1:])
+    if len(edges) < 4 or abs(fit.chain.amplitudes[trap]) < 2.5 * fit.background.sigma:
+        return 0
+    reach = int(min(np.quantile(clearance, 0.75), 4000))
+    lone = edges[clearance >= reach][:200]
+    shapes = values[lone[:, None] + np.arange(-reach, reach)] * (2.0 * states[lone, None] - 1)
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    shape, end = np.median(shapes, axis=0), max(reach // 2, 1)
+    before, after = shape[:end].mean(), shape[-end:].mean()
+    if abs(after - before) < 15 * 1.25 * np.median(np.abs(shapes - shape)) * 1.4826 / np.sqrt(len(lone)):
+        return 0
+    part = (shape - before) / (after - before)
+    return int(np.argmax(part[reach:] > 0.85) + np.argmax(part[:reach][::-1] < 0.15))
