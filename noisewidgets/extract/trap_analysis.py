@@ -52,6 +52,12 @@ class Findings:
     def tell(self, name: str, value: float, error: float) -> None:
         self.values[name], self.errors[name] = float(value), np.inf if np.isnan(error) else float(error)
 
+    def fitted_logs(self, n_points: int) -> Array:
+        """The fit (point, quantity), in the order of the readings that it was made from."""
+        times = ["tau_c_fit", "tau_e_fit"][:: 1 if self.values.get("filled_high", True) else -1]
+        curves = [self.curves.get(name, np.full(n_points, np.nan)) for name in (*times, "amplitude_fit")]
+        return np.log(np.maximum(np.stack(curves, axis=-1), 1e-300))
+
 
 def analyse_trap(request: Request, readings: Readings) -> Findings:
     found = Findings()

@@ -12,7 +12,7 @@ from noisewidgets.extract.fitting import Bounds, Progress, check_constraints, wi
 from noisewidgets.extract.kinetics_fit import PARAMETERS
 from noisewidgets.extract.sweep_points import Readings, SweepPoints, spread
 from noisewidgets.extract.trap_analysis import ENERGIES, Findings, Request, analyse_trap
-from noisewidgets.extract.trap_tracking import ABSENT, follow_traps
+from noisewidgets.extract.trap_tracking import ABSENT, follow_traps, rematch
 from noisewidgets.models import channel
 from noisewidgets.models.device import Device
 from noisewidgets.models.kinetics import OUTPUTS as FORWARD
@@ -23,6 +23,7 @@ from noisewidgets.models.telegraph import trap_index
 from noisewidgets.models.trap import KINDS, Trap
 from noisewidgets.physics.constants import Array, thermal_voltage
 
+MOST_REFITS = 4
 FITTED = {
     **{
         name: (quantity.units, quantity.long_name)
@@ -104,10 +105,7 @@ def fit_trap_physics(
     check_single("fit_trap_physics", device)
     check_choice("filled", filled, ("auto", "high", "low"))
     check_choice("kind", kind, ("auto", *KINDS))
-    check_constraints((*PARAMETERS, "k1", "k2"), fixed, None)
-    check_constraints(PARAMETERS, None, bounds)
-    for name in set(fixed or {}) & set(quantities_of(Trap)):
-        quantities_of(Trap)[name].scalar(name, (fixed or {})[name])
+    _check_constraints(device, fixed or {}, bounds)
     points = SweepPoints.of(times)
     if filled != "auto" and not points.by_level:
         raise InputError(
@@ -117,20 +115,25 @@ def fit_trap_physics(
     signal, warnings = _signal_level(times, points, device)
     request = Request(device, points.bias, signal, points.by_level, filled, kind, fixed or {}, bounds or {})
 
-    traps, strays = _follow(points, follow and "trap" in times.dims)
+    findings, strays = _follow_and_fit(request, points.readings, follow and "trap" in times.dims, progress)
     if strays:
         warnings.append(f"{strays} readings belong to no trap that can be followed, and were left out.")
-    if not traps:
+    if not findings:
         warnings.append("The times hold no trap.")
-    findings = []
-    for number, readings in enumerate(traps):
-        findings.append(found := analyse_trap(request, readings))
+    for number, found in enumerate(findings):
         _rank_defects(found, device)
         warnings += [f"Trap {number}: {sentence}" for sentence in found.warnings]
-        if progress:
-            progress((number + 1) / len(traps))
     result = _dataset(times, points, device, findings, points.warnings + warnings)
     return result if "trap" in times.dims else result.isel(trap=0, drop=True)
+
+
+def _check_constraints(device: Device, fixed: Mapping[str, float], bounds: Bounds | None) -> None:
+    check_constraints((*PARAMETERS, "k1", "k2"), fixed, None)
+    check_constraints(PARAMETERS, None, bounds)
+    for name in set(fixed) & set(quantities_of(Trap)):
+        quantities_of(Trap)[name].scalar(name, fixed[name])
+    if (depth := max(fixed.get("depth", 0), (bounds or {}).get("depth", (0, 0))[0])) > device.tox:
+        raise InputError(f"A depth of {depth:g} m lies outside the oxide, which is {device.tox:g} m thick.")
 
 
 def _signal_level(times: xr.Dataset, points: SweepPoints, device: Device) -> tuple[Array, list[str]]:
@@ -152,12 +155,31 @@ def _signal_level(times: xr.Dataset, points: SweepPoints, device: Device) -> tup
     ]
 
 
-def _follow(points: SweepPoints, follow: bool) -> tuple[list[Readings], int]:
-    rows, columns = np.indices(points.readings.filled_high.shape, sparse=True)
-    tracks, strays = follow_traps(points.bias, points.readings) if follow else (columns, 0)
-    logs, errors, filled_high = (part[rows, tracks] for part in points.readings)
-    logs = np.where(tracks[..., None] == ABSENT, np.nan, logs)
-    return [Readings(logs[:, n], errors[:, n], filled_high[:, n]) for n in range(tracks.shape[1])], strays
+def _follow_and_fit(
+    request: Request, readings: Readings, follow: bool, progress: Progress | None
+) -> tuple[list[Findings], int]:
+    """Each trap's findings, and how many readings belong to none."""
+    as_given = np.broadcast_to(np.arange(readings.logs.shape[1]), readings.filled_high.shape)
+    tracks, strays = follow_traps(request.bias, readings) if follow else (as_given, 0)
+    rows, n_traps = np.arange(len(tracks)), tracks.shape[1]
+    findings: dict[int, Findings] = {}
+    changed = np.ones(n_traps, dtype=bool)
+    for turn in range(MOST_REFITS + 1):
+        for trap in np.flatnonzero(changed):
+            logs, errors, filled_high = (part[rows, tracks[:, trap]] for part in readings)
+            logs[tracks[:, trap] == ABSENT] = np.nan
+            findings[trap] = analyse_trap(request, Readings(logs, errors, filled_high))
+            if progress:
+                progress(1 - 0.5**turn * (1 - (trap + 1) / n_traps / 2))
+        if not follow or n_traps < 2:
+            break
+        fitted = np.stack([found.fitted_logs(len(rows)) for found in findings.values()], axis=1)
+        tracks, before = rematch(tracks, readings, fitted), tracks
+        if not (changed := (tracks != before).any(axis=0)).any():
+            break
+    if progress:
+        progress(1.0)
+    return list(findings.values()), strays
 
 
 def _rank_defects(found: Findings, device: Device) -> None:

@@ -17,10 +17,11 @@ SHORTEST_TRACK = 3
 AXIS_STEPS = np.array([0.1, 2.5, 0.2])
 # Before any slope is measured: the slopes expected of ln τ, ln τ and ln amplitude, and how far they may stray.
 EXPECTED_SLOPES = np.array([[0, 1.0, 0], [0, 1.0, 0], [0, 0, 0]])
-SLOPE_SPREAD = np.array([[1.2, 0.8, 1.2], [1.2, 0.8, 1.2], [0.2, 0.1, 0.3]])
+SLOPE_SPREAD = np.array([[1.2, 0.8, 1.2], [1.2, 0.8, 1.2], [0.5, 0.15, 0.3]])
 BEND = 0.1  # the share of a slope that may change from one step to the next
 SCATTER = np.array([0.1, 0.1, 0.03])
-NEW_TRAP_COST = 11.0  # in negative log-likelihood: about a 5σ miss
+TAILS = 4
+NEW_TRAP_COST = 7.0  # in negative log-likelihood
 
 
 def follow_traps(bias: Bias, readings: Readings) -> tuple[Array, int]:
@@ -36,6 +37,26 @@ def follow_traps(bias: Bias, readings: Readings) -> tuple[Array, int]:
     tracks = _without_strays(tracks)
     order = np.argsort([np.mean(column[column != ABSENT]) for column in tracks.T], kind="stable")
     return tracks[:, order], int(present.sum() - np.count_nonzero(tracks != ABSENT))
+
+
+def rematch(tracks: Array, readings: Readings, fitted: Array) -> Array:
+    """Deal each point's readings out again, by the logarithms `fitted` (point, trap, quantity).
+
+    Where two traps' curves touch, smoothness alone may swap them; their physics, fitted to all points, will not.
+    """
+    tracks = tracks.copy()
+    for row, logs, errors, expected in zip(tracks, readings.logs, readings.errors, fitted, strict=True):
+        traps = np.flatnonzero(np.isfinite(expected[:, :2]).all(axis=1))
+        owners = np.flatnonzero(row[traps] != ABSENT)
+        columns = row[traps[owners]]
+        misses = logs[columns, None] - expected[traps]
+        # A quantity that only some of the fits give must not count against them.
+        misses[..., np.isnan(expected[traps]).any(axis=0)] = np.nan
+        costs = _cost(misses, (errors[columns, None] ** 2 + (SCATTER / 3) ** 2))
+        costs[np.arange(len(columns)), owners] -= 1
+        row[traps] = ABSENT
+        row[traps[linear_sum_assignment(costs)[1]]] = columns
+    return tracks
 
 
 def _without_strays(tracks: Array) -> Array:
@@ -104,8 +125,12 @@ class _Sweep:
         nearest = np.argsort(np.sum(offsets**2, axis=1), kind="stable")[:NEIGHBOURS]
         known = others[nearest], track[others[nearest]]
         mean, variance = _predict(offsets[nearest], self.logs[known].T, self.variances[known].T)
-        variance = variance + self.variances[point]
-        return np.nansum(((self.logs[point] - mean) ** 2 / variance + np.log(variance)) / 2, axis=-1)
+        return _cost(self.logs[point] - mean, variance + self.variances[point])
+
+
+def _cost(misses: Array, variances: Array) -> Array:
+    # Student's t, so that one reading that is off does not outvote the two others.
+    return np.nansum((TAILS + 1) * np.log1p(misses**2 / (TAILS * variances)) + np.log(variances), axis=-1) / 2
 
 
 def _predict(offsets: Array, logs: Array, variances: Array) -> tuple[Array, Array]:
