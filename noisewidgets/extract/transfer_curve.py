@@ -23,16 +23,16 @@ class TransferCurve:
     vds: float
 
     @classmethod
-    def of(cls, dc: xr.Dataset, vds: float | None = None) -> "TransferCurve":
-        """The curve with no body bias, at `vds` or else at the smallest drain voltage that is not zero."""
+    def of(cls, dc: xr.Dataset, vds: float | None = None, vbs: float = 0.0) -> "TransferCurve":
+        """The curve at `vbs`, and at `vds` or else at the smallest drain voltage that is not zero."""
         current = require(dc, "a drain current against vgs, as from read_dc", "id", "vgs")["id"]
         if "vbs" in current.dims:
-            current = _pick(current, "vbs", 0.0)
+            current = _pick(current, "vbs", vbs)
         if "vds" in current.coords and (vds is not None or "vds" in current.dims):
             swept = np.atleast_1d(current["vds"].values)
             smallest = swept[np.argmin(np.where(np.abs(swept) > SAME_VOLTAGE, np.abs(swept), np.inf))]
             current = _pick(current, "vds", smallest if vds is None else vds)
-        current = current.squeeze()
+        current = (current.mean("repeat") if "repeat" in current.dims else current).squeeze()
         if current.ndim != 1 or current["vgs"].ndim != 1:
             raise InputError(
                 f"id must run along vgs alone, not {current.dims}: select one curve with .sel()."
