@@ -1,6 +1,7 @@
 """What a number means: its SI unit, its plausible range, and the unit that the field shows it in."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,9 +22,17 @@ class Unit(NamedTuple):
     scale: float
     code: str
 
+    def to_si(self, number: float) -> float:
+        """What `number` followed by `code` comes to, to the last bit."""
+        for operator, name, power in re.findall(r" ([*/]) (\w+)(?:\*\*(\d))?", self.code):
+            size = getattr(u, name) ** int(power or 1)
+            number = number * size if operator == "*" else number / size
+        return number
+
 
 NM = Unit("nm", u.nm, " * nm")
 UM = Unit("µm", u.um, " * um")
+UM2 = Unit("µm²", u.um**2, " * um**2")
 CM2 = Unit("cm²", u.cm**2, " * cm**2")
 PER_CM2 = Unit("cm⁻²", u.cm**-2, " / cm**2")
 PER_CM3 = Unit("cm⁻³", u.cm**-3, " / cm**3")
@@ -33,6 +42,7 @@ CM3_PER_S = Unit("cm³/s", u.cm**3, " * cm**3")
 CM2_PER_VS = CM2._replace(label="cm²/Vs")
 UF_PER_CM2 = Unit("µF/cm²", u.uF / u.cm**2, " * uF / cm**2")
 MV = Unit("mV", u.mV, " * mV")
+UV = Unit("µV", u.uV, " * uV")
 MV_PER_K = MV._replace(label="mV/K")
 MEV = Unit("meV", u.meV, " * meV")
 FF = Unit("fF", u.fF, " * fF")

@@ -12,7 +12,10 @@ from noisewidgets.units import cm, nm, um
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
-    """A device at an operating point. `published` and `assumed` say which values are whose."""
+    """A device at an operating point. `published` and `assumed` say which values are whose.
+
+    The sample rate and the rms white noise of its simulated trace are always ours.
+    """
 
     title: str
     published: str
@@ -23,8 +26,10 @@ class Preset:
     vds: float
     temperature: float
     sample_rate: float
+    white_noise: float
     nt: float = 3e17 / cm**3
     omega: float = 0.0
+    step: float = 1.0
     topic: str = "telegraph"
 
 
@@ -60,6 +65,7 @@ _TB = Preset(
     vds=0.3,
     temperature=295.0,
     sample_rate=3e5,
+    white_noise=20e-6,
 )
 
 _TA = Preset(
@@ -79,6 +85,7 @@ _TA = Preset(
     vds=0.25,
     temperature=88.0,
     sample_rate=1e3,
+    white_noise=1e-3,
 )
 
 _TC = Preset(
@@ -93,11 +100,12 @@ _TC = Preset(
     vds=0.2,
     temperature=174.0,
     sample_rate=3e3,
+    white_noise=4e-3,
 )
 
 _FDSOI = Preset(
     title="28 nm FD-SOI nMOS",
-    published="Gauthier et al. 2023: width, length, equivalent oxide thickness, V_DS and Ω; N_t from its "
+    published="Gauthier et al. 2023: width, length, equivalent oxide thickness, V_DS, Ω, the step; N_t from its "
     "S_Vfb with λ = 0.1 nm.",
     assumed="A bulk model in place of the thin film, with its doping, threshold, mobility, θ and "
     "ideality; 300 K; the trap.",
@@ -117,8 +125,10 @@ _FDSOI = Preset(
     vds=0.05,
     temperature=300.0,
     sample_rate=5e4,
+    white_noise=100e-6,
     nt=2.86e17 / cm**3,
     omega=4.2,
+    step=0.26,
     topic="population",
 )
 
@@ -134,6 +144,7 @@ _CAPACITOR = Preset(
     vds=0.1,
     temperature=300.0,
     sample_rate=2e5,
+    white_noise=20e-12,
     topic="capacitor",
 )
 
@@ -149,6 +160,7 @@ _NANOWIRE = Preset(
     vds=0.5,
     temperature=300.0,
     sample_rate=2e5,
+    white_noise=2e-6,
     nt=1e19 / cm**3,
     topic="rf",
 )

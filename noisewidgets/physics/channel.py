@@ -105,3 +105,16 @@ def drain_current(
     by_charge = gain * width * (softplus(lifted) - softplus(lifted - drop))
     gm = (by_charge - current * theta * np.exp(log_sigmoid(source))) / degradation
     return current * scale, gm * scale, current / gm
+
+
+def bending_profile(
+    surface_bending: float, log_majority: Real, log_minority: Real, temperature: float, n_points: int = 60
+) -> tuple[Array, Array]:
+    """The depth in m into the silicon at which the bending, in kT/q, has fallen to each of a range of values."""
+    bending = surface_bending * (1 - 0.999 * np.linspace(0, 1, n_points) ** 3)
+    rise = -np.expm1(-bending)
+    carriers = np.exp(log_majority) * (bending - rise) + np.exp(log_minority + bending) * (
+        rise - bending * np.exp(-bending)
+    )
+    per_step = np.sqrt(EPS_SI * K_B * temperature / (2 * carriers)) / Q
+    return np.append(0, np.cumsum(-np.diff(bending) * (per_step[1:] + per_step[:-1]) / 2)), bending

@@ -30,3 +30,8 @@ def sigma0_upper_estimate(relaxation: Real, mass: Real, temperature: Real, subba
     """(5-2) in consistent units, m². It lies over 100 times above what was measured."""
     wavelength_squared = (PLANCK / (2 * np.pi)) ** 2 / (2 * mass * K_B * temperature)
     return np.sqrt(subband / relaxation) * np.pi**2 / (2 * np.e) * wavelength_squared
+
+
+def configuration_energies(coordinate: Real, relaxation: Real, binding: Real) -> tuple[Real, Real]:
+    """The energies of the empty and the filled trap, whose minima lie at `coordinate` 0 and 1."""
+    return relaxation * coordinate**2, relaxation * (coordinate - 1) ** 2 - binding

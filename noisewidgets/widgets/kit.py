@@ -1,0 +1,51 @@
+"""Makes the widgets of one view, and closes them all with it."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import ipywidgets as widgets
+
+Made = TypeVar("Made", bound=widgets.Widget)
+
+
+class Kit:
+    """Looks come from the style sheet, so all widgets share one empty Layout and one Style of each kind.
+
+    That halves the number of widgets that the browser must build before the first plot.
+    """
+
+    def __init__(self) -> None:
+        self._made: list[widgets.Widget] = []
+        self._shared: dict[type, widgets.Widget] = {}
+
+    def make(self, kind: Callable[..., Made], classes: str = "", **traits: Any) -> Made:
+        for name in ("layout", "style"):
+            if (companion := getattr(getattr(kind, name, None), "klass", None)) is not None:
+                traits.setdefault(name, self.shared(companion))
+        if classes:
+            traits["_dom_classes"] = tuple(classes.split())
+        return self.keep(kind(**traits))
+
+    def shared(self, kind: type) -> widgets.Widget:
+        if kind not in self._shared:
+            self._shared[kind] = self.keep(kind())
+        return self._shared[kind]
+
+    def keep(self, widget: Made) -> Made:
+        self._made.append(widget)
+        return widget
+
+    def row(self, *children: widgets.Widget, classes: str = "") -> widgets.HBox:
+        return self.make(widgets.HBox, f"nw-row {classes}", children=children)
+
+    def column(self, *children: widgets.Widget, classes: str = "") -> widgets.VBox:
+        return self.make(widgets.VBox, f"nw-column {classes}", children=children)
+
+    def close(self) -> None:
+        while self._made:
+            self._made.pop().close()
+        self._shared.clear()
+
+
+def show(widget: widgets.DOMWidget, visible: bool) -> None:
+    (widget.remove_class if visible else widget.add_class)("nw-hidden")

@@ -1,0 +1,117 @@
+"""The device: its preset, geometry, oxide and channel, and its small-signal elements."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import ipywidgets as widgets
+from traitlets import Bool
+
+from noisewidgets.models.presets import PRESETS
+from noisewidgets.widgets.fields import button, fold, menu, sliders
+from noisewidgets.widgets.kit import show
+from noisewidgets.widgets.plotting.text import to_html
+from noisewidgets.widgets.view import View
+
+_EVERYWHERE = ("telegraph", "spectrum", "physics", "population", "capacitor", "rf", "density")
+_MAIN = ("width", "length", "tox", "doping", "vth")
+_MORE = ("vth_slope", "permittivity", "halo_doping", "halo_length", "mobility", "theta", "ideality")
+_RF_GROUPS = {
+    "RF traps": ("ggs_w", "ggd_w", "cgs_w", "cgd_w", "gamma1", "gamma2", "alpha", "f0"),
+    "RF transistor": ("gm_i", "gds", "cgs_i", "cgd_i", "cm", "csd"),
+    "RF parasitics": ("rg", "rs", "rd", "cgs_p", "cgd_p", "ggs_leak", "ggd_leak", "g10", "g20", "tau_i"),
+}
+
+
+class DevicePanel(View):
+    """Preset, geometry, oxide, doping and threshold; and the RF elements while an RF viewer is open.
+
+    With ``folded=True`` the device's sliders start hidden under their heading.
+    """
+
+    _needs = ("preset_name", "device", "rf", "cs", "linked", "_topics")
+    _classes = "nw-panel"
+    folded = Bool(False)
+
+    def _build(self) -> Sequence[widgets.Widget]:
+        experiment = self.experiment
+        self._origin = self._kit.make(widgets.HTML, "nw-note nw-hidden")
+        presets = menu(
+            self,
+            "Start again from a published device",
+            self._presets,
+            lambda: experiment.preset,
+            self._choose,
+        )
+        about = button(self, "", "Which values are the paper's, and which ours", self._toggle_origin, "info")
+        rf_folds = [
+            fold(
+                self,
+                title,
+                sliders(self, *(f"rf.{name}" for name in names)),
+                ["rf"],
+                title == "RF traps",
+                self._shows(title),
+            )
+            for title, names in _RF_GROUPS.items()
+        ]
+        return [
+            self._kit.row(presets, about),
+            self._origin,
+            fold(self, "Device", self._main_controls, _EVERYWHERE, opened=not self.folded),
+            *rf_folds,
+            self._status,
+        ]
+
+    def _shows(self, group: str) -> Callable[[], bool]:
+        experiment = self.experiment
+        # A linked density sets the trap terms, so their sliders would do nothing.
+        return lambda: "rf" in experiment._topics and not (experiment.linked and group == "RF traps")
+
+    def _main_controls(self) -> list[widgets.Widget]:
+        kinds = {"n": "n-channel", "p": "p-channel"}
+        polarity = menu(
+            self, "Channel type", lambda: kinds, lambda: self.experiment.device.polarity, self._mirror
+        )
+        more = fold(
+            self,
+            "Halo, mobility, permittivity",
+            sliders(self, *(f"device.{n}" for n in _MORE), "cs"),
+            _EVERYWHERE,
+        )
+        return [*sliders(self, *(f"device.{name}" for name in _MAIN))(), polarity, more]
+
+    def _presets(self) -> dict[str, str]:
+        titles = {name: preset.title for name, preset in PRESETS.items()}
+        return (
+            titles
+            if self.experiment.preset in titles
+            else {self.experiment.preset: "Your own device"} | titles
+        )
+
+    def _choose(self, name: str) -> None:
+        self.experiment.preset = name
+
+    def _mirror(self, polarity: str) -> None:
+        """Turn the device into its opposite, with the voltages and the traps' places in the gap to match."""
+        experiment, old = self.experiment, self.experiment.device
+        new = old.replace(
+            polarity=polarity,
+            vth=-old.vth,
+            vth_slope=-old.vth_slope,
+            gd_slope=old.gd_slope and -old.gd_slope,
+            cv=old.cv and replace(old.cv, vgs=[-vgs for vgs in old.cv.vgs]),
+        )
+        shift = new.barrier_height - old.barrier_height
+        traps = [trap.replace(energy=round(trap.energy + shift, 6)) for trap in experiment.traps]
+        experiment.update(device=new, traps=traps, vgs=-experiment.vgs, vds=-experiment.vds, sweep=None)
+
+    def _toggle_origin(self) -> None:
+        show(self._origin, "nw-hidden" in self._origin._dom_classes)
+
+    def _redraw(self) -> None:
+        preset = PRESETS.get(self.experiment.preset)
+        self._origin.value = (
+            f"<b>Published.</b> {to_html(preset.published)}<br><b>Assumed.</b> {to_html(preset.assumed)}"
+            if preset
+            else "This device is your own."
+        )

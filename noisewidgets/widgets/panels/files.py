@@ -1,0 +1,168 @@
+"""Opening measurements, saving, and the code for what is on screen."""
+
+import html
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import ipywidgets as widgets
+
+from noisewidgets.errors import InputError
+from noisewidgets.widgets.fields import button, menu, on_edit
+from noisewidgets.widgets.kit import show
+from noisewidgets.widgets.settings import FITS, MEASUREMENTS
+from noisewidgets.widgets.view import View
+
+if TYPE_CHECKING:
+    from noisewidgets.widgets.panels.file_preview import FilePreview
+
+_COPY = "navigator.clipboard.writeText(this.nextElementSibling.textContent); this.textContent = 'Copied'"
+
+
+class FilePanel(View):
+    """Open a file by upload or by its path on the server, with a preview; save; copy as code."""
+
+    _needs = (*MEASUREMENTS, *FITS)
+    _classes = "nw-files"
+
+    def _build(self) -> Sequence[widgets.Widget]:
+        kit = self._kit
+        self._code: Callable[[], str] = self.experiment.to_code
+        self._preview: FilePreview | None = None
+        self._saver: widgets.Widget | None = None
+        self._upload = kit.make(
+            widgets.FileUpload,
+            description="Upload",
+            multiple=True,
+            tooltip="Upload measurements. For a file over 10 MB, give its path",
+        )
+        on_edit(self, self._upload, self._uploaded)
+        self._path = kit.make(
+            widgets.Text,
+            placeholder="or the path of a file or folder",
+            tooltip="A path on the server, from this notebook's folder",
+        )
+        self._path.on_msg(self._submitted)
+        self._listing = kit.make(widgets.HTML, "nw-code")
+        self._drawer = kit.column(classes="nw-drawer nw-hidden")
+        self._loaded = menu(
+            self, "Close one of the open measurements", self._open_files, lambda: "", self._close_file
+        )
+        bar = kit.row(
+            self._upload,
+            self._path,
+            button(
+                self,
+                "Open",
+                "Open the file or folder at this path",
+                lambda: self.open_file(self._typed_path()),
+            ),
+            self._loaded,
+            button(self, "Save…", "Save the experiment, or export from it", self._toggle_saver, "save"),
+            button(
+                self, "Copy as code", "The Python that rebuilds what is on screen", self._toggle_code, "code"
+            ),
+        )
+        return bar, self._drawer, self._status
+
+    def open_file(self, path: Any) -> None:
+        """Open a path or an upload as the buttons do: with the preview, and any refusal in the status line."""
+        from noisewidgets.widgets.panels.file_preview import FilePreview  # the readers are slow to import
+
+        with self._reporting():
+            self._preview = self._preview or FilePreview(self, lambda: self._fill_drawer(None))
+            try:
+                self._preview.open(path)
+            finally:
+                self._fill_drawer(self._preview.box if self._preview.has_content else None)
+
+    def _typed_path(self) -> str:
+        # Windows' "Copy as path" adds the quotes.
+        if path := self._path.value.strip().strip('"'):
+            return str(path)
+        raise InputError("Type the path of a file or folder first.")
+
+    def _submitted(self, _widget: object, content: dict[str, Any], _buffers: object) -> None:
+        if content.get("event") == "submit":
+            with self._reporting():
+                self.open_file(self._typed_path())
+
+    def _uploaded(self, files: Sequence[Any]) -> None:
+        if files:
+            self.open_file(list(files) if len(files) > 1 else files[0])
+            refusal = self.experiment._refusal
+            self._upload.value = ()  # frees the upload, and lets the same file be chosen again
+            self.experiment._refusal = refusal
+
+    def _open_files(self) -> dict[str, str]:
+        loaded = {slot: data for slot in MEASUREMENTS if (data := getattr(self.experiment, slot)) is not None}
+        names = {slot: f"Close {str(data.attrs.get('source', slot))[-40:]}" for slot, data in loaded.items()}
+        return {"": f"{len(loaded)} open"} | names
+
+    def _close_file(self, slot: str) -> None:
+        from noisewidgets.widgets.opening import KINDS
+
+        fits = {kind.outdates: None for kind in KINDS.values() if kind.slot == slot and kind.outdates}
+        self.experiment.update(**{slot: None}, **fits)
+        self._fill_drawer(None)
+
+    def _fill_drawer(self, content: widgets.Widget | None) -> None:
+        self._drawer.children = () if content is None else (content,)
+        show(self._drawer, content is not None)
+
+    def _toggle(self, content: widgets.Widget) -> None:
+        self._fill_drawer(None if content in self._drawer.children else content)
+
+    def _toggle_code(self) -> None:
+        copy = (
+            f'<button class="jupyter-button jupyter-widgets" onclick="{_COPY}">Copy to the clipboard</button>'
+        )
+        self._listing.value = f"{copy}<pre>{html.escape(self._code())}</pre>"
+        self._toggle(self._listing)
+
+    def _toggle_saver(self) -> None:
+        self._saver = self._saver or self._build_saver()
+        self._follow()
+        self._toggle(self._saver)
+
+    def _build_saver(self) -> widgets.Widget:
+        from noisewidgets.widgets.saving import PRODUCTS  # the writers are slow to import
+
+        kit, chosen = self._kit, ["experiment"]
+        name = kit.make(
+            widgets.Text, value=PRODUCTS["experiment"].file_name, tooltip="Where to save, on the server"
+        )
+        replace = kit.make(
+            widgets.Checkbox, description="replace", indent=False, tooltip="Replace a file of this name"
+        )
+        outcome = kit.make(widgets.Label)
+
+        def products() -> dict[str, str]:
+            return {
+                key: p.title
+                for key, p in PRODUCTS.items()
+                if key not in FITS or getattr(self.experiment, key)
+            }
+
+        def choose(key: str) -> None:
+            chosen[0], name.value, outcome.value = key, PRODUCTS[key].file_name, ""
+
+        def save() -> None:
+            path, outcome.value = Path(name.value.strip()).expanduser(), ""
+            if path.exists() and not replace.value:
+                raise InputError(f"{path} exists. Tick “replace”, or choose another name.")
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", UserWarning)
+                PRODUCTS[chosen[0]].write(self.experiment, path)
+            outcome.value = " ".join(
+                [f"Saved {path}.", *(str(w.message) for w in caught if w.category is UserWarning)]
+            )
+
+        which = menu(self, "What to save", products, lambda: chosen[0], choose)
+        return kit.column(
+            kit.row(which, name, replace, button(self, "Save", "Write the file", save)), outcome
+        )
+
+    def _redraw(self) -> None:
+        show(self._loaded, len(self._loaded.options) > 1)

@@ -1,0 +1,73 @@
+"""Numbers, units and subscripts as a reader expects them."""
+
+import html
+import math
+import re
+from collections.abc import Sequence
+
+SUBSCRIPT = re.compile(r"_\{([^{}]*)\}")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
+_TAKE_PREFIXES = {"V", "A", "s", "Hz", "S", "F", "Ω", "m", "eV", "F/cm²", "V/√Hz"}
+
+
+def superscript(number: int) -> str:
+    return str(number).translate(_RAISED)
+
+
+def pretty_units(units: str) -> str:
+    """ "V^2/Hz" as "V²/Hz"."""
+    raised = re.sub(r"\^(-?\d+)", lambda power: superscript(int(power[1])), units)
+    return {"1": "", "ohm": "Ω"}.get(raised, raised)
+
+
+def prefixed(size: float, units: str) -> tuple[float, str]:
+    """The factor to divide by, and the unit's name, that bring a number of this size between 1 and 1000."""
+    units = pretty_units(units)
+    if not 0 < size < math.inf:
+        return 1.0, units
+    power = 3 * math.floor(math.log10(size * 1.0005) / 3)
+    if units in _TAKE_PREFIXES and power in _PREFIXES:
+        return 10.0**power, _PREFIXES[power] + units
+    if 1e-2 <= size < 1e4:
+        return 1.0, units
+    power = math.floor(math.log10(size * 1.0005))
+    return 10.0**power, f"×10{superscript(power)} {units}".strip()
+
+
+def number(value: float, units: str = "", error: float = 0.0) -> str:
+    """Three digits with a prefix; with an `error`, as many digits as it supports."""
+    value, error = float(value), float(error)
+    if math.isnan(value):
+        return "unknown"
+    if math.isinf(value):
+        return "∞"
+    factor, name = prefixed(abs(value), units)
+    digits = f"{float(f'{value / factor:.3g}'):g}"
+    if not math.isfinite(error):
+        name += " (undetermined)"
+    elif error > 0:
+        places = min(max(1 - math.floor(math.log10(error / factor)), 0), 6)
+        digits = f"{value / factor:.{places}f} ± {error / factor:.{places}f}"
+        digits = f"({digits})" if name.startswith("×") else digits
+    return f"{digits}{'' if name.startswith('×') else ' '}{name}".strip().replace("-", "−")
+
+
+def to_html(text: str) -> str:
+    """Escape `text`, which may be a user's, and set its subscripts."""
+    # A widget's description passes through a sanitiser that drops <sub>.
+    return SUBSCRIPT.sub(r'<span class="nw-sub">\1</span>', html.escape(text))
+
+
+def to_plain(text: str) -> str:
+    return SUBSCRIPT.sub(r"_\1", text)
+
+
+def table_html(rows: Sequence[Sequence[str]]) -> str:
+    """A table whose first row is its head."""
+    lines = [
+        "".join(f"<{tag}>{to_html(cell)}</{tag}>" for cell in row)
+        for place, row in enumerate(rows)
+        for tag in ["td" if place else "th"]
+    ]
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>" if rows else ""

@@ -1,0 +1,73 @@
+"""From Datasets to curves: what most viewers do alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.physics.constants import Array
+from noisewidgets.widgets.controls import control_at, shown_value
+from noisewidgets.widgets.plotting.chart import Series, ramp
+from noisewidgets.widgets.plotting.text import number, pretty_units
+
+
+def values(data: xr.Dataset, name: str) -> Array:
+    """A variable's numbers. ``data[name]`` would build a DataArray first, at a hundred times the cost."""
+    return data.variables[name].values
+
+
+def units_of(data: xr.Dataset, name: str) -> str:
+    return pretty_units(data.variables[name].attrs.get("units", ""))
+
+
+def fitted(fit: xr.Dataset, name: str, place: Any = (), scale: float = 1.0, units: str | None = None) -> str:
+    """A fitted number with its error, divided by `scale`."""
+    value, error = (values(fit, key)[place] / scale for key in (name, f"{name}_err"))
+    return number(value, units_of(fit, name) if units is None else units, error)
+
+
+def family(experiment: Any, x: Any, y: Any, keyed: bool = True) -> Series:
+    """The rows of `y` as the members of the experiment's sweep, with their colour key."""
+    sweep = experiment.sweep
+    labels = [shown_value(sweep.parameter, value) for value in sweep.values]
+    labels[0] = f"{control_at(sweep.parameter).label} = {labels[0]}"
+    rows = np.broadcast_to(y, (len(labels), np.shape(y)[-1]))
+    if keyed:
+        return Series(labels, x, rows, ramp(len(labels)), width=1.4)
+    return Series("", x, rows, ramp(len(labels)), width=1.4, name=f"{sweep.dim}, curve")
+
+
+def combined(main: xr.Dataset, **others: xr.Dataset | None) -> xr.Dataset:
+    """`main`, with the variables of each other Dataset under a suffix and on dimensions of their own."""
+    for suffix, other in others.items():
+        if other is not None:
+            clashing = [
+                name
+                for name in dict.fromkeys([*other.variables, *other.dims])
+                if name in other.data_vars or name not in main.coords or not _agree(main, other, name)
+            ]
+            main = main.assign(other.rename({name: f"{name}_{suffix}" for name in clashing}).data_vars)
+    return main
+
+
+def _agree(main: xr.Dataset, other: xr.Dataset, name: Any) -> bool:
+    return name in other.variables and main.variables[name].equals(other.variables[name])
+
+
+def origin(data: xr.Dataset) -> str:
+    """What to call a Dataset in a key: "simulated", or else "measured"."""
+    return "simulated" if data.attrs.get("source") == "simulated" else "measured"
+
+
+def point_text(data: xr.Dataset, point: dict[Any, int]) -> str:
+    """A place in a sweep, as "vgs = 400 mV, vds = 500 mV"."""
+    labels = [(dim, data[dim][place]) for dim, place in point.items()]
+    return ", ".join(
+        f"{dim} = {number(label.item(), label.attrs.get('units', '')) if label.dtype.kind in 'fiu' else label.item()}"
+        for dim, label in labels
+    )
+
+
+def listed(parts: Sequence[str]) -> str:
+    return "  ·  ".join(filter(None, parts))

@@ -1,0 +1,36 @@
+"""What the RF viewers share: their inputs, the choice of a measured bias, and how curves are told apart."""
+
+from collections.abc import Iterable
+
+import ipywidgets as widgets
+
+from noisewidgets.widgets import fields, results
+from noisewidgets.widgets.viewer import Viewer
+from noisewidgets.widgets.viewers.curves import point_text
+
+PORTS = {"11": (0, 0), "12": (0, 1), "21": (1, 0), "22": (1, 1)}
+
+
+class TwoPortViewer(Viewer):
+    _topic = "rf"
+    _needs = (*results.two_port.needs, *results.measured_at_bias.needs, "sweep")
+
+    def _tools(self) -> Iterable[widgets.Widget]:
+        experiment = self.experiment
+        chooser = fields.menu(
+            self,
+            "The measured bias to show",
+            lambda: _biases(experiment),
+            lambda: min(experiment.rf_bias, len(_biases(experiment)) - 1),
+            lambda place: experiment.update(rf_bias=place),
+        )
+        yield self._only(lambda: len(_biases(experiment)) > 1, chooser)
+
+    def _measured_label(self) -> str:
+        return "measured" if self.experiment.open_dummy is None else "de-embedded"
+
+
+@results.result("measured_twoport")
+def _biases(e: results.Settings) -> dict[int, str]:
+    points = results.bias_points(e.measured_twoport)
+    return {place: point_text(e.measured_twoport, point) for place, point in enumerate(points)}

@@ -1,0 +1,173 @@
+"""y-parameters, gains and stability against frequency (Hellenbrand et al. 2020, Figs. 3 to 6)."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.models.gains import gains
+from noisewidgets.physics.constants import Array
+from noisewidgets.widgets import results
+from noisewidgets.widgets.plotting.chart import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Axis, Chart, Series
+from noisewidgets.widgets.plotting.shapes import thinned, vertical
+from noisewidgets.widgets.plotting.text import number
+from noisewidgets.widgets.viewer import Choice, Drawing, switch, warnings_of
+from noisewidgets.widgets.viewers.curves import combined, family, values
+from noisewidgets.widgets.viewers.two_port import PORTS, TwoPortViewer
+
+_GAIN_COLOURS = (BLUE, ORANGE, GREEN)
+Curve = Callable[[xr.Dataset], Array]
+
+
+@results.result(*results.trap_free_two_port.needs)
+def _trap_free_gains(e: results.Settings) -> xr.Dataset:
+    return gains(results.trap_free_two_port(e))
+
+
+class YParameterViewer(TwoPortViewer):
+    """The gains and k with f_T, f_max and the k-point; or the four y-parameters.
+
+    Options: `show` ("gains", "real", "imaginary" or "capacitance", which is Im(y)/ω) and `trap_free`. `data`
+    is the model's two-port and gains; those without traps end in ``_trap_free``, and any measured ones in
+    ``_measured``.
+    """
+
+    show = Choice("What to plot", gains="Gains and k", real="Re(y)", imaginary="Im(y)", capacitance="Im(y)/ω")
+    trap_free = switch("no traps", "Also draw the same device without traps, dashed", True)
+
+    def _draw(self) -> Drawing:
+        experiment = self.experiment
+        ports = (
+            results.two_port(experiment),
+            results.trap_free_two_port(experiment),
+            results.measured_at_bias(experiment),
+        )
+        figures = (
+            results.model_gains(experiment),
+            _trap_free_gains(experiment),
+            results.measured_gains(experiment),
+        )
+        if self.show == "gains":
+            charts = self._gain_charts(figures, results.model_gains.family(experiment))
+        else:
+            swept = results.two_port.family(experiment)
+            charts = [self._y_chart(port, ports, swept) for port in PORTS]
+        labels = "with traps", "no traps", self._measured_label()
+        rows = [
+            _cutoffs(label, found) for label, found in zip(labels, figures, strict=True) if found is not None
+        ]
+
+        def data() -> xr.Dataset:
+            model, free, measured = (
+                p and p.assign(g.data_vars) if g else None for p, g in zip(ports, figures, strict=True)
+            )
+            return combined(model or xr.Dataset(), trap_free=free, measured=measured)
+
+        table = [["", "f_{T}", "f_{max}", "k-point"], *rows]
+        summary = f"With traps, f_{{T}} = {rows[0][1]} and f_{{max}} = {rows[0][2]}"
+        return Drawing(data, charts, summary, warnings_of(figures[0], figures[2]), table)
+
+    def _series(
+        self,
+        curve: Curve,
+        sets: tuple[xr.Dataset, xr.Dataset, xr.Dataset | None],
+        swept: xr.Dataset | None,
+        names: str | tuple[str, ...],
+        colours: str | tuple[str, ...],
+        keyed: bool,
+    ) -> list[Series]:
+        model, free, measured = sets
+        frequency, series = values(model, "frequency"), []
+        if swept is not None:
+            members = curve(swept)
+            series.append(
+                family(self.experiment, frequency, members[0] if members.ndim > 2 else members, keyed)
+            )
+        if measured is not None:
+            some = thinned(measured.sizes["frequency"])
+            points = values(measured, "frequency")[some], curve(measured)[..., some]
+            dots = colours if isinstance(colours, tuple) else GREY
+            series.append(
+                Series(self._measured_label() * keyed, *points, dots, "dots", 1.6, 0.7, name="measured")
+            )
+        if self.trap_free:
+            series.append(
+                Series("no traps" * keyed, frequency, curve(free), colours, "dashed", 1.2, name="no traps")
+            )
+        return [*series, Series(names, frequency, curve(model), colours, name="with traps")]
+
+    def _frequency_axis(self) -> Axis:
+        low, high = self.experiment.rf_range
+        if (measured := results.measured_at_bias(self.experiment)) is not None:
+            frequency = values(measured, "frequency")
+            low, high = frequency[frequency > 0].min(initial=low), frequency.max(initial=high)
+        return Axis("frequency", "Hz", log=True, limits=(float(low), float(high)))
+
+    def _cut_off_mark(self, log: bool, keyed: bool = True) -> list[Series]:
+        f0 = results.rf_model(self.experiment).f0
+        return [vertical("f_{0}" * keyed, f0, log)] if f0 < self.experiment.rf_range[1] else []
+
+    def _gain_charts(
+        self, sets: tuple[xr.Dataset, xr.Dataset, xr.Dataset | None], swept: xr.Dataset | None
+    ) -> list[Chart]:
+        x = self._frequency_axis()
+        assert x.limits is not None
+        model = sets[0]
+        cutoffs = [values(model, name).item() for name in ("fmax", "ft")]
+        in_db = [
+            Series("", x.limits, [0, 0], GREY, width=1, guide=True),
+            *self._series(_decibels, sets, swept, ("U", "|h_{21}|²", "MSG, MAG"), _GAIN_COLOURS, True),
+            Series("f_{max}, f_{T}", cutoffs, [0, 0], INK, "dots", 3.5, guide=True),
+            *self._cut_off_mark(log=False),
+        ]
+        stability = [
+            Series("", x.limits, [1, 1], GREY, width=1, guide=True),
+            *self._series(lambda found: values(found, "k"), sets, swept, "k", PURPLE, False),
+            Series("k-point", [values(model, "fk").item()], [1], INK, "dots", 3.5, guide=True),
+            *self._cut_off_mark(log=False, keyed=False),
+        ]
+        return [
+            Chart("Gains", x, Axis("gain", "dB"), in_db, span=4),
+            Chart("Stability", x, Axis("stability factor k", limits=(-0.1, 2)), stability, span=2),
+        ]
+
+    def _y_chart(
+        self, port: str, sets: tuple[xr.Dataset, xr.Dataset, xr.Dataset | None], swept: xr.Dataset | None
+    ) -> Chart:
+        sign = -1 if port == "12" else 1
+
+        def curve(two_port: xr.Dataset) -> Array:
+            y = sign * values(two_port, "y")[(..., *PORTS[port])]
+            frequency = values(two_port, "frequency")
+            per_omega = 1 / (2 * np.pi * np.where(frequency > 0, frequency, np.nan))
+            return (
+                y.real if self.show == "real" else y.imag * (per_omega if self.show == "capacitance" else 1)
+            )
+
+        name = f"{'−' * (sign < 0)}{'Re' if self.show == 'real' else 'Im'}(y_{{{port}}})"
+        if self.show == "capacitance":
+            name, axis = f"{name}/ω", Axis("capacitance", "F")
+        else:
+            log = port in ("11", "12") or (port == "22" and self.show == "imaginary")
+            axis = Axis("conductance" if self.show == "real" else "susceptance", "S", log)
+        first = port == "11"
+        series = self._series(curve, sets, swept, "with traps" * first, BLUE, first)
+        return Chart(name, self._frequency_axis(), axis, [*series, *self._cut_off_mark(axis.log, first)])
+
+
+def _decibels(found: xr.Dataset) -> Array:
+    """U, |h21|², and the maximum available gain where it exists, else the maximum stable one."""
+    mason, h21, msg, mag = (values(found, name) for name in ("mason", "h21", "msg", "mag"))
+    ratios = np.array([mason, h21**2, np.where(np.isnan(mag), msg, mag)])
+    return 10 * np.log10(np.where(ratios > 0, ratios, np.nan))
+
+
+def _cutoffs(label: str, found: xr.Dataset) -> list[str]:
+    cells = [label]
+    for name in ("ft", "fmax", "fk"):
+        value = values(found, name).item()
+        extrapolated = name != "fk" and values(found, f"{name}_extrapolated").item()
+        cells.append(
+            "none in the band" if np.isnan(value) else number(value, "Hz") + " (extrapolated)" * extrapolated
+        )
+    return cells

@@ -1,0 +1,163 @@
+"""The panels and viewers, composed."""
+
+import importlib.util
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any
+
+import ipywidgets as widgets
+
+from noisewidgets.errors import check_choice
+from noisewidgets.models.presets import PRESETS
+from noisewidgets.widgets.panels.device import DevicePanel
+from noisewidgets.widgets.panels.files import FilePanel
+from noisewidgets.widgets.panels.sweep import SweepController
+from noisewidgets.widgets.panels.traps import TrapEditor
+from noisewidgets.widgets.still import Still
+from noisewidgets.widgets.view import View, status_html
+from noisewidgets.widgets.viewer import Choice, Viewer
+from noisewidgets.widgets.viewers.conductance import ConductanceViewer
+from noisewidgets.widgets.viewers.density import DensityViewer
+from noisewidgets.widgets.viewers.population import PopulationViewer
+from noisewidgets.widgets.viewers.rf_fit import RFFitViewer
+from noisewidgets.widgets.viewers.smith import SmithViewer
+from noisewidgets.widgets.viewers.spectrum import SpectrumViewer
+from noisewidgets.widgets.viewers.trace import TraceViewer
+from noisewidgets.widgets.viewers.trap_physics import TrapPhysicsViewer
+from noisewidgets.widgets.viewers.y_parameters import YParameterViewer
+
+VIEWERS: dict[str, tuple[str, type[Viewer]]] = {
+    "telegraph": ("Telegraph", TraceViewer),
+    "spectrum": ("Spectrum", SpectrumViewer),
+    "physics": ("Trap physics", TrapPhysicsViewer),
+    "population": ("Many devices", PopulationViewer),
+    "capacitor": ("Capacitor", ConductanceViewer),
+    "density": ("One density", DensityViewer),
+    "smith": ("RF: Smith", SmithViewer),
+    "rf": ("RF: y and gains", YParameterViewer),
+    "rf_fit": ("RF: fit", RFFitViewer),
+}
+# The tab that shows each measurement, and the call that makes each fit.
+_SHOWN_IN = {
+    "measured_trace": "telegraph",
+    "measured_sweep": "physics",
+    "measured_spectrum": "spectrum",
+    "measured_admittance": "capacitor",
+    "measured_twoport": "smith",
+}
+_FITTED_BY = {
+    "trap_fit": ("telegraph", "extract"),
+    "spectrum_fit": ("spectrum", "fit"),
+    "physics_fit": ("physics", "fit"),
+    "cnf_fit": ("population", "fit"),
+    "conductance_fit": ("capacitor", "fit"),
+    "rf_fit": ("rf_fit", "fit"),
+}
+_GL_WARNING = "bqplot-gl is installed, which breaks dragging in the plots. Remove it: pip uninstall bqplot-gl"
+
+
+class Workbench(View):
+    """Every panel and viewer on one Experiment. Only the viewer in the open tab computes.
+
+    `tab` is "telegraph", "spectrum", "physics", "population", "capacitor", "density", "smith", "rf" or
+    "rf_fit". It follows the preset, and each measurement that is opened.
+    """
+
+    _classes = "nw-workbench"
+    tab = Choice("The open tab", **{name: title for name, (title, _) in VIEWERS.items()})
+
+    def viewer(self, tab: str | None = None) -> Any:
+        """The viewer in a tab, by default the open one."""
+        tab = self.tab if tab is None else tab
+        check_choice("tab", tab, VIEWERS)
+        if tab not in self._viewers:
+            viewer = self._kit.keep(VIEWERS[tab][1](self.experiment, active=tab == self.tab))
+            viewer._stills.append(self._still)
+            self._viewers[tab] = viewer
+            self._tabs.children[list(VIEWERS).index(tab)].children = (viewer,)
+        return self._viewers[tab]
+
+    def open_file(self, path: Any) -> None:
+        """Open a file, a folder or a saved experiment as the Open button does, with its preview."""
+        self._files.open_file(path)
+
+    def to_code(self) -> str:
+        """Python that rebuilds what is on screen."""
+        lines = [f"workbench = nw.Workbench(experiment, tab={self.tab!r})"]
+        lines += [
+            f"workbench.viewer({tab!r}).{call}()"
+            for fit, (tab, call) in _FITTED_BY.items()
+            if getattr(self.experiment, fit)
+        ]
+        viewer = self.viewer()
+        changed = [
+            name for name, trait in viewer._options().items() if getattr(viewer, name) != trait.default()
+        ]
+        lines += [f"workbench.viewer().{name} = {getattr(viewer, name)!r}" for name in changed]
+        return self.experiment.to_code() + "\n".join([*lines, "workbench", ""])
+
+    def close(self) -> None:
+        self._still.close()
+        super().close()
+
+    def _ipython_display_(self) -> None:
+        self._still.display()
+
+    def _build(self) -> Sequence[widgets.Widget]:
+        kit, experiment = self._kit, self.experiment
+        self._viewers: dict[str, Viewer] = {}
+        self._still = Still(self, lambda: self.viewer()._drawing.charts)
+        if "tab" not in self._given:
+            self._follow_preset()
+            self.tab = next((tab for slot, tab in _SHOWN_IN.items() if getattr(experiment, slot)), self.tab)
+        self._tabs = kit.make(
+            widgets.Tab,
+            children=[kit.make(widgets.VBox, "nw-page") for _ in VIEWERS],
+            titles=[title for title, _ in VIEWERS.values()],
+            selected_index=list(VIEWERS).index(self.tab),
+        )
+        self.viewer()  # before the panels, which then build only the controls that it needs
+        self._files = kit.keep(FilePanel(experiment))
+        self._files._code = self.to_code
+        panels = DevicePanel(experiment, folded=True), SweepController(experiment), TrapEditor(experiment)
+        side = kit.column(*map(kit.keep, panels), classes="nw-side")
+
+        self._tabs.observe(self._tab_clicked, "selected_index")
+        self.observe(self._switch, "tab")
+        self._watch(self._follow_preset, ["preset_name"])
+        for slot, tab in _SHOWN_IN.items():
+            self._watch(partial(self._follow_measurement, tab), [slot])
+        return self._files, kit.row(side, self._tabs, classes="nw-body"), self._status
+
+    def _report(self, _change: object = None) -> None:
+        """Refusals show under the open viewer."""
+        self._status.value = status_html(self._error or _GL_WARNING * _has_bqplot_gl())
+
+    def _tab_clicked(self, change: Any) -> None:
+        if change.new is not None:
+            with self._reporting():
+                self.tab = list(VIEWERS)[change.new]
+
+    def _switch(self, _change: object) -> None:
+        # The new viewer comes first, so that the panels never see a moment with no viewer, and build everything.
+        self.viewer().active = True
+        for tab, viewer in self._viewers.items():
+            viewer.active = tab == self.tab
+        self._tabs.selected_index = list(VIEWERS).index(self.tab)
+        self._still.note_change()
+
+    def _follow_preset(self, _change: object = None) -> None:
+        if preset := PRESETS.get(self.experiment.preset):
+            topic = VIEWERS[self.tab][1]._topic
+            is_about_traps = preset.topic == "telegraph" and topic in ("spectrum", "physics", "density")
+            self.tab = self.tab if is_about_traps or topic == preset.topic else preset.topic
+
+    def _follow_measurement(self, tab: str, change: Any) -> None:
+        shows_it = {"telegraph": ("spectrum",), "smith": ("rf", "rf_fit")}.get(tab, ())
+        if change.new is not None and self.tab not in shows_it:
+            self.tab = tab
+
+
+@cache
+def _has_bqplot_gl() -> bool:
+    return importlib.util.find_spec("bqplot_gl") is not None
