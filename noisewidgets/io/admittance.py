@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import xarray as xr
 
-from noisewidgets.io.tables.conditions import CONDITIONS
+from noisewidgets.io.tables.conditions import AXES
 from noisewidgets.io.tables.labels import key_of
 from noisewidgets.io.tables.load import options_of
 from noisewidgets.io.tables.pick import Picker, with_roles
 from noisewidgets.io.tables.source import FileLike, open_source
-from noisewidgets.io.tables.sweeps import AXES, axes_of, frequency_column, lay_out, lengthened, saved_result
+from noisewidgets.io.tables.sweeps import axes_of, frequency_column, lay_out, lengthened, saved_result
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
@@ -76,7 +76,7 @@ def read_admittance(
     picker = lengthened(picker, "capacitance")
     pair = _pair(picker)
     aliases = {"vgs": picker.find("vgs") or picker.find("bias"), "frequency": _frequency(picker, frequency)}
-    axes = axes_of(picker, (*CONDITIONS, "frequency"), aliases)
+    axes = axes_of(picker, AXES, aliases)
     first, second = (_values(picker, role) for role in pair)
     with np.errstate(all="ignore"):
         converted = _PAIRS[pair](first, second, 2 * np.pi * axes["frequency"][1])
@@ -107,10 +107,10 @@ def _pair(picker: Picker) -> tuple[str, str]:
             "phase. Name them with columns=, as {'capacitance': ..., 'conductance': ...} or {'cs': ..., 'rs': ...}."
         )
     pair = max(held, key=lambda pair: sum(map(picker.is_chosen, pair)))
-    if pair[1] in ("dissipation", "quality") and "p" not in key_of(
-        (column := picker.need(pair[0])).name
-    ).replace("cap", ""):
-        if pair[0] == "capacitance" and not picker.is_chosen("capacitance"):
+    # D and Q are the same in either circuit, so they do not tell which one a plain "C" belongs to.
+    if pair[0] == "capacitance" and pair[1] in ("dissipation", "quality") and not picker.is_chosen(pair[0]):
+        column = picker.need("capacitance")
+        if not key_of(column.name).startswith(("cp", "par")):
             picker.warn(
                 f"{column.label!r} was read as the parallel capacitance. If it is Cs, pass columns={{'cs': ...}}."
             )

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from noisewidgets.io.tables.conditions import CONDITIONS
+from noisewidgets.io.tables.conditions import AXES, CONDITIONS
 from noisewidgets.io.tables.labels import ROLES, key_of
 from noisewidgets.io.tables.load import options_of
 from noisewidgets.io.tables.pick import Picker, with_roles
 from noisewidgets.io.tables.source import FileLike, open_source
-from noisewidgets.io.tables.sweeps import AXES, axes_of, lay_out, lengthened, saved_result
+from noisewidgets.io.tables.sweeps import axes_of, lay_out, lengthened, saved_result
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.io.tables.unit_text import parse_unit
 from noisewidgets.models.sweep import variable

@@ -9,8 +9,9 @@ from noisewidgets.errors import InputError, check_count
 from noisewidgets.io.admittance import admittance_merit, read_admittance
 from noisewidgets.io.dc import dc_merit, read_dc
 from noisewidgets.io.spectrum import read_spectrum, spectrum_merit
+from noisewidgets.io.tables.choose import choose_table
 from noisewidgets.io.tables.labels import ROLES, has_role
-from noisewidgets.io.tables.load import choose_table, load_tables, options_of
+from noisewidgets.io.tables.load import load_tables, options_of
 from noisewidgets.io.tables.pick import with_roles
 from noisewidgets.io.tables.source import FileLike, Source, open_source
 from noisewidgets.io.tables.sweeps import unwidened
@@ -68,7 +69,7 @@ def preview(
     tables = load_tables(source, options_of(None, None, sheet, decimal, encoding))
     names = tuple(table.name for table in tables) if len(tables) > 1 else ()
     try:
-        table = choose_table(source, tables, sheet, lambda table: _kind(table) is not None)
+        table = choose_table(source.name, tables, sheet, lambda table: _kind(table) is not None)
     except InputError:
         if sheet is not None:
             raise

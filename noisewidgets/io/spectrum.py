@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from noisewidgets.io.tables.conditions import CONDITIONS, find_setting, stated_unit
+from noisewidgets.io.tables.conditions import AXES, find_setting, stated_unit
 from noisewidgets.io.tables.labels import has_role, key_of
 from noisewidgets.io.tables.load import options_of
 from noisewidgets.io.tables.pick import Picker, with_roles
 from noisewidgets.io.tables.source import FileLike, open_source
-from noisewidgets.io.tables.sweeps import AXES, axes_of, frequency_column, lay_out, lengthened, saved_result
+from noisewidgets.io.tables.sweeps import axes_of, frequency_column, lay_out, lengthened, saved_result
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.io.tables.unit_text import Scale, parse_unit, tidy
 from noisewidgets.models.sweep import variable
@@ -114,7 +114,7 @@ def read_spectrum(
     if (saved := saved_result(picker, "psd")) is not None:
         return saved
     picker = lengthened(picker, "psd", across)
-    axes = axes_of(picker, (*CONDITIONS, "frequency"), {"frequency": frequency_column(picker)})
+    axes = axes_of(picker, AXES, {"frequency": frequency_column(picker)})
     spectrum = _spectrum_column(picker, [column for column, _ in axes.values()])
     psd, psd_units = _density(picker, spectrum, bandwidth)
     grid, filled = lay_out(picker, axes, {"psd": psd}, last="frequency")
@@ -168,10 +168,8 @@ def _unit_of(picker: Picker, column: Column, values: Array) -> SpectralUnit:
             return unit
         raise picker.refuse(f"the unit {text!r} of {column.label!r} does not fix a noise density. {mend}")
     name = key_of(column.name)
-    if (
-        np.any(values < 0)
-        or (re.search("amp|mag|asd|db|rms|volt|curr|rthz|sqrt|level", name)
-        and "psd" not in name)
+    if np.any(values < 0) or (
+        re.search("amp|mag|asd|db|rms|volt|curr|rthz|sqrt|level", name) and "psd" not in name
     ):
         raise picker.refuse(f"{column.label!r} has no unit, and may be an amplitude or in dB. {mend}")
     text = next((unit for names, unit in _NAMED_UNITS.items() if re.fullmatch(names, name)), "")
@@ -216,9 +214,9 @@ def _stated_bandwidth(picker: Picker, column: Column) -> float:
             " The noise bandwidth is often 5 to 15 % wider: pass it as bandwidth=.",
         ),
     ):
-        if (stated := find_setting(picker.table.notes, names, "Hz")) and 1e-12 < stated[0] < 1e14:
-            picker.warn(f"The power in each bin was divided by the header's {stated[0]:.6g} Hz.{caveat}")
-            return stated[0]
+        if (stated := find_setting(picker.table.notes, names, "Hz")) and 1e-12 < stated.value < 1e14:
+            picker.warn(f"The power in each bin was divided by the header's {stated.value:.6g} Hz.{caveat}")
+            return stated.value
     raise picker.refuse(
         f"{column.label!r} is the level in each bin, not a density, and the file states no bandwidth. "
         "Pass the equivalent noise bandwidth as bandwidth=, in Hz: for a Hann window, 1.5 times the bin width."

@@ -1,5 +1,6 @@
 """From time stamps as printed to a time axis and a sample rate."""
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from noisewidgets.physics.constants import Array
 GAP = 1.5
 """A step this many times the usual one is a gap."""
 
-_SAMPLE = 4000
+_SAMPLE, _PIECE = 20_000, 1 << 15
 
 
 class Timebase(NamedTuple):
@@ -26,85 +27,97 @@ def tidy_rate(rate: float) -> float:
 
 def find_timebase(stamps: Array) -> Timebase | None:
     """An even grid if rounding explains the stamps; else the stamps as they are. None unless they rise."""
-    n, span = stamps.size, stamps[-1] - stamps[0]
-    if not span > 1e-30:
+    step = (stamps[-1] - stamps[0]) / (stamps.size - 1)
+    if not step > 1e-30:
         return None
-    step = span / (n - 1)
-    steps = np.diff(stamps)
-    least, most = steps.min(), steps.max()
+    extremes = [(steps.min(), steps.max()) for _, piece in _pieces(stamps) if (steps := np.diff(piece)).size]
+    least, most = np.min(extremes), np.max(extremes)
     if least < 0:
         return None
     if most - least <= 1e-7 * step:
         return Timebase(stamps, tidy_rate(1 / step))
-    if rounded := _undo_rounding(stamps, steps):
-        return rounded
-    return _uneven(stamps, steps) if least > 0 else None
+    # Stamps that count in their last digit, with a rare double step, have lost samples: they are not rounded.
+    if least > 0 and most > GAP * step:
+        steps = np.diff(stamps)
+        if np.count_nonzero(steps > GAP * step) <= max(2, 0.05 * steps.size):
+            return _uneven(stamps, steps)
+    return _undo_rounding(stamps) or (_uneven(stamps, np.diff(stamps)) if least > 0 else None)
 
 
-def _resolution(stamps: Array) -> Array:
-    """The size of the last digit of each stamp, whether printed to fixed decimals or to significant digits."""
-    sample = np.abs(np.concatenate([stamps[:200], stamps[:: 1 + stamps.size // _SAMPLE], stamps[-200:]]))
-    sample = sample[sample > 0]
-    largest = sample.max()
-    resolution = np.full(1, 4 * np.spacing(largest))
+def _pieces(stamps: Array) -> Iterator[tuple[int, Array]]:
+    """Pieces that overlap by one stamp, and are small enough to stay in the processor's cache."""
+    return ((start, stamps[start : start + _PIECE + 1]) for start in range(0, stamps.size, _PIECE))
+
+
+def _resolution_of(stamps: Array) -> Callable[[Array], Array | float]:
+    """From stamps to the size of their last digit, whether printed to fixed decimals or to significant digits."""
+    sample = np.abs(stamps[stamps != 0])
+    top = int(np.floor(np.log10(sample.max())))
 
     def multiples_of(unit: Array | float) -> bool:
         ratio = sample / unit
         return bool(np.all(np.abs(ratio - np.rint(ratio)) <= 1e-15 * ratio + 1e-9))
 
-    top = int(np.floor(np.log10(largest)))
+    def decade(values: Array) -> Array:
+        return 10 ** np.floor(np.log10(np.maximum(np.abs(values), 1e-200)) + 1e-12)
+
     fixed = next((10.0**power for power in range(top, top - 14, -1) if multiples_of(10.0**power)), 0.0)
-    resolution = np.maximum(resolution, fixed)
-    decades = 10 ** np.floor(np.log10(sample) + 1e-12)
+    finest = max(fixed, 4 * float(np.spacing(sample.max())))
+    decades = decade(sample)
     digits = next((count for count in range(3, 14) if multiples_of(decades * 10.0 ** (1 - count))), None)
     if digits is not None and 10.0 ** (top + 1 - digits) > 1.01 * fixed:
-        edges = 10.0 ** np.arange(top - 16, top + 1)
-        sizes = np.concatenate([[0], edges * 10.0 ** (1 - digits)])
-        resolution = np.maximum(resolution, sizes[np.searchsorted(edges * (1 - 1e-12), np.abs(stamps))])
-    elif fixed < 1e-8 * largest and np.array_equal(sample, sample.astype(np.float32)):
-        resolution = np.maximum(resolution, 2 * np.spacing(np.abs(stamps).astype(np.float32)))
-    return np.broadcast_to(resolution, stamps.shape)
+
+        def significant(values: Array) -> Array | float:
+            ends = decade(values[[0, -1]])
+            alike = ends[0] == ends[1] and values[0] * values[-1] > 0
+            return np.maximum(finest, (ends[0] if alike else decade(values)) * 10.0 ** (1 - digits))
+
+        return significant
+    if fixed < 1e-8 * sample.max() < 1e22 and np.array_equal(sample, sample.astype(np.float32)):
+        return lambda values: np.maximum(finest, 2 * np.spacing(np.abs(values).astype(np.float32)))
+    return lambda values: finest
 
 
-def _undo_rounding(stamps: Array, steps: Array) -> Timebase | None:
-    resolution = _resolution(stamps)
-    index = np.arange(stamps.size, dtype=float)
-    some = slice(None, None, 1 + stamps.size // (25 * _SAMPLE))
-    since = stamps - stamps[0]
-    weights = 1 / np.maximum(resolution[some], 1e-3 * resolution[some].max())
-    step, start = np.polyfit(index[some], since[some], 1, w=weights / weights.max())
-    if not step > 0 or np.any(np.abs(since - start - step * index) > 0.8 * resolution + 1e-6 * step):
-        return None
-    # Stamps that count in their last digit, with a rare double step, have lost samples: they are not rounded.
-    if steps.min() > 0 and 0 < np.count_nonzero(steps > GAP * step) <= max(2, 0.05 * steps.size):
-        return None
-    step, start = _roundest(since, index, resolution, step, start)
-    coarsest = resolution.max()
-    warnings = (
-        f"The times are printed to {coarsest:g} s, more than the step of {step:.4g} s. They were replaced by "
-        "an even grid, and a gap shorter than that would not show.",
+def _undo_rounding(stamps: Array) -> Timebase | None:
+    """Fit a line to a sample of the stamps, and accept it if every stamp lies within its rounding of it."""
+    n = stamps.size
+    index = np.unique(
+        np.r_[: min(n, 200), np.random.default_rng(0).choice(n, min(n, _SAMPLE), replace=False), n - 1]
     )
-    time = stamps[0] + start + index * step
-    return Timebase(time, tidy_rate(1 / step), warnings if coarsest > step else ())
+    resolution_of = _resolution_of(stamps[index])
+    resolution = np.broadcast_to(resolution_of(stamps[index]), index.shape)
+    since, coarsest = stamps[index] - stamps[0], resolution.max()
+    step, start = np.polyfit(index, since, 1, w=1 / np.maximum(resolution / coarsest, 1e-3))
+    for first, piece in _pieces(stamps):
+        misses = np.abs(piece - stamps[0] - start - step * np.arange(first, first + piece.size, dtype=float))
+        if not step > 0 or np.any(misses > 0.8 * resolution_of(piece) + 1e-6 * step):
+            return None
+    step, start = _roundest(since, index, resolution, step, start)
+    time = np.arange(n, dtype=float)
+    time *= step
+    time += stamps[0] + start
+    warning = (
+        f"The last digit of the times is worth {coarsest / step:.2g} samples. They were replaced by an even grid, "
+        "and a gap shorter than that would not show."
+    )
+    return Timebase(time, tidy_rate(1 / step), (warning,) if coarsest > step else ())
 
 
 def _roundest(
     since: Array, index: Array, resolution: Array, step: float, start: float
 ) -> tuple[float, float]:
-    """Clocks are set to round numbers: the roundest rate or step that every stamp allows, and its start."""
-    slack = resolution.max() / index[-1]
+    """Clocks are set to round numbers: the roundest rate or step that the stamps allow, and its start."""
     for digits in range(1, 7):
         for candidate in (1 / float(f"{1 / step:.{digits}g}"), float(f"{step:.{digits}g}")):
-            if abs(candidate - step) <= slack:
-                offsets = since - candidate * index
-                low, high = (offsets - 0.501 * resolution).max(), (offsets + 0.501 * resolution).min()
-                if low <= high:
-                    return candidate, 0.0 if low <= 0 <= high else (low + high) / 2
+            offsets = since - candidate * index
+            low, high = (offsets - 0.501 * resolution).max(), (offsets + 0.501 * resolution).min()
+            if low <= high:
+                return candidate, 0.0 if low <= 0 <= high else (low + high) / 2
     return step, 0.0 if abs(start) <= resolution[0] / 2 else start
 
 
 def _uneven(stamps: Array, steps: Array) -> Timebase:
-    usual = np.quantile(steps[:: 1 + steps.size // (25 * _SAMPLE)], 0.5, method="lower")
+    usual = np.quantile(steps[:: 1 + steps.size // _SAMPLE], 0.5, method="lower")
     gaps = steps > GAP * usual
     regular = steps[~gaps]
     step = regular.mean()

@@ -193,6 +193,10 @@ def _numbers(name: str, line: int, words: list[str]) -> list[float]:
         ) from None
 
 
+def _is_noise(lines: list[tuple[int, list[str]]], start: int) -> bool:
+    return all(len(lines[index][1]) == _NOISE_VALUES for index in range(start, len(lines)))
+
+
 def _records(name: str, content: _Content, size: int) -> Array:
     """One row of `size` numbers for each frequency, however its lines are wrapped."""
     lines = content.lines
@@ -205,12 +209,11 @@ def _records(name: str, content: _Content, size: int) -> Array:
         if (
             records
             and not record
-            and len(numbers) == _NOISE_VALUES
             and numbers[0] <= max(records[0][0], records[-1][0])
+            and _is_noise(lines, index)
         ):
-            if all(len(later) == _NOISE_VALUES for _, later in lines[index : index + 3] + lines[-1:]):
-                content.warnings.append(f"The file's noise parameters, from line {line} on, were left out.")
-                break
+            content.warnings.append(f"The file's noise parameters, from line {line} on, were left out.")
+            break
         record += numbers
         if len(record) > size or (len(record) < size and index + 1 == len(lines)):
             start = lines[index - 1][0] if len(record) > len(numbers) else line

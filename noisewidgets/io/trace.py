@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.io.stack import stack
-from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions, find_setting, stated_unit
+from noisewidgets.io.tables.conditions import CONDITIONS, Setting, find_conditions, find_setting, stated_unit
 from noisewidgets.io.tables.grid import coordinate, levels_of
 from noisewidgets.io.tables.labels import has_role, roles_of, split_label
 from noisewidgets.io.tables.load import options_of
@@ -23,7 +23,7 @@ from noisewidgets.quantities import SAMPLE_RATE
 
 _ROLES = ("time", "signal", *CONDITIONS)
 _RATE = "(sampl(e|ing)|acquisition|scan)(rate|freq(uency)?)|fs|s?rate"
-_STEP = "(sampl(e|ing)|time)(interval|period|step|increment)|sampl(e|ing)time|x?increment|interval|[tx]inc|dt|delta[tx]"
+_STEP = "(sampl(e|ing)|time)(interval|period|step|increment)|x?increment|interval|[tx]inc|dt|delta[tx]"
 _START = "start|t0|x0|xorigin|xzero|tstart"
 
 
@@ -86,11 +86,11 @@ def trace_merit(table: Table) -> int:
     return int(bool(timed or (_stated_rate(table) and not with_roles(table, "frequency"))))
 
 
-def _stated_rate(table: Table) -> tuple[float, str] | None:
+def _stated_rate(table: Table) -> Setting | None:
     rate, step = find_setting(table.notes, _RATE, "Hz"), find_setting(table.notes, _STEP, "s")
-    if rate and 0 < rate[0] < np.inf:
+    if rate and 1e-30 < rate.value < 1e30:
         return rate
-    return (tidy_rate(1 / step[0]), step[1]) if step and 1e-30 < step[0] < np.inf else None
+    return step._replace(value=tidy_rate(1 / step.value)) if step and 1e-30 < step.value < 1e30 else None
 
 
 def _rises(values: Array) -> bool:
@@ -132,20 +132,22 @@ def _clocks(picker: Picker, rate: float | None) -> list[Column]:
     if rising := [column for column in in_seconds if _rises(column.values)]:
         return rising
     first = table.columns[0]
-    if len(table.columns) < 2 or first not in free or picker.unit(first) or not _rises(first.values):
-        return []
-    if _counts(first) and (
-        rate
-        or _stated_rate(table)
-        or (not first.named and len(table.columns) > 1 and any(c.named for c in table.columns))
-    ):
-        return []
-    if first.named and first.name.lower() not in ("x", "x-axis", "x_value"):
-        if roles_of(first.name) or _counts(first):
-            return []
-        timebase = find_timebase(first.values) if np.all(np.abs(first.values) < 1e30) else None
-        return [first] if timebase and timebase.even else []
-    return [first]
+    return [first] if first in free and _passes_for_time(picker, first, rate) else []
+
+
+def _passes_for_time(picker: Picker, first: Column, rate: float | None) -> bool:
+    """Whether a first column that does not say what it is may be taken for time."""
+    table = picker.table
+    if len(table.columns) < 2 or picker.unit(first) or not _rises(first.values):
+        return False
+    if _counts(first):
+        return not (rate or _stated_rate(table) or any(column.named for column in table.columns))
+    if not first.named or first.name.lower() in ("x", "x-axis"):
+        return True
+    if roles_of(first.name) or not np.all(np.abs(first.values) < 1e30):
+        return False
+    timebase = find_timebase(first.values)
+    return timebase is not None and timebase.even
 
 
 def _signal(picker: Picker, clocks: list[Column]) -> Column:
@@ -271,8 +273,9 @@ def _counted_time(picker: Picker, rows: slice, rate: float | None) -> Timebase:
                 f"none of its columns ({table.listing}) is known as time, and it states no sample rate. "
                 "Pass sample_rate= in Hz, or name the column with columns={'time': ...}."
             )
-        rate = stated[0]
-    start = (find_setting(table.notes, _START, "s") or (0.0,))[0]
+        rate = stated.value
+        picker.warn(*stated.warnings)
+    start = (find_setting(table.notes, _START, "s") or Setting(0.0)).value
     start = start if abs(start) < 1e12 / rate else 0.0
     index = next((column for column in table.columns if _is_index(picker, column)), None)
     if index is not None:

@@ -10,12 +10,12 @@ import xarray as xr
 
 from noisewidgets.errors import InputError, check_choice
 from noisewidgets.io.atomic import atomic_path, one_line
-from noisewidgets.io.tables.conditions import CONDITIONS, find_setting
+from noisewidgets.io.tables.conditions import AXES, CONDITIONS, find_setting
 from noisewidgets.io.tables.labels import ROLES
 from noisewidgets.io.tables.load import is_binary, options_of
 from noisewidgets.io.tables.pick import Picker
 from noisewidgets.io.tables.source import FileLike, Source, as_utf8, open_source
-from noisewidgets.io.tables.sweeps import AXES, axes_of, lay_out, saved_result
+from noisewidgets.io.tables.sweeps import axes_of, lay_out, saved_result
 from noisewidgets.io.tables.table import Column, Options, Table
 from noisewidgets.io.tables.unit_text import parse_unit, tidy
 from noisewidgets.io.touchstone import complex_from, looks_like_touchstone, parse_touchstone
@@ -202,7 +202,7 @@ def _from_table(picker: Picker, parameter: str | None, z0: float | None) -> xr.D
         raise picker.refuse("it has more than two ports. Export the two ports of the transistor.")
     matrix = np.stack([_element(picker, name, found[name], element) for element in _ELEMENTS], axis=-1)
     stated = find_setting(picker.table.notes, "z0|zref|(reference|system|port)impedance", "ohm")
-    z0 = z0 or (Z0.scalar("z0", stated[0]) if stated else 50.0)
+    z0 = z0 or (Z0.scalar("z0", stated.value) if stated else 50.0)
     frequency = picker.need("frequency")
     axes = {**_biases(picker), "frequency": (frequency, picker.values(frequency, "frequency"))}
     return _dataset(picker, axes, name[0].lower(), matrix.reshape(-1, 2, 2), z0)

@@ -32,11 +32,23 @@ def _cells(bulk: pd.Series) -> list[Cell]:
     return [cell.strip() if isinstance(cell, str) else "" if cell != cell else cell for cell in bulk.tolist()]
 
 
+def cell_rows(rows: list[Row]) -> list[list[Cell]]:
+    """Every row's cells, with the runs spelt out."""
+    spelt: list[list[Cell]] = []
+    for row in rows:
+        if row.bulk is None:
+            spelt.append(list(row.cells))
+        else:
+            full = row.bulk.reindex(columns=range(len(row.cells)))
+            spelt += map(list, zip(*(_cells(full[at]) for at in full), strict=True))
+    return spelt
+
+
 class Body:
     def __init__(self, rows: list[Row], style: Style) -> None:
         self.rows, self.style = rows, style
         self.width = max(len(row.cells) for row in rows)
-        self.runs = [row for row in rows if row.bulk is not None]
+        self.runs = [row.bulk for row in rows if row.bulk is not None]
         starts = np.cumsum([0, *(1 if row.bulk is None else len(row.bulk) for row in rows)])
         lines = [(row.line, [0] if row.bulk is None else row.bulk.index) for row in rows]
         self.n_rows = int(starts[-1])
@@ -50,42 +62,22 @@ class Body:
 
         self.locate = locate
 
-    def cell_rows(self) -> list[list[Cell]]:
-        return [
-            list(cells)
-            for row in self.rows
-            for cells in (
-                [row.cells]
-                if row.bulk is None
-                else zip(*(_cells(row.bulk[at]) for at in row.bulk), strict=True)
-            )
-        ]
-
     def words(self) -> tuple[tuple[str, ...], ...]:
         if self.n_rows > _MAX_WORDED_ROWS or Kind.TEXT not in self.rows[-1].kinds:
             return ()
         return tuple(
             tuple(cell for cell in cells if isinstance(cell, str) and kind_of(cell) is Kind.TEXT)
-            for cells in self.cell_rows()
+            for cells in cell_rows(self.rows)
         )
 
     def numbers(self, at: int) -> Numbers:
-        style = self.style
-        if self.runs and all(at in run.bulk and run.bulk[at].dtype.kind in "fiu" for run in self.runs):
+        if self.runs and all(at in run and run[at].dtype.kind in "fiu" for run in self.runs):
             parts = []
             for single, group in groupby(self.rows, key=lambda row: row.bulk is None):
                 if single:
-                    rows = list(group)
-                    parts.append(
-                        to_numbers(
-                            [row.cell(at) for row in rows],
-                            style.decimal,
-                            style.settled,
-                            lambda index, rows=rows: f"{style.row_word} {rows[index].line}",
-                        )
-                    )
+                    parts.append(Body(list(group), self.style).numbers(at))
                 else:
-                    parts += [Numbers(row.bulk[at].to_numpy(float)) for row in group]
+                    parts += [Numbers(row.bulk[at].to_numpy(float)) for row in group if row.bulk is not None]
             if not any(part.unit for part in parts):
                 fault = next((part.fault for part in parts if part.fault), "")
                 return Numbers(np.concatenate([part.values for part in parts]), fault=fault)
@@ -95,7 +87,7 @@ class Body:
                 cells.append(row.cell(at))
             else:
                 cells += _cells(row.bulk[at]) if at in row.bulk else [""] * len(row.bulk)
-        return to_numbers(cells, style.decimal, style.settled, self.locate)
+        return to_numbers(cells, self.style.decimal, self.style.settled, self.locate)
 
     def columns(self, header: Header, core: list[int]) -> tuple[list[Column], list[str]]:
         """The columns of numbers, and the notes that stand beside them."""
@@ -154,11 +146,11 @@ class Body:
     def _with_unit_column(self, column: Column, at: int, words: set[str]) -> Column:
         """Give a column the unit that the next one repeats on every row."""
         words = words.union(
-            *(map(str, _cells(run.bulk[at].drop_duplicates())) for run in self.runs if at in run.bulk)
+            *(map(str, _cells(run[at].drop_duplicates())) for run in self.runs if at in run)
         ) - {""}
         if len(words) == 1:
             return replace(column, unit=words.pop())
-        cells = [f"{row[at - 1]} {row[at]}".strip() if len(row) > at else "" for row in self.cell_rows()]
+        cells = [f"{row[at - 1]} {row[at]}".strip() if len(row) > at else "" for row in cell_rows(self.rows)]
         numbers = to_numbers(cells, self.style.decimal, self.style.settled, self.locate)
         return replace(column, values=numbers.values, unit=numbers.unit, fault=numbers.fault)
 

@@ -18,13 +18,19 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _MISSING = re.compile(
-    r'(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/?a|null|none|-+|""|#(n/a|div/0!|value!|ref!|num!|name\?|null!)'
+    r'(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/a|(?-i:NA|na)|null|none|-+|""|#(n/a|div/0!|value!|ref!|num!|name\?|null!)'
 )
 _STAMP = re.compile(
     r"(?:(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T])?(\d{1,3}):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?",
     re.ASCII,
 )
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_OTHER_MARK = {".": ",", ",": "."}
+_WRITTEN_WITH = {
+    mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{mark}]\d*)?([eEdD][+-]?\d+)?")
+    for mark, group in _OTHER_MARK.items()
+}
+_TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", f"{group}' ") for mark, group in _OTHER_MARK.items()}
 
 
 class Kind(Enum):
@@ -34,6 +40,12 @@ class Kind(Enum):
     TEXT = 3
 
 
+def _number(text: str) -> re.Match[str] | None:
+    """The digits, and the unit or prefix that follows them."""
+    match = _NUMBER.fullmatch(text) if len(text) <= 80 else None
+    return match if match and (not match[2] or match[2] in PREFIXES or is_unit(match[2])) else None
+
+
 def kind_of(cell: Cell) -> Kind:
     """Whether a cell is a number is decided here for either decimal mark; its value is decided later."""
     if not isinstance(cell, str):
@@ -41,17 +53,14 @@ def kind_of(cell: Cell) -> Kind:
     if not cell:
         return Kind.EMPTY
     cell = tidy(cell)
-    if len(cell) > 80:
-        return Kind.TEXT
-    match = _NUMBER.fullmatch(cell)
-    if (match and (not match[2] or match[2] in PREFIXES or is_unit(match[2]))) or _STAMP.fullmatch(cell):
+    if _number(cell) or _STAMP.fullmatch(cell):
         return Kind.NUMBER
     return Kind.MISSING if _MISSING.fullmatch(cell) else Kind.TEXT
 
 
 def decimal_mark_of(cell: str) -> str | None:
     """The mark that this cell proves: "." or ",". "1,234" proves nothing and gives "?"."""
-    match = _NUMBER.fullmatch(tidy(cell)[:80])
+    match = _number(tidy(cell))
     marks = re.findall("[.,]", match[1]) if match else []
     if not match or not marks:
         return None
@@ -69,33 +78,33 @@ class Numbers(NamedTuple):
 
 
 def to_numbers(cells: Sequence[Cell], decimal: str, settled: bool, locate: Callable[[int], str]) -> Numbers:
-    """NaN for a missing cell. `settled` says that the user gave `decimal`, so the other mark groups thousands."""
+    """NaN for a missing cell. `decimal` is the file's mark, and `settled` says that the user gave it."""
     texts = [(row, tidy(cell)) for row, cell in enumerate(cells) if isinstance(cell, str)]
     values = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], dtype=float)
     texts = [(row, text) for row, text in texts if text and not _MISSING.fullmatch(text)]
     if texts and _STAMP.fullmatch(texts[0][1]):
         return _seconds(texts, values, locate)
-    group = "," if decimal == "." else "."
-    plain = re.compile(
-        rf"[+-]?(\d+|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+|(?=[{decimal}]\d))([{decimal}]\d*)?([eEdD][+-]?\d+)?"
-    )
-    grouped = settled or any(group in text and decimal_mark_of(text) == decimal for _, text in texts)
+    if not settled and any(_OTHER_MARK[decimal] in text for _, text in texts):
+        # Cells pasted in as text may keep the mark of their origin, so the column's own evidence comes first.
+        proven = {decimal_mark_of(text) for _, text in texts} & set(_OTHER_MARK)
+        decimal = proven.pop() if len(proven) == 1 else decimal
+        settled = any(_OTHER_MARK[decimal] in text and decimal_mark_of(text) == decimal for _, text in texts)
+    group = _OTHER_MARK[decimal]
     suffixes: dict[str, list[int]] = {}
     for row, text in texts:
-        match = _NUMBER.fullmatch(text[:81])
-        if not match or kind_of(text) is not Kind.NUMBER:
+        match = _number(text)
+        if not match:
             return Numbers(
                 values, fault=f"{locate(row)}: {text!r:.40} is not a number. Mend or empty that cell."
             )
-        if not plain.fullmatch(match[1]) or (group in match[1] and not grouped):
+        if not _WRITTEN_WITH[decimal].fullmatch(match[1]) or (group in match[1] and not settled):
             mend = (
                 f"Pass decimal={decimal!r} if {group!r} groups thousands; otherwise use one mark throughout."
             )
             return Numbers(
                 values, fault=f"{locate(row)}: {text!r} does not fit the decimal mark {decimal!r}. {mend}"
             )
-        digits = re.sub(f"[{group}' ]", "", match[1]).replace(",", ".")
-        values[row] = float(digits.lower().replace("d", "e"))
+        values[row] = float(match[1].translate(_TO_PYTHON[decimal]))
         suffixes.setdefault(match[2] or "", []).append(row)
     return _with_suffixes(values, suffixes, locate)
 

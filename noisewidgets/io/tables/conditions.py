@@ -8,6 +8,7 @@ from noisewidgets.io.tables.labels import ROLES, key_of, split_label
 from noisewidgets.io.tables.unit_text import PREFIXES, Scale, parse_unit, tidy
 
 CONDITIONS = ("vgs", "vds", "vbs", "temperature")
+AXES = (*CONDITIONS, "frequency")
 
 _NAMES = {
     "vgs": r"v_?gs?|v_?gate|gate[ _]?(?:voltage|bias)",
@@ -81,6 +82,8 @@ def _value(role: str, match: re.Match[str], warnings: list[str]) -> float | None
     elif sign == "-" and re.search(r"[A-Za-z\d]-" + re.escape(parts["digits"]), match.string):
         warnings.append(f"The hyphen in {match[0]!r} was read as a minus sign.")
     value = float(digits) * (1 if sign in "+p" else -1)
+    if unit == "C" and "name" not in parts:
+        warnings.append(f"{match[0]!r} was read as a temperature in °C.")
     if unit:
         scale = parse_unit(unit, base)
         return None if scale is None else float(f"{scale.apply(value):.14g}") + 0.0
@@ -121,23 +124,32 @@ def conditions_from_notes(notes: Iterable[str], roles: Iterable[str] = CONDITION
 
 
 _SETTING = re.compile(
-    r"([^\W\d][^=:,;]{0,60}?)\s*[=:][\s=:]*([+-]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][+-]?\d{1,3})?)(?![\d:])\s*([^\s,;]*)"
+    r"([^\W\d][^=:,;]{0,60}?)[\s=:]+([+-]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][+-]?\d{1,3})?)"
+    r"(?![\d:/-]|[.,]\d)(?=\s*([^\s,;]*))"
 )
 
 
-def find_setting(notes: Iterable[str], names: str, base: str) -> tuple[float, str] | None:
-    """The first "name = value unit" whose name matches `names`: its value in SI, and the words that gave it."""
+class Setting(NamedTuple):
+    value: float
+    warnings: tuple[str, ...] = ()
+
+
+def find_setting(notes: Iterable[str], names: str, base: str) -> Setting | None:
+    """The first "name = value unit" whose name matches `names`, in SI."""
     for note in notes:
         for match in _SETTING.finditer(tidy(note)[:1000]):
-            name, unit = split_label(match[1])
+            # The unit of an earlier setting on the line may stand before the name.
+            label = re.sub(r"^\S{1,4}\s+", "", match[1]) if match.start() else match[1]
+            name, unit = split_label(label) if " " in label or not label.isalnum() else (label, "")
             if not re.fullmatch(names, key_of(name)):
                 continue
-            unit = unit or match[3]
-            scale = parse_unit(unit, base) if unit else Scale(base)
-            if scale is None and unit in PREFIXES:
-                scale = Scale(base, PREFIXES[unit])
-            if scale is not None:
-                return scale.apply(float(match[2].replace(",", "."))), match[0].strip()
+            unit, number = unit or match[3], float(match[2].replace(",", "."))
+            if re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[2]):  # thousands or decimals
+                continue
+            if not unit:
+                return Setting(number, (f"The header's {match[0]!r} has no unit: {base} was assumed.",))
+            if scale := parse_unit(unit, base) or (Scale(base, PREFIXES[unit]) if unit in PREFIXES else None):
+                return Setting(scale.apply(number))
     return None
 
 

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from noisewidgets.io.tables.cells import Kind
-from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
+from noisewidgets.io.tables.conditions import AXES, find_conditions
 from noisewidgets.io.tables.dialect import SEPARATORS, split_line
 from noisewidgets.io.tables.labels import roles_of, split_label
 from noisewidgets.io.tables.rows import Row
@@ -35,26 +35,34 @@ def find_header(above: list[Row], core: list[int], width: int, spaced: bool) -> 
     if not candidates:
         return Header({}, {}, [])
     names = max(reversed(candidates), key=lambda row: min(known_names(row), 2))
-    if names.comment and not known_names(names) and len(names.filled) != len(core):
+    if not known_names(names) and _is_preamble(names, [row for row in rows if row.line > names.line], core):
         return Header({}, {}, [])
     labels = {at: names.label(at) for at in names.filled}
     header = Header(labels, {}, [names])
     for row in rows:
         if row.line > names.line and _is_units(row, core):
-            header.units.update(
-                {at: _unbracketed(row.label(at)) for at in row.filled if row.kinds[at] is Kind.TEXT}
-            )
+            header.units.update({at: _unbracketed(row.label(at)) for at in row.filled if row.is_word(at)})
             header.rows.append(row)
         elif row is not names and (groups := _group_labels(row, core)):
             labels.update({at: f"{labels.get(at, '')} @ {text}" for at, text in groups.items()})
     return header
 
 
+def _is_preamble(row: Row, below: list[Row], core: list[int]) -> bool:
+    """Whether a row of unknown words is a remark or a setting, though it is as wide as the table."""
+    if row.comment:
+        return len(row.filled) != len(core)
+    is_key = re.search(r"(?i)(units?|[=:])$", row.label(core[0]))
+    return bool(is_key) or any(
+        not (other.comment or other.is_text or _is_units(other, core)) for other in below
+    )
+
+
 def _fits(row: Row, core: list[int]) -> bool:
     if len(core) == 1:
         is_setting = re.search(r"[=:]\s*\S", row.note) and row.kind(core[0] + 1) is not Kind.TEXT
         return row.kind(core[0]) is Kind.TEXT and not is_setting
-    texts = sum(row.kind(at) is Kind.TEXT for at in core)
+    texts = sum(map(row.is_word, core))
     filled = sum(row.kind(at) is not Kind.EMPTY for at in core)
     if filled == texts:
         return texts >= max(2, len(core) / 2) or (texts == len(core) - 1 and row.kind(core[0]) is Kind.EMPTY)
@@ -68,7 +76,7 @@ def _unbracketed(text: str) -> str:
 
 
 def _is_units(row: Row, core: list[int]) -> bool:
-    texts = [row.label(at) for at in core if row.kind(at) not in (Kind.EMPTY, Kind.MISSING)]
+    texts = [row.label(at) for at in core if row.is_word(at) or row.kind(at) is Kind.NUMBER]
     units = [text for text in texts if is_unit(_unbracketed(text)) or _unbracketed(text) != tidy(text)]
     others = [
         text
@@ -80,7 +88,7 @@ def _is_units(row: Row, core: list[int]) -> bool:
 
 def _group_labels(row: Row, core: list[int]) -> dict[int, str]:
     """A row that gives each column, or each group of columns, its bias: "Vg=0.5V,,Vg=0.6V,"."""
-    found = {at: find_conditions(row.label(at), (*CONDITIONS, "frequency")) for at in row.filled[:1000]}
+    found = {at: find_conditions(row.label(at), AXES) for at in row.filled[:1000]}
     marked = [at for at, conditions in found.items() if conditions.values and not conditions.rest]
     if len(marked) < 2 or len({tuple(found[at].values) for at in marked}) > 1:
         return {}

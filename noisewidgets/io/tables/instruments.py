@@ -14,6 +14,7 @@ from noisewidgets.io.tables.rows import Row
 from noisewidgets.io.tables.source import Source, as_utf8, open_source
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.io.tables.text import text_rows, text_tables
+from noisewidgets.io.tables.unit_text import tidy
 
 
 def _in_si(column: Column) -> Column:
@@ -126,8 +127,10 @@ def impedance_analyser_tables(name: str, data: bytes, decimal: str | None) -> li
     (sweep, first), (again, second) = (table.columns[:2] for table in tables)
     if not np.array_equal(sweep.values, again.values):
         raise InputError(f"{name}: traces A and B are not on the same points. The file may be cut short.")
-    stated = re.search(rb'(?i)MEASURE PARAMETER: *([^"\r\n\t,;]*)', data)
-    parameter = re.sub(r"[\s-]+", " ", stated[1].decode().strip().upper()) if stated else ""
+    stated = (
+        match[1] for note in tables[0].notes if (match := re.match("(?i)MEASURE PARAMETER:(.*)", tidy(note)))
+    )
+    parameter = re.sub(r"[\s-]+", " ", next(stated, "").strip().upper())
     labels = {key.replace("-", " "): pair for key, pair in _4294A.items()}.get(
         parameter, ("trace A", "trace B")
     )

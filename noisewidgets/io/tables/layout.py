@@ -8,15 +8,16 @@ from itertools import groupby, zip_longest
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.tables.body import Body, Style
-from noisewidgets.io.tables.cells import Kind
-from noisewidgets.io.tables.conditions import conditions_from_notes
+from noisewidgets.io.tables.body import Body, Style, cell_rows
+from noisewidgets.io.tables.cells import Cell, Kind
+from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_notes
 from noisewidgets.io.tables.header import Header, find_header, known_names
 from noisewidgets.io.tables.labels import roles_of, split_label
 from noisewidgets.io.tables.rows import Row
 from noisewidgets.io.tables.table import Table
 
 MAX_COLUMNS = 10_000
+_AXES = {"time", "frequency"}
 
 
 @dataclass
@@ -53,7 +54,11 @@ def find_tables(rows: list[Row], style: Style) -> list[Table]:
     # Stray numbers in a preamble are no table.
     if any(len(block.rows) > 2 for block in blocks):
         blocks = _without_strays(blocks, style)
-    return [_table(block, style) for block in blocks]
+    headers = [block.header(style) for block in blocks]
+    for at in range(1, len(blocks)):  # later blocks often leave the header out
+        if not headers[at].labels and blocks[at].core == blocks[at - 1].core:
+            headers[at] = headers[at - 1]
+    return [_table(block, header, style) for block, header in zip(blocks, headers, strict=True)]
 
 
 def _core(rows: list[Row]) -> list[int]:
@@ -61,15 +66,15 @@ def _core(rows: list[Row]) -> list[int]:
     later = rows[len(rows) // 3 :]
     later = [row for row in later[:: 1 + len(later) // 200] if Kind.NUMBER in row.kinds] or rows
     counts = Counter(at for row in later for at, kind in enumerate(row.kinds) if kind is Kind.NUMBER)
-    return sorted(at for at, count in counts.items() if count >= min(len(later) / 2, max(counts.values())))
+    return sorted(
+        at for at, count in counts.items() if count >= min(max(len(later) / 2, 2), max(counts.values()))
+    )
 
 
 def _is_settings(rows: list[Row]) -> bool:
     """Whether each row is a key of its own and a few values."""
-    keys = {row.label(0) for row in rows if row.kind(0) is Kind.TEXT}
-    return len(keys) == len(rows) and not any(
-        row.bulk is not None or row.kinds.count(Kind.NUMBER) > 30 for row in rows
-    )
+    keys = {row.label(0) for row in rows if row.kind(0) is Kind.TEXT and row.kinds.count(Kind.NUMBER) <= 30}
+    return len(keys) == len(rows) and all(row.bulk is None or row.bulk.iloc[:, 0].is_unique for row in rows)
 
 
 def _trim(above: list[Row], run: list[Row]) -> tuple[_Block, list[Row]]:
@@ -141,8 +146,7 @@ def _without_strays(blocks: list[_Block], style: Style) -> list[_Block]:
     return kept
 
 
-def _table(block: _Block, style: Style) -> Table:
-    header = block.header(style)
+def _table(block: _Block, header: Header, style: Style) -> Table:
     if _lies_on_its_side(block, header):
         block, header = _turned(block, header)
         style = replace(style, row_word="column", spaced=False)
@@ -163,28 +167,28 @@ def _table(block: _Block, style: Style) -> Table:
     )
 
 
+def _roles(label: str) -> set[str]:
+    return set(roles_of(split_label(label)[0]))
+
+
 def _lies_on_its_side(block: _Block, header: Header) -> bool:
     """Whether each row is one trace or one quantity."""
     n_rows = sum(1 if row.bulk is None else len(row.bulk) for row in block.rows)
-    if all(row.kind(0) is Kind.TEXT for row in block.rows) and n_rows < len(block.core):
-        if {"time", "frequency"} & set(roles_of(split_label(block.rows[0].label(0))[0])):
-            return True
-    axes = {role for label in list(header.labels.values())[:50] for role in roles_of(split_label(label)[0])}
-    least = 64 if header.labels else 10
-    return len(block.core) >= max(least, 2 * n_rows) and not axes & {"time", "frequency"}
+    labelled = n_rows < len(block.core) and all(row.kind(0) is Kind.TEXT for row in block.rows)
+    if labelled and _roles(block.rows[0].label(0)) & _AXES:
+        return True
+    if any(_roles(label) & _AXES for label in list(header.labels.values())[:50]):
+        return False
+    return len(block.core) >= max(64 if header.labels else 10, 2 * n_rows)
 
 
 def _turned(block: _Block, header: Header) -> tuple[_Block, Header]:
     """Make rows into columns. Leading cells that hold a label or a bias name the new column."""
-    lines = Body(block.rows, Style("", "")).cell_rows()
-    biases = [
-        at
-        for at, label in header.labels.items()
-        if at < 8 and {"vgs", "vds", "vbs", "temperature"} & set(roles_of(split_label(label)[0]))
-    ]
+    lines = cell_rows(block.rows)
+    biases = [at for at, label in header.labels.items() if at < 8 and _roles(label) & set(CONDITIONS)]
     first = max(block.core[0], max(biases, default=-1) + 1)
 
-    def label(cells: list) -> str:
+    def label(cells: list[Cell]) -> str:
         named = [(*split_label(header.labels[at]), cells[at]) for at in biases if at < len(cells)]
         words = [str(cell) for at, cell in enumerate(cells[:first]) if at not in biases]
         return " ".join([*words, *(f"{name}={value} {unit}".strip() for name, unit, value in named)]).strip()
@@ -192,6 +196,5 @@ def _turned(block: _Block, header: Header) -> tuple[_Block, Header]:
     labels = {index: text for index, cells in enumerate(lines) if (text := label(cells))}
     columns = zip_longest(*(cells[first:] for cells in lines), fillvalue="")
     rows = [row for at, cells in enumerate(columns, first + 1) if not (row := Row(at, cells)).is_empty]
-    return _Block(block.above, rows or block.rows, list(range(len(lines))), block.warnings), Header(
-        labels, {}, header.rows
-    )
+    turned = _Block(block.above, rows or block.rows, list(range(len(lines))), block.warnings)
+    return turned, Header(labels, {}, [])

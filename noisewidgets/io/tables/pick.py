@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from noisewidgets.errors import InputError
+from noisewidgets.io.tables.choose import choose_table
 from noisewidgets.io.tables.conditions import (
     CONDITIONS,
     conditions_from_name,
@@ -15,7 +16,7 @@ from noisewidgets.io.tables.conditions import (
     stated_unit,
 )
 from noisewidgets.io.tables.labels import ROLES, has_role, key_of
-from noisewidgets.io.tables.load import choose_table, load_tables
+from noisewidgets.io.tables.load import load_tables
 from noisewidgets.io.tables.source import Source
 from noisewidgets.io.tables.table import Column, Options, Table
 from noisewidgets.io.tables.unit_text import Scale, parse_unit
@@ -75,7 +76,7 @@ class Picker:
             named = [wanted for wanted in options.columns.values() if isinstance(wanted, str)]
             return merit(table) + 10 * sum(bool(columns_called(table, wanted)) for wanted in named)
 
-        table = choose_table(source, load_tables(source, options), options.sheet, merit_with_choices)
+        table = choose_table(source.name, load_tables(source, options), options.sheet, merit_with_choices)
         return cls(source.name, table, options, roles)
 
     def over(self, table: Table) -> "Picker":

@@ -1,5 +1,6 @@
 """A row of a text file or a sheet."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ import pandas as pd
 from noisewidgets.io.tables.cells import Cell, Kind, kind_of
 
 COMMENT_MARKS = ("#", "%", "!", "//", "```", "*")
+MARK_CHARACTERS = "#%!/`* "
 
 
 @dataclass(slots=True)
@@ -38,6 +40,10 @@ class Row:
         cell = self.cell(position)
         return cell if isinstance(cell, str) else f"{cell:.15g}"
 
+    def is_word(self, position: int) -> bool:
+        """Whether the cell could be a name or a unit. In a header, "NA" is nanoamperes."""
+        return self.kind(position) is Kind.TEXT or self.label(position).lower() == "na"
+
     @property
     def filled(self) -> list[int]:
         return [position for position, kind in enumerate(self.kinds) if kind is not Kind.EMPTY]
@@ -54,16 +60,14 @@ class Row:
     @property
     def note(self) -> str:
         """The row as a line of a header, with a key and its value in two cells written "key = value"."""
-        if self.comment:
-            return self.text.strip().lstrip("#%!/`* ")
         words = [self.label(position) for position in self.filled[:200]]
-        if self.text and " ".join(words) == " ".join(self.text.split()) and "\t" not in self.text:
+        if self.comment or len(words) < 2:
+            text = self.text.strip().lstrip(MARK_CHARACTERS) if self.comment else "".join(words)
+            return re.sub(r"(?<=[^\W\d]|[)\]])\s*[;,\t]\s*(?=[-+]?\.?\d)", " = ", text)
+        if words == self.text.split() and "\t" not in self.text:
             return " ".join(words)
-        pairs = zip(words, [self.kinds[position] for position in self.filled], strict=False)
-        return (
-            "".join((" = " if kind is Kind.NUMBER else " ") + word for word, kind in pairs)
-            .replace("=  =", "=")
-            .replace("= =", "=")
-            .replace(": =", ":")
-            .strip(" =")
-        )
+        note = words[0]
+        for word in words[1:]:
+            is_value = kind_of(word) is Kind.NUMBER and not note.endswith(("=", ":"))
+            note += f" = {word}" if is_value else f" {word}"
+        return note

@@ -150,11 +150,10 @@ def as_utf8(source: Source, encoding: str | None = None) -> bytes:
     data = data.rstrip(b"\0\x1a")
     if b"\0" in data:
         raise InputError(f"{source.name} is binary, in no format that can be read. Export it as CSV.")
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if _has_bare_return(data) else data
-
-
-def _has_bare_return(data: bytes) -> bool:
-    return b"\r" in data and re.search(rb"\r(?!\n)", data) is not None
+    # Searching all of a long file would cost a fifth of parsing it, and the bulk parser takes any line end.
+    if re.search(rb"\r[^\n]", data[:_PIECE]):
+        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data
 
 
 def _wide_encoding(data: bytes) -> str | None:

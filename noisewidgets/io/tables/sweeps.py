@@ -9,7 +9,7 @@ import xarray as xr
 
 from noisewidgets.errors import check_choice
 from noisewidgets.io.tables.cells import Kind, kind_of, to_numbers
-from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
+from noisewidgets.io.tables.conditions import AXES, CONDITIONS, find_conditions
 from noisewidgets.io.tables.grid import Grid, coordinate, make_grid
 from noisewidgets.io.tables.labels import ROLES, key_of, roles_of, split_label
 from noisewidgets.io.tables.pick import Picker
@@ -17,7 +17,6 @@ from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.io.tables.unit_text import Scale, parse_unit
 from noisewidgets.physics.constants import Array
 
-AXES = (*CONDITIONS, "frequency")
 _NUMBERED = re.compile(r"(.+?)\s*(?:\((\d+)\)|\.(\d+))")
 
 
@@ -109,11 +108,7 @@ def _end_to_end(
             raise picker.refuse(
                 f"the columns like {first.label!r} differ in their units. Give them one unit."
             )
-        values, fault = (
-            np.concatenate([column.values for column in alike]),
-            max(column.fault for column in alike),
-        )
-        columns.append(replace(first, label=first.name, values=values, fault=fault))
+        columns.append(replace(Column.end_to_end(alike), label=first.name))
     for at, (role, _) in enumerate(next(iter(groups))):
         if role:
             columns.insert(

@@ -1,7 +1,7 @@
 """What every format is read into."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -30,6 +30,14 @@ class Column:
     @classmethod
     def unnamed(cls, position: int, values: Array, unit: str = "", fault: str = "") -> "Column":
         return cls(f"column {position}", "", unit, values, fault, named=False)
+
+    @staticmethod
+    def end_to_end(alike: "Sequence[Column]") -> "Column":
+        values, fault = (
+            np.concatenate([column.values for column in alike]),
+            max(column.fault for column in alike),
+        )
+        return replace(alike[0], values=values, fault=fault)
 
     @property
     def varies(self) -> bool:

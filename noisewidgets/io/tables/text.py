@@ -1,10 +1,13 @@
 """Delimited text. Long runs of plain numbers go to pandas; only the lines around them are read one by one."""
 
 import io
+import os
 import re
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,7 +17,7 @@ from noisewidgets.io.tables.body import Style
 from noisewidgets.io.tables.cells import Kind
 from noisewidgets.io.tables.dialect import SPACES, find_decimal, find_separator, sample_lines, split_line
 from noisewidgets.io.tables.layout import find_tables
-from noisewidgets.io.tables.rows import COMMENT_MARKS, Row
+from noisewidgets.io.tables.rows import COMMENT_MARKS, MARK_CHARACTERS, Row
 from noisewidgets.io.tables.table import Table
 
 MAX_IRREGULAR_LINES = 2_000_000
@@ -37,7 +40,8 @@ def text_rows(name: str, data: bytes, decimal: str | None, separator: str = "") 
     )
     cells = (cell for line in lines for cell in split_line(line, separator))
     mark = decimal or find_decimal(name, cells, separator)
-    rows = list(_Scanner(name, data, separator, mark).rows())
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        rows = list(_Scanner(name, data, separator, mark).rows())
     return rows, Style(name, "line", mark, settled=decimal is not None, spaced=separator == SPACES)
 
 
@@ -52,35 +56,44 @@ class _Scanner:
 
     def rows(self) -> Iterator[Row]:
         size = len(self.data)
-        head = self._line_end(_EDGE)
-        tail = max(head, self.data.rfind(b"\n", 0, max(size - _EDGE, 0)) + 1)
-        yield from self._one_by_one(0, head)
-        while head < tail:
-            stop = min(self._line_end(head + _LARGE), tail)
-            yield from self._piece(head, stop)
-            head = stop
+        edges = [self._line_end(_EDGE)]
+        tail = max(edges[0], self.data.rfind(b"\n", 0, max(size - _EDGE, 0)) + 1)
+        while edges[-1] < tail:
+            edges.append(min(self._line_end(edges[-1] + _LARGE), tail))
+        yield from self._one_by_one(0, edges[0])
+        # pandas parses without the interpreter's lock, so the pieces can share the cores.
+        pool = ThreadPoolExecutor(min(4, os.cpu_count() or 1))
+        try:
+            for (start, stop), run in zip(
+                pairwise(edges), pool.map(self._run, edges, edges[1:]), strict=True
+            ):
+                yield from self._piece(start, stop, run)
+        finally:
+            pool.shutdown(cancel_futures=True)
         yield from self._one_by_one(tail, size)
 
     def _line_end(self, position: int) -> int:
         return self.data.find(b"\n", position) + 1 or len(self.data)
 
-    def _piece(self, start: int, stop: int) -> Iterator[Row]:
+    def _piece(self, start: int, stop: int, run: tuple[Row, int] | None) -> Iterator[Row]:
         """Halve a piece until its parts are plain, or short."""
         middle = self._line_end((start + stop) // 2)
-        if stop - start < _SMALL or middle >= stop:
+        if run:
+            row, n_lines = run
+            row.line, self.line = self.line, self.line + n_lines
+            yield row
+        elif stop - start < _SMALL or middle >= stop:
             yield from self._one_by_one(start, stop)
-        elif run := self._run(start, stop):
-            yield run
         else:
-            yield from self._piece(start, middle)
-            yield from self._piece(middle, stop)
+            yield from self._piece(start, middle, self._run(start, middle))
+            yield from self._piece(middle, stop, self._run(middle, stop))
 
     def _row(self, line: int, raw: bytes) -> Row:
-        text = raw.decode().rstrip("\r\n")
+        text = raw.decode()
         row = Row(line, split_line(text, self.separator), text)
         bare = text.lstrip()
         if bare.startswith(COMMENT_MARKS) and row.kind(0) is not Kind.MISSING:
-            return Row(line, split_line(bare.lstrip("#%!/`* "), self.separator), text, comment=True)
+            return Row(line, split_line(bare.lstrip(MARK_CHARACTERS), self.separator), text, comment=True)
         return row
 
     def _one_by_one(self, start: int, stop: int) -> Iterator[Row]:
@@ -95,14 +108,17 @@ class _Scanner:
         yield from (row for row in rows if not row.is_empty)
         self.line += len(lines)
 
-    def _run(self, start: int, stop: int) -> Row | None:
-        """The piece as one Row, if every line in it has numbers where the first has."""
-        first = self._row(self.line, self.data[start : self._line_end(start)])
+    def _run(self, start: int, stop: int) -> tuple[Row, int] | None:
+        """The piece as one Row, and its number of lines, if every line in it has numbers where the first has."""
+        first = self._row(0, self.data[start : self._line_end(start)].splitlines()[0])
         numeric = [position for position, kind in enumerate(first.kinds) if kind is Kind.NUMBER]
         if first.comment or not numeric or len(first.cells) > 1000:
             return None
         piece = self.data[start:stop]
-        frame = self._parse(piece)
+        # Looking for missing values takes pandas a fifth of its time, so it is asked to only if there are some.
+        frame = self._parse(piece, holes=False) if len(numeric) == len(first.cells) else None
+        if frame is None or any(dtype.kind not in "fiu" for dtype in frame.dtypes):
+            frame = self._parse(piece, holes=True)
         if frame is None or frame.shape[1] != len(first.cells):
             return None
         plain = [position for position in numeric if frame[position].dtype.kind in "fiu"]
@@ -121,21 +137,19 @@ class _Scanner:
                 return None
             frame = frame.drop(index=[row.line for row in rows if row.is_empty])
         first.bulk = frame
-        self.line += n_lines
-        return first
+        return first, n_lines
 
-    def _parse(self, piece: bytes) -> pd.DataFrame | None:
-        separator = {SPACES: r"\s+", "\n": "\x1f"}.get(self.separator, self.separator)
+    def _parse(self, piece: bytes, *, holes: bool) -> pd.DataFrame | None:
         try:
-            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-                return pd.read_csv(
-                    io.BytesIO(piece),
-                    sep=separator,
-                    decimal=self.decimal,
-                    header=None,
-                    skip_blank_lines=False,
-                    skipinitialspace=self.separator in ",;|",
-                    **_EXACT,
-                )
+            return pd.read_csv(
+                io.BytesIO(piece),
+                sep={SPACES: r"\s+", "\n": "\x1f"}.get(self.separator, self.separator),
+                decimal=self.decimal,
+                header=None,
+                skip_blank_lines=False,
+                skipinitialspace=self.separator in ",;|",
+                na_filter=holes,
+                **_EXACT,
+            )
         except (ValueError, OverflowError):
             return None

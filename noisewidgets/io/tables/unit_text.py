@@ -78,6 +78,7 @@ def tidy(text: str) -> str:
 
 
 def ascii_unit(text: str) -> str:
+    text = text.lower() if text.lower() in ("ppm", "ppb") else text
     return tidy(text).replace("°", "deg").encode("ascii", "replace").decode()
 
 

@@ -1,0 +1,86 @@
+"""Which of a file's tables is meant: one sheet or block, or several that together are a sweep."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from noisewidgets.errors import InputError
+from noisewidgets.io.tables.conditions import AXES, conditions_from_notes, find_conditions
+from noisewidgets.io.tables.labels import ROLES, has_role
+from noisewidgets.io.tables.table import Column, Table
+
+_SHORT = 30  # a table of no more rows than this may be a mere list of settings
+
+
+def _listing(tables: list[Table]) -> str:
+    return ", ".join(repr(table.name) for table in tables[:20]) + (", ..." if len(tables) > 20 else "")
+
+
+def choose_table(source: str, tables: list[Table], sheet: Any, merit: Callable[[Table], int]) -> Table:
+    """The table that `sheet` names; else the one of the highest merit, or all of those joined into a sweep."""
+    if sheet is not None:
+        return _named(source, tables, sheet)
+    if len(tables) == 1:
+        return tables[0]
+    merits = [merit(table) for table in tables]
+    best = [table for table, score in zip(tables, merits, strict=True) if score == max(merits)]
+    if not max(merits):
+        longest = max(table.n_rows for table in best)
+        best = [table for table in best if table.n_rows > min(_SHORT, longest / 5)]
+    chosen = best[0] if len(best) == 1 else _joined(best)
+    if chosen is None:
+        raise InputError(
+            f"{source} holds {len(best)} tables that could be meant. Pick one with sheet=: {_listing(best)}."
+        )
+    others = [table for table in tables if table not in best and table.n_rows >= min(_SHORT, best[0].n_rows)]
+    warnings = (f"The file also holds {_listing(others)}: sheet= picks another.",) if others else ()
+    return replace(chosen, warnings=chosen.warnings + warnings)
+
+
+def _named(source: str, tables: list[Table], sheet: Any) -> Table:
+    if isinstance(sheet, Integral) and -len(tables) <= int(sheet) < len(tables):
+        return tables[int(sheet)]
+    for table in tables:
+        if isinstance(sheet, str) and table.name.strip().lower() == sheet.strip().lower():
+            return table
+    raise InputError(
+        f"{source} has no sheet={sheet!r} with numbers. It has {len(tables)}: {_listing(tables)}."
+    )
+
+
+def _axis_of(column: Column) -> str | None:
+    return next((role for role in AXES if has_role(column.name, column.unit, role)), None)
+
+
+def _joined(tables: list[Table]) -> Table | None:
+    """One long table, if the tables have the same columns and each was measured under its own conditions."""
+    if len({tuple((column.label, column.unit) for column in table.columns) for table in tables}) > 1:
+        return None
+    stated, warnings = [], [warning for table in tables for warning in table.warnings]
+    for table in tables:
+        notes, name = conditions_from_notes(table.notes, AXES), find_conditions(table.name, AXES)
+        warnings += notes.warnings + name.warnings
+        stated.append({**name.values, **notes.values})
+    columns = list(zip(*(table.columns for table in tables), strict=True))
+    held = {_axis_of(alike[0]) for alike in columns}
+    added = {
+        role: [values[role] for values in stated]
+        for role in AXES
+        if role not in held and all(role in values for values in stated)
+    }
+    fixed = [
+        [column.values[0] for column in alike]
+        for alike in columns
+        if _axis_of(alike[0]) and not any(column.varies for column in alike)
+    ]
+    if len(set(zip(*added.values(), *fixed, strict=True))) < len(tables):
+        return None
+    sizes = [table.n_rows for table in tables]
+    joined = [Column.end_to_end(alike) for alike in columns]
+    joined += [
+        Column(role, role, ROLES[role].base, np.repeat(values, sizes)) for role, values in added.items()
+    ]
+    return Table(tuple(joined), "", tables[0].notes, tuple(warnings))
