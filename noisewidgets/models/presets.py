@@ -30,6 +30,7 @@ class Preset:
     nt: float = 3e17 / cm**3
     omega: float = 0.0
     step: float = 1.0
+    physical_tox: float | None = None  # where the device has an equivalent thickness
     topic: str = "telegraph"
 
 
@@ -108,7 +109,7 @@ _FDSOI = Preset(
     published="Gauthier et al. 2023: width, length, equivalent oxide thickness, V_DS, Ω, the step; N_t from its "
     "S_Vfb with λ = 0.1 nm.",
     assumed="A bulk model in place of the thin film, with its doping, threshold, mobility, θ and "
-    "ideality; 300 K; the trap.",
+    "ideality; 300 K; the physical oxide; the trap.",
     device=Device(
         width=80 * nm,
         length=30 * nm,
@@ -129,6 +130,7 @@ _FDSOI = Preset(
     nt=2.86e17 / cm**3,
     omega=4.2,
     step=0.26,
+    physical_tox=3.5 * nm,
     topic="population",
 )
 

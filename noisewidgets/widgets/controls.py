@@ -15,6 +15,7 @@ class Control(NamedTuple):
     low: float
     high: float
     log: bool = False
+    whole: bool = False
 
 
 _LOWEST, _HIGHEST = "lowest", "highest"
@@ -26,9 +27,9 @@ CONTROLS = {
     "cs": Control("C_{s}", 0.1, 10, log=True),
     "step": Control("step size", 0.1, 3, log=True),
     "step_spread": Control("step spread", 0, 1.5),
-    "n_devices": Control("devices", 5, 300, log=True),
+    "n_devices": Control("devices", 5, 300, log=True, whole=True),
     "sample_rate": Control("rate", 1, 1e9, log=True),
-    "n_samples": Control("samples", 1e3, 4e6, log=True),
+    "n_samples": Control("samples", 1e3, 4e6, log=True, whole=True),
     "white_noise": Control("white", 0, 500),
     "flicker_noise": Control("1/f", 0, 500),
     "drift": Control("drift", -1, 1),
@@ -68,7 +69,7 @@ CONTROLS = {
     "oxide.nt": Control("N_{t}", 1e16, 1e20, log=True),
     "oxide.omega": Control("Ω", 0, 20),
     "oxide.tunnelling_length": Control("λ", 0.05, 0.3),
-    "oxide.tau0": Control("τ_{0}", 1e-13, 1e-9, log=True),
+    "oxide.tau0": Control("τ_{0}", 0.1, 1000, log=True),
     "rf.gm_i": Control("g_{m,i}", 1, 200, log=True),
     "rf.gds": Control("g_{ds}", 0.05, 50, log=True),
     "rf.cgs_i": Control("C_{gs,i}", 0.5, 1000, log=True),

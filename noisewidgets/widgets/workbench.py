@@ -32,11 +32,14 @@ VIEWERS: dict[str, tuple[str, type[Viewer]]] = {
     "physics": ("Trap physics", TrapPhysicsViewer),
     "population": ("Many devices", PopulationViewer),
     "capacitor": ("Capacitor", ConductanceViewer),
+    "rf": ("y-parameters and gains", YParameterViewer),
+    "smith": ("Smith chart", SmithViewer),
+    "rf_fit": ("Fit", RFFitViewer),
     "density": ("One density", DensityViewer),
-    "smith": ("RF: Smith", SmithViewer),
-    "rf": ("RF: y and gains", YParameterViewer),
-    "rf_fit": ("RF: fit", RFFitViewer),
 }
+# The RF viewers share one tab, whose place the first of them takes.
+_RF_TABS = ["rf", "smith", "rf_fit"]
+_TOP_TABS = [name for name in VIEWERS if name not in _RF_TABS[1:]]
 # The tab that shows each measurement, and the call that makes each fit.
 _SHOWN_IN = {
     "measured_trace": "telegraph",
@@ -59,8 +62,8 @@ _GL_WARNING = "bqplot-gl is installed, which breaks dragging in the plots. Remov
 class Workbench(View):
     """Every panel and viewer on one Experiment. Only the viewer in the open tab computes.
 
-    `tab` is "telegraph", "spectrum", "physics", "population", "capacitor", "density", "smith", "rf" or
-    "rf_fit". It follows the preset, and each measurement that is opened.
+    `tab` is "telegraph", "spectrum", "physics", "population", "capacitor", "rf", "smith", "rf_fit" or
+    "density". It follows the preset, and each measurement that is opened.
     """
 
     _classes = "nw-workbench"
@@ -74,7 +77,7 @@ class Workbench(View):
             viewer = self._kit.keep(VIEWERS[tab][1](self.experiment, active=tab == self.tab))
             viewer._stills.append(self._still)
             self._viewers[tab] = viewer
-            self._tabs.children[list(VIEWERS).index(tab)].children = (viewer,)
+            self._pages[tab].children = (viewer,)
         return self._viewers[tab]
 
     def open_file(self, path: Any) -> None:
@@ -110,19 +113,25 @@ class Workbench(View):
         if "tab" not in self._given:
             self._follow_preset()
             self.tab = next((tab for slot, tab in _SHOWN_IN.items() if getattr(experiment, slot)), self.tab)
-        self._tabs = kit.make(
-            widgets.Tab,
-            children=[kit.make(widgets.VBox, "nw-page") for _ in VIEWERS],
-            titles=[title for title, _ in VIEWERS.values()],
-            selected_index=list(VIEWERS).index(self.tab),
-        )
+        self._pages = {name: kit.make(widgets.VBox, "nw-page") for name in VIEWERS}
+        titles = {name: title for name, (title, _) in VIEWERS.items()}
+
+        def tabs_of(names: list[str], pages: dict[str, Any], titles: dict[str, str]) -> widgets.Tab:
+            return kit.make(
+                widgets.Tab, children=[pages[n] for n in names], titles=[titles[n] for n in names]
+            )
+
+        self._rf_tabs = tabs_of(_RF_TABS, self._pages, titles)
+        self._tabs = tabs_of(_TOP_TABS, self._pages | {"rf": self._rf_tabs}, titles | {"rf": "RF"})
+        self._followers.append(self._select_tab)
         self.viewer()  # before the panels, which then build only the controls that it needs
         self._files = kit.keep(FilePanel(experiment))
         self._files._code = self.to_code
         panels = DevicePanel(experiment, folded=True), SweepController(experiment), TrapEditor(experiment)
         side = kit.column(*map(kit.keep, panels), classes="nw-side")
 
-        self._tabs.observe(self._tab_clicked, "selected_index")
+        for tabs in (self._tabs, self._rf_tabs):
+            tabs.observe(self._tab_clicked, "selected_index")
         self.observe(self._switch, "tab")
         self._watch(self._follow_preset, ["preset_name"])
         for slot, tab in _SHOWN_IN.items():
@@ -134,16 +143,22 @@ class Workbench(View):
         self._status.value = status_html(self._error or _GL_WARNING * _has_bqplot_gl())
 
     def _tab_clicked(self, change: Any) -> None:
-        if change.new is not None:
+        if change.new is not None and not self._following:
+            top = _TOP_TABS[self._tabs.selected_index]
             with self._reporting():
-                self.tab = list(VIEWERS)[change.new]
+                self.tab = _RF_TABS[self._rf_tabs.selected_index] if top == "rf" else top
+
+    def _select_tab(self) -> None:
+        if self.tab in _RF_TABS:
+            self._rf_tabs.selected_index = _RF_TABS.index(self.tab)
+        self._tabs.selected_index = _TOP_TABS.index("rf" if self.tab in _RF_TABS else self.tab)
 
     def _switch(self, _change: object) -> None:
         # The new viewer comes first, so that the panels never see a moment with no viewer, and build everything.
         self.viewer().active = True
         for tab, viewer in self._viewers.items():
             viewer.active = tab == self.tab
-        self._tabs.selected_index = list(VIEWERS).index(self.tab)
+        self._follow()
         self._still.note_change()
 
     def _follow_preset(self, _change: object = None) -> None:

@@ -51,7 +51,7 @@ class BandDiagram:
             else np.array([trap.depth for trap in experiment.traps[shown]])
         )
         x, y = depths[shown] / nm, np.clip(table.variables["level"].values[shown], -REACH_EV, REACH_EV)
-        right = min(experiment.device.tox / nm, max(OXIDE_NM, np.ceil(x.max(initial=0))))
+        right = max(min(experiment.device.tox / nm, OXIDE_NM), np.ceil(10 * x.max(initial=0)) / 10)
         self.plot.show(self._chart(right, selected, x, y))
 
         wanted = np.array([x, y])

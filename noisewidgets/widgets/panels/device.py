@@ -7,9 +7,10 @@ import ipywidgets as widgets
 from traitlets import Bool
 
 from noisewidgets.models.presets import PRESETS
-from noisewidgets.widgets.fields import button, fold, menu, sliders
+from noisewidgets.widgets.fields import button, fold, menu
 from noisewidgets.widgets.kit import show
 from noisewidgets.widgets.plotting.text import to_html
+from noisewidgets.widgets.sliders import sliders
 from noisewidgets.widgets.view import View
 
 _EVERYWHERE = ("telegraph", "spectrum", "physics", "population", "capacitor", "rf", "density")

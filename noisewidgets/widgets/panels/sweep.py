@@ -9,18 +9,10 @@ import numpy as np
 from noisewidgets.errors import InputError
 from noisewidgets.widgets import settings
 from noisewidgets.widgets.controls import CONTROLS, control_for, labelled, unit_at
-from noisewidgets.widgets.fields import (
-    bound,
-    button,
-    checkbox,
-    fold,
-    menu,
-    on_edit,
-    parameter_slider,
-    sliders,
-)
+from noisewidgets.widgets.fields import bound, button, checkbox, fold, menu, on_edit
 from noisewidgets.widgets.kit import show
 from noisewidgets.widgets.plotting.text import to_plain
+from noisewidgets.widgets.sliders import parameter_slider, sliders
 from noisewidgets.widgets.view import View
 
 FRAMES = 40

@@ -12,9 +12,10 @@ from noisewidgets.models.kinetics import trap_names
 from noisewidgets.models.trap import KINDS, Trap
 from noisewidgets.units import nm
 from noisewidgets.widgets import results
-from noisewidgets.widgets.fields import bound, button, checkbox, fold, menu, parameter_slider, sliders
+from noisewidgets.widgets.fields import bound, button, checkbox, fold, menu
 from noisewidgets.widgets.kit import show
 from noisewidgets.widgets.panels.band_diagram import BandDiagram
+from noisewidgets.widgets.sliders import parameter_slider, sliders
 from noisewidgets.widgets.view import View
 
 _SINGLE_TRAPS = ("telegraph", "spectrum", "physics")
@@ -168,7 +169,7 @@ class TrapEditor(View):
         def path(name: str) -> str | None:
             return None if self.selected is None else f"traps.{self.selected}.{name}"
 
-        return [parameter_slider(self, partial(path, name), f"traps.0.{name}") for name in names]
+        return [parameter_slider(self, f"traps.0.{name}", partial(path, name)) for name in names]
 
     def _show_diagram(self) -> None:
         topics = self.experiment._topics

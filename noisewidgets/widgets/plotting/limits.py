@@ -42,9 +42,10 @@ def _log_limits(data: Limits, held: Limits | None, decades: float) -> Limits:
     low = min(max(math.log10(data[0]), high - decades), high)
     if held:
         bottom, top = map(math.log10, held)
-        if high <= top and bottom <= low + 0.3 * (high - low) and top - bottom <= 2 * (high - low) + 4:
+        if high <= top and bottom <= low + 0.3 * (high - low) and top - bottom <= 2 * (high - low) + 4.5:
             return held
-    return _power(math.floor(low - 0.05)), _power(math.ceil(high + 0.04 * (high - low) + 0.1))
+    room = max(0.7 - (high - low), 0.05)  # a flat curve needs somewhere to move
+    return _power(math.floor(low - room)), _power(math.ceil(high + 0.04 * (high - low) + room))
 
 
 def _linear_limits(data: Limits, held: Limits | None) -> Limits:

@@ -23,9 +23,15 @@ class Ruler:
     def __init__(self, kit: Kit, axis: Axis, side: str) -> None:
         self.scale = kit.make(bq.LogScale if axis.log else bq.LinearScale, allow_padding=False, min=1, max=10)
         offset = "46px" if side == "left" else "32px"
+        clear = {"translate": "-2px 0" if side == "left" else "0 3px"}  # of the axis line
         orientation = "vertical" if side == "left" else "horizontal"
         self.axis = kit.make(
-            bq.Axis, scale=self.scale, side=side, orientation=orientation, label_offset=offset
+            bq.Axis,
+            scale=self.scale,
+            side=side,
+            orientation=orientation,
+            label_offset=offset,
+            tick_style=clear,
         )
         self.held: Limits | None = None
         self.ticks = ticks(axis, (1, 10), 2)

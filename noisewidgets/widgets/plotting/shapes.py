@@ -68,7 +68,7 @@ def error_bars(x: Any, y: Any, error: Any, colour: str, log: bool = False) -> Se
 
 
 def band(label: str, x: Array, low: Array, high: Array, colour: str) -> Series:
-    kept = np.isfinite(low + high) & (low > 0)
+    kept, low = high > 0, np.maximum(low, high * 1e-30)  # zero lies far below a log axis
     outline = np.concatenate([x[kept], x[kept][::-1]]), np.concatenate([low[kept], high[kept][::-1]])
     return Series(label, *outline, colour, "area", opacity=0.2, guide=True)
 

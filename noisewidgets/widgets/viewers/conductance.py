@@ -20,7 +20,7 @@ from noisewidgets.widgets.viewers import conductance_fit
 from noisewidgets.widgets.viewers.conductance_fit import CURVES, LOSS
 from noisewidgets.widgets.viewers.curves import combined, family, listed, values
 
-_NAMES, _COLOURS = ("fluctuating surface", "continuum", "single level"), (BLUE, ORANGE, GREEN)
+_NAMES, _COLOURS = ("fluctuating", "continuum", "single level"), (BLUE, ORANGE, GREEN)
 FIG_6_FREQUENCY = 1e4
 SIMULATED_NOISE = 0.01
 

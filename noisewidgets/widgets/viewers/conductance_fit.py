@@ -18,9 +18,9 @@ LOSS = Axis("loss", "F/cm²")
 # Each curve's title, its axis, and the factor from SI to the axis's units.
 CURVES = {
     "gp_over_omega": ("G_{p}/ω", LOSS, cm**2),
-    "cp": ("C_{p}", Axis("capacitance", "F/cm²"), cm**2),
-    "charge_psd": ("S_{N}", Axis("number noise", "cm⁻²/Hz", log=True), cm**2),
-    "voltage_psd": ("S_{V}", Axis("voltage noise", "V²cm²/Hz", log=True), cm**-2),
+    "cp": ("C_{p}", Axis("C", "F/cm²"), cm**2),
+    "charge_psd": ("S_{N}", Axis("noise", "cm⁻²/Hz", log=True), cm**2),
+    "voltage_psd": ("S_{V}", Axis("noise", "V²cm²/Hz", log=True), cm**-2),
 }
 _FREQUENCY = Axis("frequency", "Hz", log=True)
 

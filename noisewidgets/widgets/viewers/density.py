@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
-from noisewidgets.models.gains import gains
 from noisewidgets.models.rf import small_signal
 from noisewidgets.models.spectrum import noise_spectrum
 from noisewidgets.models.trace import simulate_trace
 from noisewidgets.units import cm
 from noisewidgets.widgets import results
-from noisewidgets.widgets.plotting.chart import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Axis, Chart, Series
+from noisewidgets.widgets.plotting.chart import BLUE, GREEN, INK, ORANGE, PURPLE, Axis, Chart, Series
 from noisewidgets.widgets.plotting.shapes import envelope, error_bars
 from noisewidgets.widgets.plotting.text import number
 from noisewidgets.widgets.settings import FITS
@@ -24,21 +23,10 @@ _METHODS = {"RTN": ORANGE, "1/f": GREEN, "conductance": BLUE, "RF": PURPLE}
 _DENSITY = Axis("trap density", "cm⁻³eV⁻¹", log=True)
 SAMPLES = 4096
 POINTS = 40
-_MASON = Axis("gain", "dB")
-
-
-@results.result(*results.trap_free_two_port.needs)
-def _trap_free_mason(e: results.Settings) -> np.ndarray:
-    return _mason(results.trap_free_two_port(e))
-
-
-def _mason(two_port: xr.Dataset) -> np.ndarray:
-    mason = values(gains(two_port), "mason")
-    return 10 * np.log10(np.where(mason > 0, mason, np.nan))
 
 
 class DensityViewer(Viewer):
-    """What ``experiment.oxide`` gives in telegraph noise, 1/f noise, capacitor loss and RF gain; or the reverse.
+    """What ``experiment.oxide`` gives in telegraph noise, 1/f noise, capacitor loss and RF loss; or the reverse.
 
     Options: `show` ("forward" or "reverse"). `data` is the four simulations, or the densities of the
     experiment's fits as `collect_densities` gives them.
@@ -88,10 +76,8 @@ class DensityViewer(Viewer):
             own = values(noise_spectrum(traps, frequency=frequency), "psd") * to_gate
             spectra.insert(0, Series("these traps", frequency, own, ORANGE, width=1.4))
             summary = f"{traps.sizes['trap']} traps switch within the record"
-        gain = [
-            Series("no traps", values(two_port, "frequency"), _trap_free_mason(e), GREY, "dashed", 1.2),
-            Series("with traps", values(two_port, "frequency"), _mason(two_port), PURPLE),
-        ]
+        extra = (values(two_port, "y") - values(results.trap_free_two_port(e), "y"))[:, 0, 0].real
+        gate_loss = [Series("", values(two_port, "frequency"), extra, PURPLE, name="loss by traps")]
         losses = [
             Series("", values(loss, "frequency"), values(loss, "gp_over_omega") * cm**2, BLUE, name="loss")
         ]
@@ -99,12 +85,17 @@ class DensityViewer(Viewer):
             Chart(
                 "Telegraph noise, simulated",
                 Axis("time", "s"),
-                Axis("drain voltage", "V"),
+                Axis("signal", "V"),
                 [Series("", time, signal, ORANGE, width=1, name="trace")],
             ),
-            Chart("1/f noise", _along(e.frequency_range), Axis("gate noise", "V²/Hz", log=True), spectra),
+            Chart("1/f noise", _along(e.frequency_range), Axis("noise", "V²/Hz", log=True), spectra),
             Chart("Capacitor's G_{p}/ω", _along(e.capacitor_range), Axis("loss", "F/cm²", log=True), losses),
-            Chart("RF gain U", _along(e.rf_range), _MASON, gain),
+            Chart(
+                "RF: the traps' part of Re(y_{11})",
+                _along(e.rf_range),
+                Axis("loss", "S", log=True),
+                gate_loss,
+            ),
         ]
         summary = listed([f"N_{{t}} = {number(e.oxide.nt * cm**3, _DENSITY.units)}", summary])
         return Drawing(

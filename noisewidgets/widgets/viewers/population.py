@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
+from noisewidgets.models.flicker import flicker_noise
 from noisewidgets.models.population import simulate_population
 from noisewidgets.models.species import TrapSpecies
 from noisewidgets.widgets import fields, results
@@ -26,6 +27,7 @@ from noisewidgets.widgets.plotting.chart import (
 )
 from noisewidgets.widgets.plotting.shapes import band, thinned
 from noisewidgets.widgets.plotting.text import number
+from noisewidgets.widgets.sliders import parameter_slider
 from noisewidgets.widgets.task import Store
 from noisewidgets.widgets.viewer import Choice, Drawing, Viewer, warnings_of
 from noisewidgets.widgets.viewers.curves import combined, family, fitted, listed, values
@@ -57,7 +59,10 @@ def _simulate(e: results.Settings, **changes: Any) -> xr.Dataset:
 @results.result(*results.BIAS, "oxide", "frequency_range")
 def _unified(e: results.Settings) -> xr.Dataset:
     frequency = results.frequencies(e.frequency_range, 43)
-    return e.oxide.flicker(e.device, vgs=e.vgs, vds=e.vds, temperature=e.temperature, frequency=frequency)
+    density = {name: getattr(e.oxide, name) for name in ("nt", "omega", "tunnelling_length")}
+    return flicker_noise(
+        e.device, vgs=e.vgs, vds=e.vds, temperature=e.temperature, frequency=frequency, **density
+    )
 
 
 @results.result(*(name for name in _POPULATION if name != "vgs"))
@@ -98,7 +103,7 @@ class PopulationViewer(Viewer):
         self.show = "models"
 
     def _tools(self) -> Iterable[widgets.Widget]:
-        yield fields.parameter_slider(self, "device.area")
+        yield parameter_slider(self, "device.area")
         yield fields.button(
             self, "Fit", "Fit four models to the simulated noise against bias", lambda: self.fit(wait=False)
         )
@@ -179,7 +184,7 @@ class PopulationViewer(Viewer):
                         name="devices",
                     ),
                     Series(
-                        ("geometric mean", "mean") if keyed else "",
+                        ("geometric", "mean") if keyed else "",
                         x,
                         means,
                         (RED, BLUE),
@@ -190,7 +195,7 @@ class PopulationViewer(Viewer):
         return Drawing(
             lambda: devices,
             charts,
-            "Number with correlated mobility fluctuation is a straight line in I_{d}/g_{m}.",
+            "Simulated devices. Number with correlated mobility fluctuation is a straight line in I_{d}/g_{m}.",
             warnings_of(devices),
         )
 

@@ -16,7 +16,7 @@ from noisewidgets.models.network import two_port_dataset
 from noisewidgets.models.rf import small_signal
 from noisewidgets.physics.constants import Array
 from noisewidgets.units import GHz
-from noisewidgets.widgets import fields, results
+from noisewidgets.widgets import results
 from noisewidgets.widgets.controls import Control
 from noisewidgets.widgets.plotting.chart import (
     BLUE,
@@ -32,6 +32,7 @@ from noisewidgets.widgets.plotting.chart import (
 )
 from noisewidgets.widgets.plotting.shapes import joined, thinned
 from noisewidgets.widgets.plotting.text import number
+from noisewidgets.widgets.sliders import slider
 from noisewidgets.widgets.viewer import Choice, Drawing, switch, warnings_of
 from noisewidgets.widgets.viewers.curves import combined, family, listed, values
 from noisewidgets.widgets.viewers.two_port import PORTS, TwoPortViewer
@@ -58,7 +59,7 @@ class SmithViewer(TwoPortViewer):
 
     def _tools(self) -> Iterable[widgets.Widget]:
         yield from super()._tools()
-        yield fields.slider(
+        yield slider(
             self,
             "marker (GHz)",
             "The frequency of the marker and of the readout",

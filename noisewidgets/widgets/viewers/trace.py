@@ -20,12 +20,13 @@ from noisewidgets.widgets.plotting.chart import BLUE, GREY, RED, Axis, Chart, Se
 from noisewidgets.widgets.plotting.plot import Plot
 from noisewidgets.widgets.plotting.shapes import break_at_gaps, envelope, histogram_outline
 from noisewidgets.widgets.plotting.text import number
+from noisewidgets.widgets.sliders import slider
 from noisewidgets.widgets.task import Store
 from noisewidgets.widgets.viewer import Choice, Drawing, Viewer, switch, warnings_of
 from noisewidgets.widgets.viewers import trace_analysis
 from noisewidgets.widgets.viewers.curves import combined, family, listed, origin, units_of, values
 
-FIRST_SAMPLES = 2000  # of a simulated trace: few enough to tell the steps apart
+FIRST_SAMPLES = 1000  # of a simulated trace: few enough to tell the steps apart
 FEWEST_SAMPLES = 16
 FAMILY_SAMPLES = 20_000
 MOST_LANES = 8
@@ -110,7 +111,7 @@ class TraceViewer(Viewer):
         yield self._only(
             lambda: self.experiment.trap_fit, fields.button(self, "To trap editor", tooltip, self.use_fit)
         )
-        zoom = fields.slider(
+        zoom = slider(
             self,
             "zoom (×)",
             "How many times the record is longer than the part in view",
@@ -118,7 +119,7 @@ class TraceViewer(Viewer):
             lambda: 1 / self._view()[1],
             lambda factor: self._look(self._view()[0], 1 / factor),
         )
-        scroll = fields.slider(
+        scroll = slider(
             self,
             "scroll (%)",
             "Where in the record the view lies",
@@ -170,6 +171,7 @@ class TraceViewer(Viewer):
     def _look(self, scrolled: float, share: float) -> None:
         start, length, _ = self._record()
         share = min(max(share, FEWEST_SAMPLES / self._trace().sizes["time"]), 1.0)
+        share = 1.0 if share > 0.95 else share  # the slider may stop a step short of its end
         low = float(start + scrolled * (1 - share) * length)
         self.window = low, low + float(share * length)
 

@@ -38,7 +38,11 @@ def _along_both_axes(e: results.Settings) -> xr.Dataset:
     threshold, sign = e.device.threshold(e.temperature), e.device.sign
     reach = max(np.ceil(2.2 * sign * (e.vgs - threshold)) / 2, 1.0)
     centre = 50 * max(round(e.temperature / 50), 1) if e.temperature > 40 else e.temperature
-    gates = threshold + sign * np.linspace(0.1, reach, _POINTS)
+    # Start where the channel is linear and a measured g_d line holds, unless the bias itself lies lower.
+    least = abs(e.vds) + 0.03
+    if e.device.gd_slope:
+        least = max(least, sign * (-e.device.gd_intercept / e.device.gd_slope - threshold) + 0.03)
+    gates = threshold + sign * np.linspace(min(least, sign * (e.vgs - threshold)), reach, _POINTS)
     temperatures = 1 / np.linspace(
         1 / min(1.3 * centre, 520), 1 / max(0.7 * min(centre, e.temperature), 1), _POINTS
     )

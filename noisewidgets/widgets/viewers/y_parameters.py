@@ -12,7 +12,7 @@ from noisewidgets.widgets.plotting.chart import BLUE, GREEN, GREY, INK, ORANGE, 
 from noisewidgets.widgets.plotting.shapes import thinned, vertical
 from noisewidgets.widgets.plotting.text import number
 from noisewidgets.widgets.viewer import Choice, Drawing, switch, warnings_of
-from noisewidgets.widgets.viewers.curves import combined, family, values
+from noisewidgets.widgets.viewers.curves import combined, family, listed, values
 from noisewidgets.widgets.viewers.two_port import PORTS, TwoPortViewer
 
 _GAIN_COLOURS = (BLUE, ORANGE, GREEN)
@@ -53,7 +53,7 @@ class YParameterViewer(TwoPortViewer):
             swept = results.two_port.family(experiment)
             charts = [self._y_chart(port, ports, swept) for port in PORTS]
         labels = "with traps", "no traps", self._measured_label()
-        rows = [
+        lines = [
             _cutoffs(label, found) for label, found in zip(labels, figures, strict=True) if found is not None
         ]
 
@@ -63,9 +63,7 @@ class YParameterViewer(TwoPortViewer):
             )
             return combined(model or xr.Dataset(), trap_free=free, measured=measured)
 
-        table = [["", "f_{T}", "f_{max}", "k-point"], *rows]
-        summary = f"With traps, f_{{T}} = {rows[0][1]} and f_{{max}} = {rows[0][2]}"
-        return Drawing(data, charts, summary, warnings_of(figures[0], figures[2]), table)
+        return Drawing(data, charts, "\n".join(lines), warnings_of(figures[0], figures[2]))
 
     def _series(
         self,
@@ -146,10 +144,10 @@ class YParameterViewer(TwoPortViewer):
 
         name = f"{'−' * (sign < 0)}{'Re' if self.show == 'real' else 'Im'}(y_{{{port}}})"
         if self.show == "capacitance":
-            name, axis = f"{name}/ω", Axis("capacitance", "F")
+            name, axis = f"{name}/ω", Axis("C", "F")
         else:
             log = port in ("11", "12") or (port == "22" and self.show == "imaginary")
-            axis = Axis("conductance" if self.show == "real" else "susceptance", "S", log)
+            axis = Axis("G" if self.show == "real" else "B", "S", log)
         first = port == "11"
         series = self._series(curve, sets, swept, "with traps" * first, BLUE, first)
         return Chart(name, self._frequency_axis(), axis, [*series, *self._cut_off_mark(axis.log, first)])
@@ -162,12 +160,13 @@ def _decibels(found: xr.Dataset) -> Array:
     return 10 * np.log10(np.where(ratios > 0, ratios, np.nan))
 
 
-def _cutoffs(label: str, found: xr.Dataset) -> list[str]:
-    cells = [label]
-    for name in ("ft", "fmax", "fk"):
+def _cutoffs(label: str, found: xr.Dataset) -> str:
+    parts = []
+    for name, symbol in (("ft", "f_{T}"), ("fmax", "f_{max}"), ("fk", "k-point")):
         value = values(found, name).item()
         extrapolated = name != "fk" and values(found, f"{name}_extrapolated").item()
-        cells.append(
-            "none in the band" if np.isnan(value) else number(value, "Hz") + " (extrapolated)" * extrapolated
+        text = (
+            "not in the band" if np.isnan(value) else number(value, "Hz") + " (extrapolated)" * extrapolated
         )
-    return cells
+        parts.append(f"{symbol} {text}")
+    return f"{label.capitalize()}: {listed(parts)}"
