@@ -10,7 +10,14 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.extract.fitting import Bounds, Progress, check_constraints, with_error
-from noisewidgets.extract.rf.bias import LEAST_POINTS, BiasFit, access_from_cold, fit_bias, usable_points
+from noisewidgets.extract.rf.bias import (
+    LEAST_POINTS,
+    LEAST_TOP_FREQUENCY,
+    BiasFit,
+    access_from_cold,
+    fit_bias,
+    usable_points,
+)
 from noisewidgets.extract.rf.errors import TOTALS
 from noisewidgets.extract.rf.problem import Values, by_element, model_s
 from noisewidgets.models.network import (
@@ -78,8 +85,7 @@ def fit_small_signal(
     held, limits = _constraints(fixed, bounds)
     data = with_names_freed(flip_ports(two_port) if flip else two_port, _LABELS)
     frequency, z0, s = frequencies(data), reference_impedance(data), by_element(matrices(data, "s"))
-    if np.unique(frequency[frequency > 0]).size < LEAST_POINTS:
-        raise InputError(f"A fit needs {LEAST_POINTS} frequencies or more above 0 Hz.")
+    _check_band(frequency)
     warnings, access = list(data.attrs.get("warnings", ())), None
     with np.errstate(divide="ignore", invalid="ignore"):
         swapped = looks_swapped(np.abs(s[:, 2] / s[:, 1]))
@@ -132,6 +138,15 @@ def _constraints(fixed: Mapping[str, float] | None, bounds: Bounds | None) -> tu
             raise InputError(f"bounds[{name!r}] must overlap {kind.low:g} to {kind.high:g} {kind.units}.")
         limits[name] = max(low, kind.low), min(high, kind.high)
     return {"f0": RFModel().f0} | held, limits
+
+
+def _check_band(frequency: Array) -> None:
+    if np.unique(frequency[frequency > 0]).size < LEAST_POINTS:
+        raise InputError(f"A fit needs {LEAST_POINTS} frequencies or more above 0 Hz.")
+    if frequency.max() < LEAST_TOP_FREQUENCY:
+        raise InputError(
+            f"The frequencies end at {frequency.max():g} Hz, far below RF: are they in GHz, not Hz?"
+        )
 
 
 def _one_bias(cold: xr.Dataset) -> tuple[Array, Array, float]:

@@ -19,6 +19,7 @@ from noisewidgets.physics.small_signal import TRAP_TERMS
 from noisewidgets.physics.twoport import Matrix, s_to_y
 
 LEAST_POINTS = 8
+LEAST_TOP_FREQUENCY = 1e5
 _SPLIT = {*TOTALS["cgs"], *TOTALS["cgd"], "cm"}
 # With gm_i = 0 the channel resistances are infinite, and cut off any intrinsic capacitance that is not 0.
 _COLD = dict.fromkeys(("gm_i", "cm", "cgd_i", "alpha", "gamma1", "gamma2", "g10", "g20", "tau_i"), 0.0) | {
@@ -49,7 +50,10 @@ def usable_points(frequency: Array, s: Array, z0: float) -> Array:
     with np.errstate(invalid="ignore", over="ignore"):
         usable = np.flatnonzero((frequency > 0) & np.isfinite(s_to_y(Matrix(*s), z0)).all(axis=0))
     usable = usable[np.argsort(frequency[usable], kind="stable")]
-    return usable if np.unique(frequency[usable]).size >= LEAST_POINTS else usable[:0]
+    enough = (
+        np.unique(frequency[usable]).size >= LEAST_POINTS and frequency[usable[-1]] >= LEAST_TOP_FREQUENCY
+    )
+    return usable if enough else usable[:0]
 
 
 def fit_bias(
@@ -67,7 +71,7 @@ def fit_bias(
         # Trap terms that only soak up a misfit would drag gm_i and the capacitances with them.
         best = find_best_fit(frequency, s, z0, {**fixed, **dict.fromkeys(TRAP_TERMS, 0.0)}, bounds)
         with_traps = fit_with_traps(best, fixed).values
-        best = best._replace(rivals=(*best.rivals, with_traps))
+        best = best._replace(rival=with_traps)
         errors, without_traps, noise = standard_errors(best, fixed, access), best.solution.values, best.noise
         warnings.append(
             "No traps were found and the model misses the data, so the values are those without traps."

@@ -17,7 +17,7 @@ from noisewidgets.physics.constants import Array
 from noisewidgets.physics.small_signal import TRAP_TERMS, terminal_y
 from noisewidgets.physics.twoport import Matrix, s_to_y
 
-_SIGNIFICANT = 3.0  # standard errors
+_SIGNIFICANT, _CERTAIN = 3.0, 5.0  # standard errors
 _EVIDENCE = 30.0  # in χ², for three coefficients: noise alone reaches it less than once in 100,000 fits
 _BLIND_GAMMA1 = 1e-3  # an error on γ1 that would hide a typical trap density
 _POWERS = 4  # of jω, which stand for delays, inductances and errors in the access resistances
@@ -36,6 +36,9 @@ def judge_traps(best: BestFit, errors: Values) -> Verdict:
     seen = {name for name in TRAP_TERMS if values[name] > _SIGNIFICANT * errors[name]}
     in_gate = not seen.isdisjoint({"cgs_w", "ggs_w", "cgd_w", "ggd_w"})
     in_gm = "gamma1" in seen and transconductance_evidence(best.problem, values, best.noise) > _EVIDENCE
+    # Where the model leaves only noise, its own errors can be believed.
+    if best.noise.is_white and in_gate and values["gamma1"] > _CERTAIN * errors["gamma1"]:
+        return Verdict(True)
     if in_gm and (in_gate or best.noise.is_white):
         return Verdict(True)
     # In the off-state g_m cannot testify. The gate-drain branch then can, since pads load the ports instead.

@@ -6,9 +6,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from noisewidgets.extract.fitting import covariance_from
+from noisewidgets.extract.rf.ionisation import HEIGHTS, IONISATION, scan_ionisation
 from noisewidgets.extract.rf.problem import Values
 from noisewidgets.extract.rf.search import BestFit
-from noisewidgets.extract.rf.start import ACCESS, IONISATION
+from noisewidgets.extract.rf.start import ACCESS
 from noisewidgets.physics.constants import Array
 
 TOTALS = {"cgs": ("cgs_i", "cgs_p"), "cgd": ("cgd_i", "cgd_p")}
@@ -34,8 +35,10 @@ def standard_errors(best: BestFit, fixed: Collection[str], access_covariance: Ar
     if access_covariance is not None:
         errors |= zip(ACCESS, np.sqrt(np.diag(access_covariance)).tolist(), strict=True)
     errors |= {total: _total_error(best, parts, access_covariance) for total, parts in TOTALS.items()}
-    # What was too weak to keep in the model may still be there: count how far it would move the rest.
-    for rival in map(with_totals, best.rivals):
+    for name, error in _errors_over_ionisation(best, fixed).items():
+        errors[name] = max(errors[name], error)
+    if best.rival is not None:
+        rival = with_totals(best.rival)
         errors = {name: math.hypot(error, rival[name] - values[name]) for name, error in errors.items()}
     left_out = set(best.solution.values) - set(free)
     return errors | dict.fromkeys((left_out | _untold(best, errors)) - set(fixed), math.inf)
@@ -54,6 +57,18 @@ def covariance(best: BestFit, access_covariance: Array | None = None, mixing: Ar
     norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
     pull = np.linalg.lstsq(jacobian / norms, _slopes(best, ACCESS), rcond=1e-6)[0] / norms[:, np.newaxis]
     return own + pull @ access_covariance @ pull.T
+
+
+def _errors_over_ionisation(best: BestFit, fixed: Collection[str]) -> Values:
+    """The errors if ionisation, kept in the fit or not, may have any time constant that the data allow."""
+    others = [name for name in best.solution.free if name not in IONISATION]
+    heights = [name for name in HEIGHTS if name not in fixed]
+    if "tau_i" in fixed or not heights or not others:
+        return {}
+    parts = {name: (name,) for name in others} | TOTALS
+    sums = np.array([[name in summed for name in others] for summed in parts.values()], float)
+    errors = scan_ionisation(best.problem, best.solution.values, others, heights, sums).errors
+    return dict(zip(parts, errors.tolist(), strict=True))
 
 
 def _linear_errors(best: BestFit, access_covariance: Array | None) -> Values:
@@ -89,7 +104,7 @@ def _untold(best: BestFit, errors: Values) -> set[str]:
         untold.add("gamma2")
     if "tau_i" in free:
         low, high = best.problem.bounds["tau_i"]
-        clear = any(abs(values[name]) > 5 * errors[name] for name in ("g10", "g20"))
+        clear = any(abs(values[name]) > 5 * errors[name] for name in HEIGHTS)
         if not (clear and max(1.01 * low, 2 * errors["tau_i"]) < values["tau_i"] < 0.99 * high):
             untold |= set(IONISATION)
     return untold

@@ -64,11 +64,3 @@ def correlation_length(whitened: Array) -> float:
     autocorrelation = np.fft.ifft(spectrum)[1:n].real / (2 * n)
     clear = np.logical_and.accumulate(autocorrelation > np.sqrt(2 / n))
     return float(1 + 2 * autocorrelation[clear].sum())
-
-
-def without_spikes(s: Array) -> Array:
-    """`s` with each point that leaps out from its neighbours replaced by their median. Needs no model."""
-    smooth = median_filter(s.real, (1, 5), mode="mirror") + 1j * median_filter(s.imag, (1, 5), mode="mirror")
-    step = np.abs(np.diff(smooth, axis=1, prepend=smooth[:, [1]]))
-    roughness = np.median(np.abs(np.diff(s, 2, axis=1)), axis=1, keepdims=True)
-    return np.where(np.abs(s - smooth) > 3 * roughness + 5 * uniform_filter1d(step, 5), smooth, s)

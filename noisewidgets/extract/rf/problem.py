@@ -5,14 +5,17 @@ y-parameter its proper weight. The model takes a whole Jacobian in one vectorise
 not go through `fit_least_squares`.
 """
 
+import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from noisewidgets.extract.fitting import Bounds
+from noisewidgets.models.parameters import quantities_of
+from noisewidgets.models.rf import RFModel
 from noisewidgets.physics.blocks import in_blocks
 from noisewidgets.physics.constants import Array, Real
 from noisewidgets.physics.small_signal import terminal_y
@@ -20,6 +23,7 @@ from noisewidgets.physics.twoport import y_to_s
 
 Values: TypeAlias = dict[str, float]
 _STEP = 1e-7
+_ANY_GAMMA2 = (quantities_of(RFModel)["gamma2"].low, quantities_of(RFModel)["gamma2"].high)
 
 
 class Solution(NamedTuple):
@@ -30,6 +34,9 @@ class Solution(NamedTuple):
 
 
 def model_s(frequency: Array, z0: float, **elements: Real) -> Array:
+    if "phase_slope" in elements:
+        elements["alpha"] = np.where(elements["alpha"] == 0, 1e-30, elements["alpha"])
+        elements["gamma2"] = elements["phase_slope"] / elements["alpha"]
     return np.array(y_to_s(terminal_y(frequency, elements), z0))
 
 
@@ -63,6 +70,11 @@ class Problem:
     sizes: Mapping[str, float]
     bounds: Bounds
 
+    def at(self, points: Array) -> "Problem":
+        return replace(
+            self, frequency=self.frequency[points], s=self.s[:, points], weights=self.weights[:, points]
+        )
+
     def misfit(self, values: Values) -> Array:
         """Measured less modelled S."""
         return self.s - model_s(self.frequency, self.z0, **values)
@@ -78,11 +90,32 @@ class Problem:
         sizes = {name: self.sizes[name] for name in names}
         return as_real(sensitivities(self.frequency, self.z0, values, sizes) * self.weights).T
 
-    def solve(self, start: Values, free: Collection[str], max_steps: int, tolerance: float) -> Solution:
+    def solve(
+        self, start: Values, free: Collection[str], max_steps: int, tolerance: float, loss: str = "linear"
+    ) -> Solution:
         """Stops once a step gains less than `tolerance` of χ²."""
         names = tuple(name for name in start if name in free)
         if not names:
             return Solution(start, names, self.chi2(start), True)
+        if not ({"alpha", "gamma2"} <= set(names) and self.bounds["gamma2"] == _ANY_GAMMA2):
+            values, converged = self._descend(start, names, max_steps, tolerance, loss)
+            return Solution(values, names, self.chi2(values), converged)
+
+        # A descent in α and γ2 cannot carry α through zero. One in α and the product α γ2 can.
+        linear = replace(
+            self, sizes={**self.sizes, "phase_slope": 1.0}, bounds={**self.bounds, "phase_slope": (-0.5, 0.5)}
+        )
+        renamed = ["phase_slope" if name == "gamma2" else name for name in names]
+        start = start | {"phase_slope": start["alpha"] * start["gamma2"]}
+        values, converged = linear._descend(start, renamed, max_steps, tolerance, loss)
+        slope = values.pop("phase_slope")
+        alpha = math.copysign(max(abs(values["alpha"]), abs(slope) / _ANY_GAMMA2[1], 1e-30), values["alpha"])
+        values |= {"alpha": alpha, "gamma2": slope / alpha}
+        return Solution(values, names, self.chi2(values), converged)
+
+    def _descend(
+        self, start: Values, names: Sequence[str], max_steps: int, tolerance: float, loss: str
+    ) -> tuple[Values, bool]:
         size = np.array([self.sizes[name] for name in names])
         low, high = np.array([self.bounds[name] for name in names]).T / size
 
@@ -95,8 +128,9 @@ class Problem:
             lambda point: self.jacobian(to_values(point), names),
             bounds=(low, high),
             x_scale="jac",
+            loss=loss,
             ftol=tolerance,
             gtol=None,
             max_nfev=max_steps,
         )
-        return Solution(to_values(found.x), names, 2 * found.cost, bool(found.success))
+        return to_values(found.x), bool(found.success)

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewidgets.extract.fitting import Bounds
-from noisewidgets.extract.rf.noise import Noise, estimate_noise, without_spikes
+from noisewidgets.extract.rf.ionisation import HEIGHTS, IONISATION, scan_ionisation
+from noisewidgets.extract.rf.noise import Noise, estimate_noise
 from noisewidgets.extract.rf.problem import Problem, Solution, Values
 from noisewidgets.extract.rf.start import (
     ACCESS,
-    IONISATION,
-    best_ionisation_time,
     default_bounds,
     direct_extraction,
     thinned,
@@ -23,43 +22,61 @@ from noisewidgets.physics.constants import Array
 from noisewidgets.physics.small_signal import TRAP_TERMS
 
 _SPLITS = ((0.25, 0.15), (0.7, 0.5))  # intrinsic shares of C_gs and C_gd to start from
+_GLITCH = 0.1  # in S: until the noise is known, larger misfits count only linearly
 _IONISATION_CHI2 = 13.0  # noise alone gains this much from a step in a few fits in a hundred
+_BETTER_CHI2 = 1.0
 
 
 class BestFit(NamedTuple):
-    """`rivals` are the values of fuller models that the data neither ask for nor rule out."""
+    """`rival` holds the values of a fuller model that the data neither ask for nor rule out."""
 
     problem: Problem
     solution: Solution
     noise: Noise
-    rivals: tuple[Values, ...] = ()
+    rival: Values | None = None
 
 
 def find_best_fit(
     frequency: Array, s: Array, z0: float, fixed: Mapping[str, float], bounds: Bounds
 ) -> BestFit:
-    """Impact ionisation stays in the fit only if the data ask for it, since it blurs g_m and γ1."""
-    few, few_s, few_weights = thinned(frequency, without_spikes(s))
-    limits = {**default_bounds(frequency), **bounds}
-    starts = list(_starts(few, few_s, z0, fixed))
-    coarse = Problem(few, few_s, few_weights, z0, typical_sizes(starts[0], frequency, z0), limits)
-    free = set(starts[0]) - set(fixed)
-    optional = _optional_ionisation(fixed, bounds)
-    plain = min((_search(coarse, start, free - optional) for start in starts), key=coarse.chi2)
+    """Impact ionisation stays in the fit only if the data ask for it."""
+    few = thinned(frequency)
+    starts = list(_starts(frequency[few], s[:, few], z0, fixed))
+    sizes, limits = typical_sizes(starts[0], frequency, z0), {**default_bounds(frequency), **bounds}
+    problem = Problem(frequency, s, np.full(s.shape, 1 / _GLITCH), z0, sizes, limits)
+    free, optional = set(starts[0]) - set(fixed), _optional_ionisation(fixed, bounds)
 
-    problem = replace(coarse, frequency=frequency, s=s)
-    if not free & set(IONISATION):
-        return _polish(problem, plain, free)
-    tau = best_ionisation_time(coarse, plain, free) if "tau_i" in free else plain["tau_i"]
-    ionised = _polish(problem, _search(coarse, plain | {"tau_i": tau}, free), free)
+    coarse = problem.at(few)
+    found = (coarse.solve(start, free - optional, 25, 1e-3, loss="soft_l1") for start in starts)
+    plain = min(found, key=lambda solution: np.abs(coarse.residuals(solution.values)).sum()).values
+    weighted = replace(problem, weights=estimate_noise(problem.misfit(plain)).weights)
+    best = _polish(problem, _best_restart(weighted, few, plain, free).values, free)
+    # The weights are right only once the fit is, so look for a deeper valley again with them.
+    for _ in range(2):
+        other = _best_restart(best.problem, few, best.solution.values, free)
+        other = _refine(best.problem, other.values, free, 10)
+        if other.chi2 > best.solution.chi2 - _BETTER_CHI2:
+            break
+        best = _polish(problem, other.values, free)
     if not optional:
-        return ionised
-    plainer = _refine(
-        ionised.problem, plain | {"tau_i": ionised.solution.values["tau_i"]}, free - optional, 12
-    )
-    if plainer.chi2 - ionised.solution.chi2 > _IONISATION_CHI2:
-        return ionised
-    return _polish(problem, plainer.values, free - optional)._replace(rivals=(ionised.solution.values,))
+        return best
+    plainer = _refine(best.problem, plain | {"tau_i": best.solution.values["tau_i"]}, free - optional, 15)
+    if plainer.chi2 - best.solution.chi2 > _IONISATION_CHI2:
+        return best
+    return _polish(problem, plainer.values, free - optional)
+
+
+def _best_restart(problem: Problem, few: Array, values: Values, free: set[str]) -> Solution:
+    """Descend afresh from each split of the capacitances, with the likeliest time constant of ionisation."""
+    held = {name: value for name, value in values.items() if name not in free}
+    heights = [name for name in HEIGHTS if name in free]
+    if heights and "tau_i" in free:
+        others = [name for name in values if name in free and name not in IONISATION]
+        time = scan_ionisation(problem, values, others, heights).best_time
+        if time != values["tau_i"]:
+            values = values | dict.fromkeys(heights, 0.0) | {"tau_i": time}
+    found = (problem.at(few).solve(with_split(values, *split) | held, free, 25, 1e-3) for split in _SPLITS)
+    return min(found, key=lambda solution: solution.chi2)
 
 
 def fit_without_traps(best: BestFit, fixed: Collection[str]) -> Solution:
@@ -76,7 +93,7 @@ def fit_with_traps(trap_free: BestFit, fixed: Collection[str]) -> Solution:
 
 def _optional_ionisation(fixed: Mapping[str, float], bounds: Bounds) -> set[str]:
     """The elements of impact ionisation that may be left out: none, if the caller rules out zero."""
-    for name in ("g10", "g20"):
+    for name in HEIGHTS:
         low, high = (fixed[name],) * 2 if name in fixed else bounds.get(name, (0, 0))
         if not low <= 0 <= high:
             return set()
@@ -93,10 +110,6 @@ def _starts(frequency: Array, s: Array, z0: float, fixed: Mapping[str, float]) -
         direct = direct_extraction(frequency, s, z0, access)
         for split in _SPLITS:
             yield with_split(direct, *split) | dict(fixed)
-
-
-def _search(coarse: Problem, start: Values, free: Collection[str]) -> Values:
-    return coarse.solve(start, free, max_steps=25, tolerance=1e-4).values
 
 
 def _refine(problem: Problem, start: Values, free: Collection[str], max_steps: int) -> Solution:

@@ -1,27 +1,25 @@
 """Start values by direct extraction, and the sizes and bounds of the search."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
-from noisewidgets.extract.rf.problem import Problem, Values, as_real
+from noisewidgets.extract.rf.problem import Values
 from noisewidgets.models.parameters import quantities_of
 from noisewidgets.models.rf import RFModel
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.twoport import Matrix, add_series, s_to_y
 
 ACCESS = ("rg", "rs", "rd")
-IONISATION = ("g10", "g20", "tau_i")
-_BINS = 64
+_SEARCH_POINTS = 40
 
 
-def thinned(frequency: Array, s: Array) -> tuple[Array, Array, Array]:
-    """Medians over log-spaced bins, with the weight of each: a small and clean set to search on."""
-    edges = np.geomspace(frequency[0], frequency[-1], _BINS, endpoint=False)[1:]
-    cuts = np.unique(np.searchsorted(frequency, edges))
-    bins = np.split(np.vstack([frequency, s.real, s.imag]), cuts, axis=1)
-    medians = np.array([np.median(points, axis=1) for points in bins]).T
-    return medians[0], medians[1:5] + 1j * medians[5:], np.sqrt([points.shape[1] for points in bins])
+def thinned(frequency: Array) -> Array:
+    """The indices of a few points to search on, spread over the band both by ratio and by difference."""
+    if frequency.size <= 2 * _SEARCH_POINTS:
+        return np.arange(frequency.size)
+    wanted = [spacing(frequency[0], frequency[-1], _SEARCH_POINTS) for spacing in (np.geomspace, np.linspace)]
+    return np.unique(np.searchsorted(frequency, np.ravel(wanted)))
 
 
 def direct_extraction(frequency: Array, s: Array, z0: float, known: Mapping[str, float]) -> Values:
@@ -37,7 +35,8 @@ def direct_extraction(frequency: Array, s: Array, z0: float, known: Mapping[str,
     trust = trust * np.where(omega <= np.median(omega), 1.0, (np.median(omega) / omega) ** 2)
 
     def slope(branch: Array, basis: Array) -> float:
-        return float(np.nansum(trust * (branch * basis.conj()).real) / np.sum(trust * np.abs(basis) ** 2))
+        weights = trust * np.abs(basis) ** 2 + 1e-300
+        return float(np.quantile((branch / basis).real, 0.5, weights=weights, method="inverted_cdf"))
 
     gate_source, gate_drain, output, transfer = y.m11 + y.m12, -y.m12, y.m22 + y.m12, y.m21 - y.m12
     least = 1e-4 / (z0 * omega[-1])
@@ -46,15 +45,18 @@ def direct_extraction(frequency: Array, s: Array, z0: float, known: Mapping[str,
     found = {"gm_i": gm_i, "gds": gds, "csd": csd, "cgs_p": cgs, "cgd_p": cgd, "cgs_i": 0.0, "cgd_i": 0.0}
     found |= {"cgs_w": 1e-3 * cgs, "ggs_w": 1e-3 * cgs, "cgd_w": 1e-3 * cgd, "ggd_w": 1e-3 * cgd}
     found |= {"ggs_leak": 1e-5 / z0, "ggd_leak": 1e-5 / z0, "gamma1": 1e-3, "alpha": 1e-3}
+    found["cm"] = slope(transfer, -1j * omega)
     return values | found | dict(known)
 
 
 def with_split(values: Values, source_share: float, drain_share: float) -> Values:
-    """Share each gate capacitance of `direct_extraction` between its intrinsic and its parasitic element."""
+    """Share each gate capacitance anew between its intrinsic and its parasitic element."""
     shared = {}
     for gate, share in (("cgs", source_share), ("cgd", drain_share)):
-        shared |= {f"{gate}_i": share * values[f"{gate}_p"], f"{gate}_p": (1 - share) * values[f"{gate}_p"]}
-    return values | shared
+        total = values[f"{gate}_i"] + values[f"{gate}_p"]
+        shared |= {f"{gate}_i": share * total, f"{gate}_p": (1 - share) * total}
+    # R_i C_gs,i delays g_m just as C_m does, so keep their joint delay.
+    return values | shared | {"cm": values["cm"] - (shared["cgs_i"] - values["cgs_i"]) / 1.4}
 
 
 def typical_sizes(values: Mapping[str, float], frequency: Array, z0: float) -> Values:
@@ -80,22 +82,5 @@ def ionisation_times(frequency: Array) -> tuple[float, float]:
 
 def default_bounds(frequency: Array) -> dict[str, tuple[float, float]]:
     bounds = {name: (kind.low, kind.high) for name, kind in quantities_of(RFModel).items()}
-    return bounds | {"tau_i": ionisation_times(frequency), "gamma2": (-1.0, 1.0)}
-
-
-def best_ionisation_time(problem: Problem, values: Values, free: Collection[str]) -> float:
-    """The time constant at which impact ionisation would explain most of what `values` leave unexplained."""
-    others = [name for name in values if name in free and name not in IONISATION]
-    explained = np.linalg.qr(problem.jacobian(values, others))[0]
-    residuals = problem.residuals(values)
-    instant = (
-        problem.jacobian(values | {"tau_i": 0.0}, ["g10", "g20"]).T.copy().view(complex).reshape(2, 4, -1)
-    )
-
-    def gain(tau: float) -> float:
-        columns = as_real(instant / (1 + 2j * np.pi * problem.frequency * tau)).T
-        columns = columns - explained @ (explained.T @ columns)
-        return float(np.sum((np.linalg.qr(columns)[0].T @ residuals) ** 2))
-
-    low, high = problem.bounds["tau_i"]
-    return float(max(np.geomspace(max(low, 1e-15), high, 26)[1:-1], key=gain))
+    fastest, slowest = ionisation_times(frequency)
+    return bounds | {"tau_i": (fastest, min(slowest, bounds["tau_i"][1]))}
