@@ -1,0 +1,155 @@
+"""Building a course folder: the key, nbgrader's own files, and each student's handouts and answers."""
+
+import json
+import logging
+import math
+import os
+import re
+import secrets
+import shutil
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from nbgrader.api import Gradebook
+from nbgrader.converters import GenerateAssignment, NbGraderException
+from nbgrader.coursedir import CourseDirectory
+from tqdm import tqdm
+from traitlets.config import Config, PyFileConfigLoader
+
+from noisewidgets.course.catalogue import simulate
+from noisewidgets.course.handout import answers_file, data_folder_name
+from noisewidgets.course.problem import Simulation
+from noisewidgets.course.roster import read_roster
+from noisewidgets.course.sources import notebooks_folder
+from noisewidgets.errors import InputError
+
+KEY_BYTES = 32
+NBGRADER_CONFIG = """\
+c = get_config()  # noqa: F821
+
+c.CourseDirectory.course_id = "noisewidgets"
+# A submission under an ID that is not on the roster is reported, instead of scoring zero.
+c.Autograde.create_student = False
+# A test cell that a student deleted is put back.
+c.OverwriteCells.add_missing_cells = True
+c.Execute.timeout = 300
+"""
+
+
+def build_course(
+    roster_file: Path, course: Path, key_file: Path, assignments: Sequence[str]
+) -> tuple[int, int]:
+    """Add whatever the course lacks. Returns how many handouts were written, and how many were there."""
+    enrolled = [folder.name for folder in (course / "answers").glob("*/")]
+    roster = read_roster(roster_file, enrolled)
+    if re.search(r"[*?\[]", str(course.resolve())):
+        raise InputError(f"nbgrader cannot work in {course.resolve()}: choose a path without *, ? or [.")
+    key = _course_key(key_file, in_use=bool(enrolled))
+    config = _nbgrader_config(course)
+    releases = {assignment: _release(config, assignment) for assignment in assignments}
+    layout = CourseDirectory(config=config)
+    with Gradebook(layout.db_url, layout.course_id) as gradebook:
+        known = {student.id for student in gradebook.students}
+        for student in roster.keys() - known:
+            gradebook.add_student(student, **roster[student])
+
+    written = 0
+    for student in tqdm(roster, unit="student", leave=False, disable=None):
+        for assignment, release in releases.items():
+            written += _hand_out(course, key, student, assignment, release)
+    return written, len(roster) * len(releases) - written
+
+
+def _course_key(path: Path, *, in_use: bool) -> bytes:
+    if not path.exists():
+        if in_use:
+            raise InputError(f"This course has a key, but it is not at {path}. Put it back, or give --key.")
+        _write_new(path, secrets.token_hex(KEY_BYTES) + "\n", mode=0o600)
+    text = path.read_text("utf-8-sig", "replace").strip()
+    # A key that a person made up could be found by simulating a handout from each guess.
+    if not re.fullmatch(f"[0-9a-fA-F]{{{2 * KEY_BYTES}}}", text) or len(set(text)) < 8:
+        raise InputError(
+            f"{path} is not a course key, which is {2 * KEY_BYTES} random hexadecimal digits. "
+            "Name a file that does not exist, and one is made."
+        )
+    return bytes.fromhex(text)
+
+
+def _nbgrader_config(course: Path) -> Config:
+    path = course / "nbgrader_config.py"
+    _write_new(path, NBGRADER_CONFIG)
+    config = PyFileConfigLoader(str(path.resolve())).load_config()
+    config.CourseDirectory.root = str(course.resolve())
+    if CourseDirectory(config=config).directory_structure != CourseDirectory().directory_structure:
+        raise InputError(
+            f"The hidden tests need nbgrader's usual folders: drop directory_structure from {path}."
+        )
+    return config
+
+
+def _release(config: Config, assignment: str) -> Path:
+    """Have nbgrader make the students' version, unless it exists, and return its folder."""
+    layout = CourseDirectory(config=config, assignment_id=assignment)
+    source, release = (
+        Path(layout.format_path(step, ".", assignment))
+        for step in (layout.source_directory, layout.release_directory)
+    )
+    notebook = f"{assignment}.ipynb"
+    _write_new(source / notebook, (notebooks_folder() / "assignments" / notebook).read_text("utf-8"))
+    log = logging.getLogger(__name__)
+    try:
+        GenerateAssignment(coursedir=layout, config=config, log=log).start()
+    except NbGraderException:
+        raise InputError(f"nbgrader could not make the students' version of {source}: see above.") from None
+    if not (release / notebook).is_file():
+        raise InputError(
+            f"{release} lacks its notebook: run `nbgrader generate_assignment {assignment} --force`."
+        )
+    return release
+
+
+def _hand_out(course: Path, key: bytes, student: str, assignment: str, release: Path) -> bool:
+    """Write the answers and the handout, each if it is missing. True if the handout was."""
+    target, answers = course / "handouts" / student / assignment, answers_file(course, student, assignment)
+    if target.exists() and answers.exists():
+        return False
+    simulation = simulate(assignment, key, student)
+    data = data_folder_name(assignment)
+    if not _matches(simulation, answers, target / data):
+        raise InputError(
+            f"{student}'s {assignment} was first made with another key, or another version of noisewidgets. "
+            f"Use that one, or remove both {answers} and {target} to start afresh."
+        )
+    _write_new(answers, json.dumps(simulation.answers, indent=1) + "\n")
+    if target.exists():
+        return False
+    target.parent.mkdir(parents=True, exist_ok=True)
+    # Renamed into place, so that an interrupted run leaves no half of a handout.
+    with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
+        draft = shutil.copytree(
+            release, Path(scratch) / assignment, ignore=shutil.ignore_patterns(".*", data)
+        )
+        for name, text in simulation.files.items():
+            _write_new(draft / data / name, text)
+        draft.rename(target)
+    return True
+
+
+def _matches(simulation: Simulation, answers: Path, data: Path) -> bool:
+    """Whether what is left of an earlier run belongs to this simulation."""
+    if answers.exists():
+        stored = json.loads(answers.read_bytes())
+        return all(
+            math.isclose(stored.get(name, 0), true, rel_tol=1e-3) for name, true in simulation.answers.items()
+        )
+    files = simulation.files.items()
+    return not data.exists() or all((data / name).read_text("utf-8") == text for name, text in files)
+
+
+def _write_new(path: Path, text: str, mode: int = 0o666) -> None:
+    """Write a file unless it exists."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not os.path.lexists(path):
+        with open(path, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            file.write(text.encode())

@@ -1,0 +1,1 @@
+"""The problems: one module for each notebook in notebooks/assignments, under the same name."""
