@@ -41,7 +41,7 @@ def extract_batch(
     Parameters
     ----------
     traces
-        A Dataset with `signal` (..., time), or (..., sample) padded with NaN beside a `sample_rate` coordinate,
+        A Dataset with `signal` (..., time), or (..., sample) padded with NaN beside a `sample_rate` coord,
         chunked by Dask or not. Or a folder, or a list of files: each is then read where it is extracted, and
         its bias and temperature come from its header, its name or its subfolder's name.
     n_traps, filled, seed
@@ -119,7 +119,7 @@ def _from_files(named: Named, source: str) -> xr.Dataset:
 
 
 def _set_odd_files_aside(outcomes: list[Outcome]) -> list[str]:
-    """Fail the files that cannot join the others' sweep, and return the conditions that the rest all state."""
+    """Fail the files that cannot join the others' sweep, and return the conditions that the rest state."""
     if not outcomes:
         return []
     units = [outcome.table["amplitude"].attrs["units"] for outcome in outcomes if outcome.table is not None]
@@ -174,7 +174,8 @@ def _gather(
         values = np.full((*extracted.shape, *[width] * own.ndim), PADDING.get(str(name), np.nan))
         for place, table in tables.items():
             found = table.variables[name].values
-            values[(*place, *map(slice, found.shape))], extracted[place] = found, True
+            index: tuple[Any, ...] = (*place, *map(slice, found.shape))
+            values[index], extracted[place] = found, True
         variables[name] = xr.Variable((*sizes, *own.dims), values, own.attrs)
     variables["extracted"] = variable(tuple(sizes), extracted, "1", "whether a trace was extracted here")
     return {**variables, "trap": trap_index(width)}

@@ -18,7 +18,7 @@ GOOD_MATCH = 2.0
 
 
 class Defect(NamedTuple):
-    """Ranges in eV for the capture of one carrier; empty where the table has none. `energy` is E_Cox - E_T."""
+    """Ranges in eV for capturing one carrier; empty where the table has none. `energy` is E_Cox - E_T."""
 
     relaxation_energy: Spans = ()
     barrier: Spans = ()

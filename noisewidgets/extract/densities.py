@@ -98,7 +98,8 @@ def collect_densities(
         setup.warnings.append("Some times are shorter than tau0, so they have no depth.")
     if np.any(depth > device.tox):
         setup.warnings.append(
-            "Some depths lie beyond the device's tox: unless that is an equivalent thickness, tunnelling alone does not explain times so long."
+            "Some depths lie beyond the device's tox: unless that is an equivalent thickness, "
+            "tunnelling alone does not explain times so long."
         )
     coords = {
         "point": variable("point", np.arange(len(depth)), "1", "point"),
@@ -209,6 +210,10 @@ def _from_cnf(result: xr.Dataset, setup: _Setup) -> _Points:
     if "nt_arithmetic" in result and result["nt_arithmetic"].isnull().all():
         per_nt = np.nan
     level, error = (result.variables[name] / per_nt for name in ("svfb_arithmetic", "svfb_arithmetic_err"))
+    if "nt_arithmetic" in result and abs(level - result["nt_arithmetic"].item()) > 0.01 * level:
+        setup.warnings.append(
+            "fit_cnf had another device, temperature or tunnelling_length; those given here count."
+        )
     return _Points("flat-band noise, arithmetic mean", 1 / (2 * np.pi * frequency), level, error)
 
 
@@ -237,10 +242,10 @@ def _from_loss(result: xr.Dataset, setup: _Setup) -> _Points:
         loss = loss.where(~own[flag])
     if "trusted" in own and own["trusted"].any():
         setup.warnings.append(
-            "The loss has a peak, as that of interface states does. Their times spread with the band bending, "
-            "not with depth, so read their depths as nominal."
+            "The loss has a peak, as that of interface states does. Their times spread with the band "
+            "bending, not with depth, so read their depths as nominal."
         )
-    nt = tunnelling.density_from_loss(loss, setup.length)
+    nt = loss * tunnelling.density_from_loss(1.0, setup.length)
     return _Points("loss G_p/ω", 1 / (2 * np.pi * frequency.where(frequency > 0)), nt, nt * _roughness(loss))
 
 
@@ -249,12 +254,12 @@ def _roughness(loss: xr.Variable) -> Any:
     if loss.sizes.get("frequency", 0) < 5:
         return np.inf
     logs = xr.DataArray(np.log(loss.where(loss > 0)))
-    return np.sqrt((logs.diff("frequency", 2) ** 2).mean("frequency") / 6).fillna(np.inf).variable
+    return (((logs.diff("frequency", 2) ** 2).mean("frequency") / 6) ** 0.5).fillna(np.inf).variable
 
 
 def _from_rf(result: xr.Dataset, setup: _Setup) -> _Points:
     own = result.variables
-    expected = tunnelling.depth_of(own["time_constant"], setup.length, setup.tau0)
+    expected = tunnelling.depth_of(float(own["time_constant"]), setup.length, setup.tau0)
     if np.any(np.abs(own["depth"] / expected - 1) > 0.01):
         raise InputError(
             "rf_trap_density had another tunnelling_length, or its fit another f0 = 1/(2π tau0): give both "

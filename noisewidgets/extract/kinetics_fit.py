@@ -1,62 +1,23 @@
 """Fit one trap's capture and emission times over a sweep with the kinetics of Nour 2015, chapter 4."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, fdtri
 
 from noisewidgets.extract.fitting import Bounds, Fit, fit_least_squares
+from noisewidgets.extract.kinetics_model import PARAMETERS, Kinetics, Values
+from noisewidgets.extract.student import student_factor
 from noisewidgets.extract.sweep_points import Bias
-from noisewidgets.models import channel
-from noisewidgets.models.device import REFERENCE_TEMPERATURE, Device
-from noisewidgets.physics import kinetics
 from noisewidgets.physics.constants import Array, thermal_voltage
-
-PARAMETERS = ("depth", "position", "energy", "entropy", "barrier", "sigma0", "barrier_slope")
-Values = Mapping[str, float]
 
 CHANCE = 1e-3  # a misfit or an extra term counts when noise alone would give it less often than this
 OUTLIER = 5.0
 WIDEST_BARRIER_ERROR = 0.5  # eV: any more says nothing of an oxide trap
 POSITION_SPREAD = 12**-0.5  # that of a trap which may lie anywhere along the channel
-TYPICAL_NOISE, LEAST_NOISE = 0.05, 1e-6  # in ln τ
-
-
-class Kinetics:
-    """A trap's energies and times at the points of a sweep. The barrier is that at the gate voltage `pivot`."""
-
-    def __init__(self, device: Device, bias: Bias, pivot: float) -> None:
-        self.device, self.bias, self.pivot = device, bias, pivot
-        self.surface = lru_cache(maxsize=4)(self._surface)
-
-    def _surface(self, position: float) -> channel.Surface:
-        vgs, vds, temperature, reverse = self.bias
-        return channel.surface(self.device, vgs, vds, temperature, np.where(reverse, 1 - position, position))
-
-    def barrier(self, trap: Values) -> Array:
-        return trap["barrier"] + trap["barrier_slope"] * (self.bias.vgs - self.pivot)
-
-    def binding(self, trap: Values) -> Array:
-        level = trap["energy"] - trap["entropy"] * thermal_voltage(
-            self.bias.temperature - REFERENCE_TEMPERATURE
-        )
-        voltage = self.surface(trap["position"]).oxide_voltage
-        return np.asarray(
-            kinetics.binding_energy(
-                level, self.device.barrier_height, trap["depth"] / self.device.tox, voltage
-            )
-        )
-
-    def log_times(self, trap: Values) -> Array:
-        """ln τ_c and ln τ_e, along a last axis."""
-        local, barrier = self.surface(trap["position"]), self.barrier(trap)
-        bulk = local.bulk
-        ways = (barrier, local.log_density), (barrier + self.binding(trap), bulk.log_band_density)
-        logs = [kinetics.log_time(energy, bulk.kt, trap["sigma0"], bulk.velocity, n) for energy, n in ways]
-        return np.stack(logs, axis=-1)
+TYPICAL_NOISE, LEAST_NOISE, LOOSEST_SCATTER = 0.05, 1e-6, 0.1  # in ln τ
 
 
 class Reach(NamedTuple):
@@ -91,6 +52,7 @@ class KineticsFit:
     reach: Reach
     used: Array
     reduced_chi2: float
+    clean: bool  # whether it describes every time
     warnings: list[str]
 
     def propagate(self, quantity: Callable[[Values], Array]) -> tuple[Array, Array]:
@@ -109,21 +71,44 @@ class KineticsFit:
 
 
 class _Problem:
-    def __init__(self, model: Kinetics, logs: Array, errors: Array, fixed: Values, bounds: Bounds) -> None:
+    def __init__(self, model: Kinetics, logs: Array, errors: Array, bounds: Bounds) -> None:
         device = model.device
         self.model, self.logs, self.used = model, logs, np.isfinite(logs)
         self.known_noise = bool(np.all(errors[self.used] > 0))
         self.noise = errors if self.known_noise else np.full(logs.shape, TYPICAL_NOISE)
         self.bounds = {"depth": (0, device.tox), "position": (0, 1), "barrier": (0, np.inf), **bounds}
-        self.scale = dict.fromkeys(PARAMETERS, 0.1) | {"depth": device.tox / 10, "entropy": 1.0}
-        self.start = dict(
-            zip(PARAMETERS, (device.tox / 5, 0.5, device.barrier_height, 0, 0.3, 1e-20, 0), strict=True)
+        kt = float(np.mean(thermal_voltage(model.bias.temperature)))
+        # A typical trap, and the changes that move its times about e-fold.
+        typical = device.tox / 5, 0.5, device.barrier_height, 0.0, 12 * kt, 1e-20, 0.0
+        self.typical = dict(zip(PARAMETERS, typical, strict=True))
+        self.scale = dict(zip(PARAMETERS, (device.tox * kt, 0.1, kt, 1.0, kt, 1e-20, kt), strict=True))
+        self.start = self.typical
+
+    def restart(self, held: Values) -> None:
+        """Try places along the channel: at each one, ln τ is linear in all else."""
+        low, high = np.clip(self.bounds["position"], 0, 1)
+        places = [held["position"]] if "position" in held else np.linspace(low, high, 11).tolist()
+        guesses = (self._linear_guess({**self.typical, **held, "position": place}, held) for place in places)
+        self.start = min(guesses, key=lambda guess: guess[0])[1]
+        self.scale["sigma0"] = self.start["sigma0"]
+
+    def _linear_guess(self, trap: dict[str, float], held: Values) -> tuple[float, dict[str, float]]:
+        def moved(name: str, steps: float) -> float:
+            if name == "sigma0":
+                return trap[name] * float(np.exp(np.clip(steps, -150, 150)))
+            return trap[name] + steps * self.scale[name]
+
+        names, misses = [name for name in PARAMETERS if name not in (*held, "position")], self.misses(trap)
+        slopes = [(self.misses({**trap, name: moved(name, 1)}) - misses)[self.used] for name in names]
+        design = np.reshape(slopes, (len(names), self.used.sum())).T
+        # The small ridge leaves what the data do not see at its typical value.
+        steps = np.linalg.solve(design.T @ design + 1e-4 * np.eye(len(names)), -design.T @ misses[self.used])
+        guess = trap | {name: moved(name, step) for name, step in zip(names, steps, strict=True)}
+        cost = (
+            np.sum((misses[self.used] + design @ steps) ** 2)
+            + ((trap["position"] - 0.5) / POSITION_SPREAD) ** 2
         )
-        self.start.update(fixed)
-        # Move the level and the prefactor, in which ln τ is linear, to the middle of the data.
-        miss = np.ma.masked_invalid(model.log_times(self.start) - logs).mean(axis=0).filled(0)
-        self.start["energy"] += float((miss[0] - miss[1]) * np.mean(thermal_voltage(model.bias.temperature)))
-        self.scale["sigma0"] = self.start["sigma0"] = 1e-20 * float(np.exp(np.clip(miss[0], -150, 150)))
+        return float(cost), guess
 
     def misses(self, trap: Values) -> Array:
         return (self.model.log_times(trap) - self.logs) / self.noise
@@ -164,10 +149,10 @@ class _Problem:
 
 def fit_kinetics(model: Kinetics, logs: Array, errors: Array, fixed: Values, bounds: Bounds) -> KineticsFit:
     """Fit ln τ_c and ln τ_e (point, 2), which hold NaN where unknown."""
-    problem = _Problem(model, logs, errors, fixed, bounds)
+    problem = _Problem(model, logs, errors, bounds)
     reach = _useful_reach(problem, fixed)
     stand_ins, assumed = _stand_ins(reach, fixed)
-    held = {**{name: problem.start[name] for name in stand_ins}, **fixed}
+    held = {**{name: problem.typical[name] for name in stand_ins}, **fixed}
     plain = {"barrier_slope": 0.0, **held}
     sloped = held if reach.gate else plain
     warnings = []
@@ -181,43 +166,44 @@ def fit_kinetics(model: Kinetics, logs: Array, errors: Array, fixed: Values, bou
             "`barrier` is the value at `reference_vgs`."
         )
     chi2, spare = problem.misfit(fit)
-    if problem.known_noise and spare > 0 and chi2 > chdtri(spare, CHANCE):
+    allowed = chdtri(spare, CHANCE) if problem.known_noise else spare * (LOOSEST_SCATTER / TYPICAL_NOISE) ** 2
+    clean = bool(spare > 0 and chi2 <= allowed and not dropped)
+    if problem.known_noise and spare > 0 and chi2 > allowed:
         warnings.append(
-            f"The model misses its times by more than their errors (χ² per degree of freedom {chi2 / spare:.3g}), "
+            f"The model misses its times by more than their errors (reduced χ² {chi2 / spare:.3g}), "
             "so the errors were widened."
         )
     if spare > 0 and (chi2 > spare or not problem.known_noise):
-        problem.noise = np.maximum(problem.noise * np.sqrt(chi2 / spare), LEAST_NOISE)
+        widening = np.sqrt(chi2 / spare) * (1.0 if problem.known_noise else student_factor(spare))
+        problem.noise = np.maximum(problem.noise * widening, LEAST_NOISE)
         fit = problem.solve(plain)
     covariance = fit.covariance
     if spare <= 0 and not problem.known_noise:
         covariance = np.diag(np.full(len(fit.free), np.inf))
         warnings.append(
-            "It has too few times to take errors from their scatter: give tau_c_err and tau_e_err."
+            "It has too few times to take errors from their scatter: give the times their errors."
         )
     warnings += [f"Its {name} ended at a bound." for name in fit.at_bound if name != "position"]
     warnings += ["Its fit did not converge."] * (not fit.converged)
     reduced = chi2 / spare if spare > 0 and problem.known_noise else np.nan
     return KineticsFit(
-        fit.values, fit.free, covariance, frozenset(assumed), reach, problem.used, reduced, warnings
+        fit.values, fit.free, covariance, frozenset(assumed), reach, problem.used, reduced, clean, warnings
     )
 
 
 def _useful_reach(problem: _Problem, fixed: Values) -> Reach:
     """What the sweep varies, less what it varies too little, or only in step with something else."""
-    reach = Reach.of(problem.model.bias.at(problem.used.any(axis=1)))
-
-    def errors() -> dict[str, float]:
-        held = {name: problem.start[name] for name in _stand_ins(reach, fixed)[0]}
-        return problem.solve({"barrier_slope": 0.0, **held, **fixed}).errors
-
-    spreads = errors()
-    if reach.temperature and spreads["barrier"] > WIDEST_BARRIER_ERROR:
-        reach = reach._replace(temperature=False)
-        spreads = errors()
-    if spreads["depth"] > problem.model.device.tox / 2:
-        reach = reach._replace(gate=False, drain=False)
-    return reach
+    reach = Reach.of(problem.model.bias.at(np.asarray(problem.used.any(axis=1))))
+    while True:
+        held = {name: problem.typical[name] for name in _stand_ins(reach, fixed)[0]}
+        problem.restart(held := {"barrier_slope": 0.0, **held, **fixed})
+        errors = problem.solve(held).errors
+        if reach.temperature and errors["barrier"] > WIDEST_BARRIER_ERROR:
+            reach = reach._replace(temperature=False)
+        elif (reach.gate or reach.drain) and errors["depth"] > problem.model.device.tox / 2:
+            reach = reach._replace(gate=False, drain=False)
+        else:
+            return reach
 
 
 def _stand_ins(reach: Reach, fixed: Values) -> tuple[set[str], set[str]]:
@@ -239,23 +225,3 @@ def _is_better(problem: _Problem, plain: Fit, richer: Fit) -> bool:
         return False
     least = 1.0 if problem.known_noise else (1e-3 / TYPICAL_NOISE) ** 2
     return bool(before - after > fdtri(1, spare, 1 - CHANCE) * max(after / spare, least))
-
-
-def emission_energies(device: Device, bias: Bias, pivot: float) -> Callable[[Values], Array]:
-    """The function that gives ΔE_CT, ΔH, ΔS/k and E_R at each point, along a first axis.
-
-    ΔE_CT = ΔH - TΔS at a fixed bias, (4-22): what an Arrhenius plot of τ_e N_c v_th gives.
-    """
-    here, colder, warmer = (
-        Kinetics(device, bias._replace(temperature=bias.temperature + shift), pivot)
-        for shift in (0, -0.25, 0.25)
-    )
-
-    def energies(trap: Values) -> Array:
-        binding, barrier = here.binding(trap), here.barrier(trap)
-        entropy = (colder.binding(trap) - warmer.binding(trap)) / thermal_voltage(0.5)
-        enthalpy = binding + entropy * thermal_voltage(bias.temperature)
-        relaxation = kinetics.relaxation_energy(np.where(barrier < 0, np.nan, barrier), binding)
-        return np.stack([binding, enthalpy, entropy, relaxation])
-
-    return energies

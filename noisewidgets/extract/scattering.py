@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewidgets.extract.arrhenius import SIGNIFICANT, fit_linear
-from noisewidgets.extract.kinetics_fit import Kinetics
+from noisewidgets.extract.kinetics_model import Kinetics
+from noisewidgets.extract.student import student_factor
 from noisewidgets.models import channel
 from noisewidgets.physics import kinetics
 from noisewidgets.physics.constants import Array
@@ -13,7 +14,7 @@ from noisewidgets.physics.flicker import charge_sheet_step
 
 
 class Scattering(NamedTuple):
-    """`charging` is +1 if capture charges the trap and -1 if it makes it neutral. Shares are relative steps."""
+    """`charging` is +1 if capture charges the trap and -1 if it neutralises it. Shares are relative steps."""
 
     coefficients: Array
     errors: Array
@@ -32,7 +33,10 @@ class Scattering(NamedTuple):
 def fit_scattering(
     model: Kinetics, position: float, relative: Array, errors: Array, charging: float | None, fixed: Array
 ) -> Scattering:
-    """Fit the relative rises of the resistance on capture, NaN where unknown, with their relative `errors`. `fixed` is k1, k2 or NaN."""
+    """Fit the relative rises of the resistance on capture, NaN where unknown.
+
+    `errors` are relative to them, and `fixed` holds k1 and k2, or NaN for one that is free.
+    """
     device, (vgs, vds, temperature, _) = model.device, model.bias
     local, seen = model.surface(position), np.isfinite(relative)
     number = np.asarray(charge_sheet_step(device.area, device.cox) * local.inversion_slope)
@@ -57,13 +61,17 @@ def fit_scattering(
         line = fit_linear(
             (design[:, free] * weights[:, None])[rising], (rest * weights)[rising], errors[rising]
         )
-        coefficients[free], spreads[free] = line.values, line.errors
+        widening = 1.0 if errors[rising].all() else student_factor(rising.sum() - free.sum())
+        coefficients[free], spreads[free] = line.values, line.errors * widening
         # Where the line is negative α is zero, and those points say nothing of its slope.
         positive = seen & (design @ coefficients > 0)
         if positive.sum() < 3 or np.array_equal(positive, rising) or not significant:
             break
         rising = positive
-    mobility = np.maximum(kinetics.scattering_coefficient(*coefficients, log_carriers), 0) * per_alpha
+    mobility = (
+        np.maximum(kinetics.scattering_coefficient(coefficients[0], coefficients[1], log_carriers), 0)
+        * per_alpha
+    )
     return Scattering(
         coefficients, spreads, charging, significant, log_carriers, alpha, number, np.asarray(mobility)
     )

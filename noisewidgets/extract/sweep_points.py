@@ -52,7 +52,7 @@ class Readings(NamedTuple):
 
 @dataclass(frozen=True)
 class SweepPoints:
-    """`readings` run over (point, trap). With `by_level` the times are low and high, else capture and emission."""
+    """`readings` run over (point, trap). Their times are low and high if `by_level`, else τ_c and τ_e."""
 
     bias: Bias
     readings: Readings

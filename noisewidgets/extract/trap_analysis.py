@@ -8,15 +8,8 @@ import numpy as np
 
 from noisewidgets.extract.arrhenius import SIGNIFICANT, fit_linear
 from noisewidgets.extract.fitting import Bounds
-from noisewidgets.extract.kinetics_fit import (
-    PARAMETERS,
-    POSITION_SPREAD,
-    Kinetics,
-    KineticsFit,
-    Reach,
-    emission_energies,
-    fit_kinetics,
-)
+from noisewidgets.extract.kinetics_fit import POSITION_SPREAD, KineticsFit, Reach, fit_kinetics
+from noisewidgets.extract.kinetics_model import PARAMETERS, Kinetics, emission_energies
 from noisewidgets.extract.scattering import fit_scattering
 from noisewidgets.extract.sweep_points import Bias, Readings
 from noisewidgets.models.device import Device
@@ -48,6 +41,7 @@ class Findings:
     errors: dict[str, float] = field(default_factory=dict)
     curves: dict[str, Array] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    clean: bool = False
 
     def tell(self, name: str, value: float, error: float) -> None:
         self.values[name], self.errors[name] = float(value), np.inf if np.isnan(error) else float(error)
@@ -76,18 +70,18 @@ def analyse_trap(request: Request, readings: Readings) -> Findings:
     seen = np.isfinite(readings.logs[:, :2])
     if trend < 0:
         found.warnings.append(
-            "It empties as the gate turns the channel on, so it was not fitted. Either τ_c and τ_e are swapped "
-            "(pass tau_high and tau_low instead), or it trades carriers with the gate."
+            "It empties as the gate turns the channel on, so it was not fitted. Either τ_c and τ_e are "
+            "swapped (pass tau_high and tau_low instead), or it trades carriers with the gate."
         )
     elif not seen.any(axis=0).all():
         found.warnings.append("It needs both of its times at some point of the sweep, so it was not fitted.")
     else:
-        _fit(request, readings, seen.any(axis=1), found)
+        _fit(request, readings, np.asarray(seen.any(axis=1)), found)
     return found
 
 
 def gate_trend(request: Request, readings: Readings) -> int:
-    """+1 if the second time grows against the first as the channel turns on, -1 if it shrinks, 0 if unclear."""
+    """+1 if the second time grows against the first as the channel turns on, -1 if it shrinks, else 0."""
     ratio = readings.logs[:, 1] - readings.logs[:, 0]
     both = np.isfinite(ratio)
     if not both.any():
@@ -121,12 +115,14 @@ def _orient(request: Request, readings: Readings, trend: int, found: Findings) -
 
 def _fit(request: Request, readings: Readings, seen: Array, found: Findings) -> None:
     device, own = request.device, request.bias.at(seen)
-    centre = Bias(*(np.array([values.mean()]) for values in own[:3]), np.array([own.reverse.all()]))
+    vgs, vds, temperature = np.mean(own[:3], axis=1, keepdims=True)
+    centre = Bias(vgs, vds, temperature, np.array([own.reverse.all()]))
     model = Kinetics(device, request.bias, float(centre.vgs[0]))
     fixed = {name: value for name, value in request.fixed.items() if name in PARAMETERS}
     fit = fit_kinetics(model, readings.logs[:, :2], readings.errors[:, :2], fixed, request.bounds)
     reach = Reach.of(own)
     found.warnings += fit.warnings
+    found.clean = fit.clean
     found.values.update(
         reference_vgs=centre.vgs[0],
         reference_vds=centre.vds[0],
@@ -155,14 +151,14 @@ def _tell_parameters(fit: KineticsFit, reach: Reach, found: Findings) -> None:
         found.tell(name, fit.values[name], errors.get(name, 0.0))
     if "barrier" in fit.assumed:
         found.warnings.append(
-            f"{'So narrow a range of' if reach.temperature else 'One'} temperature cannot tell its barrier from "
-            "sigma0, nor give ΔH, ΔS or E_R; `energy` is that at this temperature. Sweep the temperature, or "
-            "fix the barrier."
+            f"{'So narrow a range of' if reach.temperature else 'One'} temperature cannot tell its barrier "
+            "from sigma0, nor give ΔH, ΔS or E_R; `energy` is that at this temperature. Sweep the "
+            "temperature, or fix the barrier."
         )
     if "depth" in fit.assumed:
         found.warnings.append(
-            f"{'This sweep' if reach.gate or reach.drain else 'One bias'} cannot tell its depth from its energy. "
-            "Sweep V_GS at a fixed temperature, or fix the depth."
+            f"{'This sweep' if reach.gate or reach.drain else 'One bias'} cannot tell its depth from its "
+            "energy. Sweep V_GS at a fixed temperature, or fix the depth."
         )
     if "position" in fit.free and (not reach.drain or errors["position"] > 0.7 * POSITION_SPREAD):
         found.errors["position"] = np.inf

@@ -9,10 +9,10 @@ import xarray as xr
 from noisewidgets.errors import InputError, check_choice
 from noisewidgets.extract.defects import DEFECTS, GOOD_MATCH, TOLERANCE, mismatches
 from noisewidgets.extract.fitting import Bounds, Progress, check_constraints, with_error
-from noisewidgets.extract.kinetics_fit import PARAMETERS
+from noisewidgets.extract.kinetics_model import PARAMETERS
 from noisewidgets.extract.sweep_points import Readings, SweepPoints, spread
 from noisewidgets.extract.trap_analysis import ENERGIES, Findings, Request, analyse_trap
-from noisewidgets.extract.trap_tracking import ABSENT, follow_traps, rematch
+from noisewidgets.extract.trap_tracking import ABSENT, follow_traps, rematch, tracks_as_given
 from noisewidgets.models import channel
 from noisewidgets.models.device import Device
 from noisewidgets.models.kinetics import OUTPUTS as FORWARD
@@ -82,24 +82,25 @@ def fit_trap_physics(
     filled : "auto", "high" or "low"
         Which level is the filled trap. "auto" takes the one whose share grows as the channel turns on.
     kind : "auto", "acceptor" or "donor"
-        "auto" tells by whether capture raises the channel's resistance by more or by less than the loss of one
-        carrier does. It takes a high signal to be a large |V_DS| or |I_d|.
+        "auto" tells by whether capture raises the channel's resistance by more or by less than the loss of
+        one carrier does. It takes a high signal to be a large |V_DS| or |I_d|.
     follow
         Match the traps from point to point, whatever their order along `trap`.
     fixed, bounds
-        For `depth`, `position`, `energy`, `entropy`, `barrier`, `sigma0` and `barrier_slope`; `k1` and `k2` can
-        be fixed. They hold for every trap.
+        For `depth`, `position`, `energy`, `entropy`, `barrier`, `sigma0` and `barrier_slope`; `k1` and `k2`
+        can be fixed. They hold for every trap.
 
     Returns
     -------
-    Dataset. For each trap, with `_err`: those parameters, as Trap takes them; and `binding_energy`, `delta_h`,
-    `delta_s` and `relaxation_energy` at the middle of the sweep (`reference_vgs`, ...). What the sweep cannot
-    tell is NaN with an infinite error, and a warning says why. Also `filled_high`, `kind`, `defect`, and
-    each `candidate` defect's `mismatch` and `rank`.
+    Dataset. For each trap, with `_err`: those parameters, as Trap takes them; and `binding_energy`,
+    `delta_h`, `delta_s` and `relaxation_energy` at the middle of the sweep (`reference_vgs`, ...). What the
+    sweep cannot tell is NaN with an infinite error, and a warning says why; with one V_DS, `position` keeps
+    the value that the fit used. Also `filled_high`, `kind`, `defect`, and each `candidate` defect's
+    `mismatch` and `rank`.
 
     Over the sweep, for plots: the followed `tau_c`, `tau_e` and `amplitude`, and against `inverse_kt` the
-    Arrhenius quantities `cross_section` and `emission_section`, each with its `_fit`; `level`; `alpha` against
-    `log_carriers`; `number_share` and `mobility_share`; the four energies `_at_bias`; and `used`.
+    Arrhenius quantities `cross_section` and `emission_section`, each with its `_fit`; `level`; `alpha`
+    against `log_carriers`; `number_share` and `mobility_share`; the four energies `_at_bias`; and `used`.
     """
     check_type("device", device, Device)
     check_single("fit_trap_physics", device)
@@ -121,8 +122,9 @@ def fit_trap_physics(
     if not findings:
         warnings.append("The times hold no trap.")
     for number, found in enumerate(findings):
-        _rank_defects(found, device)
-        warnings += [f"Trap {number}: {sentence}" for sentence in found.warnings]
+        warnings += [
+            f"Trap {number}: {sentence}" for sentence in found.warnings + _rank_defects(found, device)
+        ]
     result = _dataset(times, points, device, findings, points.warnings + warnings)
     return result if "trap" in times.dims else result.isel(trap=0, drop=True)
 
@@ -159,44 +161,46 @@ def _follow_and_fit(
     request: Request, readings: Readings, follow: bool, progress: Progress | None
 ) -> tuple[list[Findings], int]:
     """Each trap's findings, and how many readings belong to none."""
-    as_given = np.broadcast_to(np.arange(readings.logs.shape[1]), readings.filled_high.shape)
-    tracks, strays = follow_traps(request.bias, readings) if follow else (as_given, 0)
-    rows, n_traps = np.arange(len(tracks)), tracks.shape[1]
-    findings: dict[int, Findings] = {}
-    changed = np.ones(n_traps, dtype=bool)
-    for turn in range(MOST_REFITS + 1):
-        for trap in np.flatnonzero(changed):
-            logs, errors, filled_high = (part[rows, tracks[:, trap]] for part in readings)
-            logs[tracks[:, trap] == ABSENT] = np.nan
-            findings[trap] = analyse_trap(request, Readings(logs, errors, filled_high))
+    analysed: dict[bytes, Findings] = {}
+
+    def analyse(track: Array) -> Findings:
+        if (key := track.tobytes()) not in analysed:
+            logs, errors, filled_high = (part[np.arange(len(track)), track] for part in readings)
+            logs[track == ABSENT] = np.nan
+            analysed[key] = analyse_trap(request, Readings(logs, errors, filled_high))
             if progress:
-                progress(1 - 0.5**turn * (1 - (trap + 1) / n_traps / 2))
-        if not follow or n_traps < 2:
-            break
-        fitted = np.stack([found.fitted_logs(len(rows)) for found in findings.values()], axis=1)
-        tracks, before = rematch(tracks, readings, fitted), tracks
-        if not (changed := (tracks != before).any(axis=0)).any():
-            break
+                progress(len(analysed) / (len(analysed) + readings.logs.shape[1]))
+        return analysed[key]
+
+    tracks, strays = tracks_as_given(readings), 0
+    # A table in which every column already is one trap needs no sorting.
+    if follow and not (tracks.size and all(analyse(track).clean for track in tracks.T)):
+        tracks, strays = follow_traps(request.bias, readings)
+        for _ in range(MOST_REFITS * (tracks.shape[1] > 1)):
+            fitted = np.stack([analyse(track).fitted_logs(len(track)) for track in tracks.T], axis=1)
+            tracks, before = rematch(tracks, readings, fitted), tracks
+            if np.array_equal(tracks, before):
+                break
+    findings = [analyse(track) for track in tracks.T]
     if progress:
         progress(1.0)
-    return list(findings.values()), strays
+    return findings, strays
 
 
-def _rank_defects(found: Findings, device: Device) -> None:
-    names = list(DEFECTS[device.polarity])
+def _rank_defects(found: Findings, device: Device) -> list[str]:
+    """Add the candidates to what was found, and return any doubt about them."""
     values = {name: found.values.get(name, np.nan) for name in TOLERANCE}
     scores = mismatches(values, {name: found.errors.get(name, np.inf) for name in TOLERANCE}, device.polarity)
     found.values["mismatch"] = scores
     if np.isnan(scores).all():
-        return
+        return []
     if abs(device.permittivity - 3.9) > 0.5:
-        found.warnings.append(
-            "The candidate defects are those of SiO2, which this oxide is not: none is named."
-        )
-    elif np.nanmin(scores) > GOOD_MATCH:
-        found.warnings.append("It matches none of the candidate defects.")
-    elif np.isfinite([values["barrier"], values["energy"]]).all():
-        found.values["defect"] = names[int(np.nanargmin(scores))]
+        return ["The candidate defects are those of SiO2, which this oxide is not: none is named."]
+    if np.nanmin(scores) > GOOD_MATCH:
+        return ["It matches none of the candidate defects."]
+    if np.isfinite([values["barrier"], values["energy"]]).all():
+        found.values["defect"] = list(DEFECTS[device.polarity])[int(np.nanargmin(scores))]
+    return []
 
 
 def _dataset(

@@ -1,7 +1,7 @@
 """Follow each trap across a sweep in which every trace lists its traps in an order of its own.
 
-A trap's times and amplitude are smooth in bias and temperature. So each known trap predicts its readings at the
-next point, by a local linear fit, and the readings go to the traps that predict them best.
+A trap's times and amplitude are smooth in bias and temperature. So each known trap predicts its readings at
+the next point, by a local linear fit, and the readings go to the traps that predict them best.
 """
 
 import numpy as np
@@ -13,9 +13,9 @@ from noisewidgets.physics.constants import Array, thermal_voltage
 ABSENT = -1
 NEIGHBOURS = 8
 SHORTEST_TRACK = 3
-# The sweep's axes are V_GS, 1/kT and V_DS, in steps that change a typical trap's times about e-fold.
-AXIS_STEPS = np.array([0.1, 2.5, 0.2])
-# Before any slope is measured: the slopes expected of ln τ, ln τ and ln amplitude, and how far they may stray.
+# The axes are V_GS/kT, 1/T and V_DS/kT at the mean T, in steps that change a typical trap's times e-fold.
+AXIS_STEPS = np.array([4, 0.06, 8])
+# Before any is measured: the slopes expected of ln τ, ln τ and ln amplitude, and how far they may stray.
 EXPECTED_SLOPES = np.array([[0, 1.0, 0], [0, 1.0, 0], [0, 0, 0]])
 SLOPE_SPREAD = np.array([[1.2, 0.8, 1.2], [1.2, 0.8, 1.2], [0.5, 0.15, 0.3]])
 BEND = 0.1  # the share of a slope that may change from one step to the next
@@ -24,13 +24,18 @@ TAILS = 4
 NEW_TRAP_COST = 7.0  # in negative log-likelihood
 
 
+def tracks_as_given(readings: Readings) -> Array:
+    present = np.isfinite(readings.logs[..., :2]).any(axis=-1)
+    return np.where(present, np.arange(present.shape[1]), ABSENT)
+
+
 def follow_traps(bias: Bias, readings: Readings) -> tuple[Array, int]:
     """For (point, trap), the column of the readings that is this trap, or -1; and how many fit no trap."""
-    present = np.isfinite(readings.logs[..., :2]).any(axis=-1)
+    as_given = tracks_as_given(readings)
+    present = as_given != ABSENT
     if np.count_nonzero(present.any(axis=1)) < 2:
-        return np.where(present, np.arange(present.shape[1]), ABSENT)[:, present.any(axis=0)], 0
+        return as_given[:, present.any(axis=0)], 0
     sweep = _Sweep(bias, readings, present)
-    as_given = np.where(present, np.arange(present.shape[1]), ABSENT)
     grown = sweep.reassign(_without_strays(sweep.grow()))
     # A table that was already in order stays as it is, unless another order is clearly better.
     tracks = as_given if sweep.cost(as_given) <= sweep.cost(grown) + 1 else grown
@@ -42,7 +47,7 @@ def follow_traps(bias: Bias, readings: Readings) -> tuple[Array, int]:
 def rematch(tracks: Array, readings: Readings, fitted: Array) -> Array:
     """Deal each point's readings out again, by the logarithms `fitted` (point, trap, quantity).
 
-    Where two traps' curves touch, smoothness alone may swap them; their physics, fitted to all points, will not.
+    Where two traps' curves touch, smoothness alone may swap them. A fit to all points mends that.
     """
     tracks = tracks.copy()
     for row, logs, errors, expected in zip(tracks, readings.logs, readings.errors, fitted, strict=True):
@@ -66,7 +71,8 @@ def _without_strays(tracks: Array) -> Array:
 
 class _Sweep:
     def __init__(self, bias: Bias, readings: Readings, present: Array) -> None:
-        axes = bias.vgs, 1 / thermal_voltage(bias.temperature), bias.directed_vds
+        kt = np.mean(thermal_voltage(bias.temperature))
+        axes = bias.vgs / kt, kt / thermal_voltage(bias.temperature), bias.directed_vds / kt
         self.places = np.stack(axes, axis=-1) / AXIS_STEPS
         self.logs = readings.logs.copy()
         self.logs[..., 2] -= np.log(np.maximum(np.abs(bias.vds), 1e-3))[:, None]
@@ -93,7 +99,7 @@ class _Sweep:
     def reassign(self, tracks: Array) -> Array:
         """Match each point again, now that it has neighbours on all sides."""
         tracks = tracks.copy()
-        for point in np.flatnonzero(self.present.any(axis=1)):
+        for point in np.flatnonzero(self.present.any(axis=1)).tolist():
             tracks[point] = self._match(point, tracks)[0]
         return tracks
 

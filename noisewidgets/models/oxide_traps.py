@@ -56,7 +56,7 @@ class OxideTraps(Parameters):
     peak, peak_energy, peak_width : 1, eV, eV
         A band of defects on top of the flat density. Its energy is counted as a Trap's is.
     thickness : m
-        How deep the traps reach; by default the device's `tox`. Give it where `tox` is an equivalent thickness.
+        How deep the traps reach: by default the device's `tox`, which is wrong if that is an equivalent one.
     tunnelling_length, tau0 : m, s
         The defaults are those of Gauthier et al. 2023 and of Hellenbrand et al. 2020.
     omega : 1/V
@@ -114,7 +114,8 @@ class OxideTraps(Parameters):
         shortest, longest = check_window(window)
         fermi = FermiLevel.mid_channel(device, *bias)
         depth, energy = self._draw_sites(device, fermi, shortest, longest, settle_seed(seed))
-        level, tau = fermi.energy(depth) - energy, self.tau0 * np.exp(depth / self.tunnelling_length)
+        level: Array = np.asarray(fermi.energy(depth)) - energy
+        tau = self.tau0 * np.exp(depth / self.tunnelling_length)
         odds = np.exp(np.clip(level / fermi.kt, -300, 300))
         tau_c, tau_e = tau * (1 + odds), tau * (1 + 1 / odds)
         seen = (np.minimum(tau_c, tau_e) >= shortest) & (np.maximum(tau_c, tau_e) <= longest)
@@ -149,9 +150,12 @@ class OxideTraps(Parameters):
         frequency: Sweepable,
         temperature: Sweepable = 300.0,
     ) -> xr.Dataset:
-        """The mean noise of the transistor: `svg`, `sid`, `svfb`, `id`, `gm` and `id_over_gm`, as `flicker_noise`.
+        """The mean noise of the transistor.
 
-        Also the `depth` that each frequency probes.
+        Returns
+        -------
+        Dataset with `svg`, `sid`, `svfb`, `id`, `gm` and `id_over_gm`, as `flicker_noise`; and the `depth`
+        that each frequency probes.
         """
         check_type("device", device, Device)
         sweep = Sweep(
@@ -190,7 +194,7 @@ class OxideTraps(Parameters):
         temperature: Sweepable = 300.0,
         series_resistance: Sweepable = 0.0,
     ) -> xr.Dataset:
-        """The gate's loss and noise: at `vgs`, with source and drain grounded, or at a `band_bending` in kT/q.
+        """The gate's loss and noise: at `vgs`, with the channel grounded, or at a `band_bending` in kT/q.
 
         Returns
         -------

@@ -290,7 +290,7 @@ def _dataset(
         }
         shape = (*sweep.shape, *own.values())
         variables[name] = variable((*sweep.sizes, *own), values.reshape(shape), units, long_name)
-    coords = {
+    coords: dict[Any, xr.Variable] = {
         **sweep.coords,
         **axes,
         "device": variable("device", np.arange(len(columns["svg"][0])), "1", "device"),

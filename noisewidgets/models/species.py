@@ -44,7 +44,7 @@ class TrapSpecies(Parameters):
 
     With an `energy`, each trap's times follow from its kinetics, as a Trap's do. Without one the species has
     the thesis's many-trap statistics, which give 1/f noise: at any bias, log τ is uniform and the levels lie
-    about the Fermi level.
+    about the Fermi level. `barrier` and `sigma0` then do not set the times.
 
     Parameters
     ----------

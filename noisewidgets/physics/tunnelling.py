@@ -55,6 +55,6 @@ def density_from_loss(gp_over_omega: Real, tunnelling_length: Real) -> Real:
 def traps_in_window(area: Real, tunnelling_length: Real, kt: Real, shortest: Real, longest: Real) -> Real:
     """How many traps per unit N_t have both τ_c and τ_e between two times.
 
-    The map from depth/λ and level/kT to ln τ_c and ln τ_e keeps areas, so the traps lie evenly on that square.
+    The map from depth/λ and level/kT to ln τ_c and ln τ_e keeps areas, so traps lie evenly on that square.
     """
     return area * tunnelling_length * kt * np.log(longest / shortest) ** 2
