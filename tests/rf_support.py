@@ -36,7 +36,7 @@ def widened(model, times):
 
 
 def random_device(seed):
-    """Table 1 with each element off by a factor of about 2, at 0.4 to 20 times the width, and a grid for it."""
+    """Table 1 with each element off by a factor near 2, at 0.4 to 20 times the width, and a grid for it."""
     rng = np.random.default_rng(seed)
     changed = {name: value * rng.lognormal(0, 0.6) for name, value in vars(TABLE_1).items() if name != "f0"}
     spacing = np.geomspace if seed % 2 else np.linspace

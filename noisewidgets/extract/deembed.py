@@ -22,7 +22,7 @@ def deembed(dut: xr.Dataset, *, open: xr.Dataset, short: xr.Dataset | None = Non
     """Open de-embedding, or open-short with a `short` (Koolen et al. 1991), through scikit-rf.
 
     `dut` may hold many biases; each dummy is one measurement. The result keeps those of the device's
-    frequencies that the dummies span, and a dummy on another grid is interpolated. Either comes with a warning.
+    frequencies that the dummies span, and a dummy on another grid is interpolated. Both are warned of.
 
     Returns
     -------

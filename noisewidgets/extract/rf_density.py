@@ -53,7 +53,7 @@ def rf_trap_density(
     drain_area: Sweepable | None = None,
     frequency: float | None = None,
 ) -> xr.Dataset:
-    """N_t from each trap term of `fit_small_signal`, by exact inversion of the network and by the paper's (11).
+    """N_t from each trap term of `fit_small_signal`: by exact inversion of the network, and approximately.
 
     Parameters
     ----------
@@ -76,7 +76,8 @@ def rf_trap_density(
         `method` is "y11 capacitance", "y11 loss", "y12 capacitance", "y12 loss" or "gm": pick one with
         ``.sel({"method": "gm"})``.
         Over (..., method), for the whole band: `nt` (exact) and `nt_approx`, in m⁻³eV⁻¹, with their `_err`.
-        They hold at `depth` and `time_constant`.
+        They hold at `depth` and `time_constant`. `nt_err` includes the spread of the exact inversion
+        across the band, and no error in the arguments.
         Over (..., method, band), for each decade of frequency: `nt_profile` and `nt_profile_err` (exact), at
         `band_depth` and `band_time_constant`. Where a band tells little, noise can make it negative.
         Over (...): `traps_detected`. Where it is False, the densities are upper limits.
@@ -96,7 +97,7 @@ def rf_trap_density(
     terms = np.moveaxis(np.array(list(_terms_by_bias(fit, edges))), 0, 1).reshape(2, *sweep.shape, 5, -1)
     areas = [sweep["area"]] * 2 + [sweep["drain_area"]] * 2 + [1.0]
     terms = terms / _by_method(areas)[..., np.newaxis]
-    exact = _inverted(terms, centres, stack)
+    exact = _inverted(terms, centres, np.log([edges[-1] / edges[0], *edges[1:] / edges[:-1]]), stack)
     approximate = terms[..., 0] * _by_method([2.0] * 4 + [sweep["cox"] + sweep["cs"]]) / (Q * length)
 
     variables = {"traps_detected": fit["traps_detected"].variable}
@@ -107,7 +108,7 @@ def rf_trap_density(
     ):
         variables |= with_error(name, (*dims, *axes), value, error, "m^-3 eV^-1", long_name)
     depth = np.broadcast_to(probed_depth(centres, length, f0), (*sweep.shape, centres.size))
-    coords = {**bias_coords(fit), **_probe_coords(dims, centres, depth)}
+    coords: dict[Any, xr.Variable] = {**bias_coords(fit), **_probe_coords(dims, centres, depth)}
     warnings = list(_warnings(fit, terms[0, ..., 0], exact[0, ..., 0]))
     attrs = {name: fit.attrs[name] for name in ("source",) if name in fit.attrs}
     return xr.Dataset(variables, coords, attrs | {"warnings": warnings})
@@ -166,14 +167,18 @@ def _terms_by_bias(fit: xr.Dataset, edges: Array) -> Iterator[Array]:
         yield terms
 
 
-def _inverted(terms: Array, centres: Array, stack: GateStack) -> Array:
+def _inverted(terms: Array, centres: Array, widths: Array, stack: GateStack) -> Array:
+    """A term is a mean over a band, `widths` wide in ln f. Not knowing where it holds adds to the error."""
+    around = centres * np.exp(np.outer([0, -1, 1], widths / np.sqrt(12)))
     densities = np.empty_like(terms)
     shape = terms.shape[1:-2]
     for bias in np.ndindex(shape):
         here = GateStack(*(np.broadcast_to(each, shape)[bias] for each in stack))
-        densities[:, *bias] = density_from_terms(
-            _NETWORK_TERMS, terms[0][bias], terms[1][bias], centres, here
-        )
+        values, errors = np.tile(terms[:, *bias], 3)
+        found = density_from_terms(_NETWORK_TERMS, values, errors, around.ravel(), here)
+        (density, below, above), (error, _, _) = (np.split(each, 3, axis=1) for each in found)
+        spread = np.nan_to_num((above - below) / 2, nan=np.inf)
+        densities[:, *bias] = density, np.where(np.isnan(density), np.inf, np.hypot(error, spread))
     return densities
 
 
@@ -191,7 +196,7 @@ def _probe_coords(dims: tuple[Hashable, ...], centres: Array, depth: Array) -> d
 
 def _warnings(fit: xr.Dataset, terms: Array, densities: Array) -> Iterator[str]:
     if not fit["traps_detected"].all():
-        yield "Where traps_detected is False the trap terms may be noise or pads: read the densities as upper limits."
+        yield "Where no traps were detected the terms may be noise or pads: the densities are upper limits."
     beyond = (np.isfinite(terms) & np.isnan(densities)).reshape(-1, len(_ELEMENT_OF)).any(axis=0)
     if beyond.any():
         yield (

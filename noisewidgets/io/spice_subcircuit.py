@@ -41,8 +41,8 @@ def write_spice_subcircuit(
     Parameters
     ----------
     form : "rc" or "exact"
-        "rc" builds the traps from resistors and capacitors, fitted over `band`, and uses only R, C, L, V and G
-        elements: it is for any SPICE, in AC and transient runs. A real network ties its loss to its
+        "rc" builds the traps from resistors and capacitors, fitted over `band`, and uses only R, C, L, V and
+        G elements: it is for any SPICE, in AC and transient runs. A real network ties its loss to its
         capacitance, ``g_w = π/2 c_w``. The lumped model need not, and where it does not no circuit can follow
         it: a UserWarning then gives the deviation.
         "exact" writes the lumped equations themselves with ngspice's `hertz` variable, for AC runs alone.
@@ -96,7 +96,7 @@ def _fixed_elements(p: Mapping[str, float]) -> Iterator[str]:
     yield "* Access and channel resistances, leakage and the output"
     for element, nodes in (("rg", "gate g"), ("rs", "source s"), ("rd", "drain d")):
         yield f"{element.upper()} {nodes} {p[element]:.12g}" if p[element] > 1e-9 else f"V{element} {nodes} 0"
-    ri, rj = np.clip(channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"]), 1e-6, 1e18)
+    ri, rj = np.clip(np.array(channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"])), 1e-6, 1e18)
     yield f"Ri xs s {ri:.12g}"
     yield f"Rj xd d {rj:.12g}"
     for element, nodes in (("ggs_leak", "g s"), ("ggd_leak", "g d"), ("gds", "d s")):

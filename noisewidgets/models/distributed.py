@@ -78,7 +78,7 @@ def distributed_response(
     """
     profile = _depth_profile(nt)
     sweep = Sweep(
-        **({} if profile else {"nt": (OXIDE_TRAP_DENSITY, nt)}),  # type: ignore[arg-type]
+        **({} if profile else {"nt": (OXIDE_TRAP_DENSITY, nt)}),
         tox=(TOX, tox),
         permittivity=(PERMITTIVITY, permittivity),
         cs=(CS, cs),

@@ -128,7 +128,7 @@ def stability_circles(two_port: xr.Dataset) -> xr.Dataset:
     s = matrices(two_port, "s")
     ports = Matrix.of(s if along else s[..., 0, :, :])
     dims = (*bias_dims(two_port), *along)
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for plane, seen in (("source", Matrix(*ports[::-1])), ("load", ports)):
         centre, radius, inside = load_stability_circle(seen)
         variables |= {

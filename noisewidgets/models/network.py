@@ -132,10 +132,11 @@ def flip_ports(two_port: xr.Dataset) -> xr.Dataset:
 
 def looks_swapped(forward_over_reverse: Array) -> bool:
     """Whether |y21/y12|, over all biases and frequencies, shows a transistor that amplifies backwards."""
-    backwards = np.count_nonzero(forward_over_reverse < 0.5)
-    return bool(
-        backwards > max(forward_over_reverse.size / 4, 5 * np.count_nonzero(forward_over_reverse > 2))
+    backwards, forwards = (
+        np.count_nonzero(forward_over_reverse < 0.5),
+        np.count_nonzero(forward_over_reverse > 2),
     )
+    return bool(backwards > forward_over_reverse.size / 4 and backwards > 5 * forwards)
 
 
 def from_network(network: "skrf.Network") -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""Causal stand-ins for the lumped trap terms: sums of first-order relaxations, which a circuit can be built of."""
+"""Causal stand-ins for the lumped trap terms: sums of relaxations, which a circuit can be built of."""
 
 import math
 from typing import NamedTuple

@@ -95,6 +95,6 @@ def test_ihp_hbt_gives_its_authors_result(shared_data):
 
 
 def test_ihp_hbt_gives_its_authors_cutoff_frequencies(shared_data):
-    measured = nw.read_twoport(shared_data / "rf" / "ihp-hbt" / "h21GU_f_vcb025.mdm", parameter="S_deemb")
+    measured = nw.read_twoport(shared_data / "rf" / "ihp-hbt" / "ftfmax_vcb025.mdm", parameter="S_deemb")
     found = nw.gains(measured.sel(vb=0.94, method="nearest"), band=(30e9, 30e9))
-    np.testing.assert_allclose([found["ft"], found["fmax"]], [347.367e9, 446.399e9], rtol=1e-4)
+    np.testing.assert_allclose([found["ft"], found["fmax"]], [347.367e9, 446.399e9], atol=0.0005e9)

@@ -39,7 +39,7 @@ def test_a_linked_density_comes_back_against_gate_voltage():
 def test_with_noise_the_density_lies_within_its_errors():
     found = density(measure(lumped_trap_terms(TABLE_1, nt=1e25, **GATE)))
     assert (abs(found["nt"] - 1e25) < 3 * found["nt_err"]).all()
-    assert (found["nt_err"] < 0.12e25).all()
+    assert found["nt"].sel({"method": "gm"}) == pytest.approx(1e25, rel=0.1)
     assert found["depth"].item() == pytest.approx(0.13e-9 * np.log(300e9 / np.sqrt(10e6 * 67e9)), abs=1e-15)
 
 
@@ -52,7 +52,9 @@ def test_the_approximate_forms_are_the_papers():
 
 def test_the_distributed_network_gives_its_density_and_a_flat_profile():
     found = density(with_noise(with_network(1e25), 2e-4))
-    np.testing.assert_allclose(found["nt"], 1e25, rtol=0.15)
+    np.testing.assert_allclose(found["nt"], 1e25, rtol=0.1)
+    assert (abs(found["nt"] - 1e25) < 2 * found["nt_err"]).all()
+    assert (found["nt_err"] < 0.1e25).all()
     assert (abs(found["nt_profile"] - 1e25) < 4 * found["nt_profile_err"]).all()
     np.testing.assert_allclose(found["nt_profile"].sel({"method": "gm"}), 1e25, rtol=0.05)
     np.testing.assert_allclose(found["nt_profile"].isel(band=-1), 1e25, rtol=0.1)

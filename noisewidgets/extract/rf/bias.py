@@ -28,7 +28,7 @@ _COLD = dict.fromkeys(("gm_i", "cm", "cgd_i", "alpha", "gamma1", "gamma2", "g10"
 
 
 class BiasFit(NamedTuple):
-    """`values` and `errors` are what is reported, and `with_traps` and `without_traps` give the two curves."""
+    """`values` and `errors` are reported, and `with_traps` and `without_traps` give the two curves."""
 
     values: Values
     errors: Values
@@ -110,23 +110,23 @@ def _warnings(best: BestFit, errors: Values, bounds: Bounds) -> Iterator[str]:
     untold = [name for name, error in errors.items() if np.isinf(error)]
     if split := [name for name in untold if name in _SPLIT]:
         yield (
-            f"One bias cannot tell {', '.join(split)} apart, so their errors are infinite. Use the sums cgs and "
-            "cgd, or fix cgs_p and cgd_p at their off-state values."
+            f"One bias cannot tell {', '.join(split)} apart, so their errors are infinite. "
+            "Use the sums cgs and cgd, or fix cgs_p and cgd_p at their off-state values."
         )
     if others := [name for name in untold if name not in _SPLIT]:
         yield f"The data cannot tell {', '.join(others)}, so their errors are infinite."
     if fitted := [name for name in ACCESS if name in free]:
         yield (
-            f"Fitted from one bias, {', '.join(fitted)} lean on the model's channel resistances, and gm_i and "
-            "gds with them. Give them in `fixed`, or pass a `cold` measurement."
+            f"Fitted from one bias, {', '.join(fitted)} lean on the model's channel resistances, and gm_i "
+            "and gds with them. Give them in `fixed`, or pass a `cold` measurement."
         )
     for name in set(bounds) & set(free):
         if np.isclose(values[name], bounds[name], rtol=1e-3, atol=1e-9 * best.problem.sizes[name]).any():
             yield f"{name} ended at its bound, so its error and those of its neighbours are not reliable."
     if not best.noise.is_white:
         yield (
-            "The residuals are not noise: ripple, pads or lead inductance are left in the data. The errors are "
-            "widened but may still be too small. Check the de-embedding, or fit a narrower band."
+            "The residuals are not noise: ripple, pads or lead inductance are left in the data. The errors "
+            "are widened but may still be too small. Check the de-embedding, or fit a narrower band."
         )
     if best.noise.outliers.any():
         yield "Some points lie far from their neighbours and were left out: `outlier` marks them."

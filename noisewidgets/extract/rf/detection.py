@@ -19,6 +19,7 @@ from noisewidgets.physics.twoport import Matrix, s_to_y
 
 _SIGNIFICANT, _CERTAIN = 3.0, 5.0  # standard errors
 _EVIDENCE = 30.0  # in χ², for three coefficients: noise alone reaches it less than once in 100,000 fits
+_OVERWHELMING = 300.0  # ripple, whose residuals are not noise, reaches about 60
 _BLIND_GAMMA1 = 1e-3  # an error on γ1 that would hide a typical trap density
 _POWERS = 4  # of jω, which stand for delays, inductances and errors in the access resistances
 
@@ -31,15 +32,16 @@ class Verdict(NamedTuple):
 
 
 def judge_traps(best: BestFit, errors: Values) -> Verdict:
-    """Traps need a significant rise of g_m, borne out by the gate or else by a fit that leaves only noise."""
+    """Traps need a significant rise of g_m. Unless overwhelming, the gate or a clean fit must bear it out."""
     values = best.solution.values
     seen = {name for name in TRAP_TERMS if values[name] > _SIGNIFICANT * errors[name]}
     in_gate = not seen.isdisjoint({"cgs_w", "ggs_w", "cgd_w", "ggd_w"})
-    in_gm = "gamma1" in seen and transconductance_evidence(best.problem, values, best.noise) > _EVIDENCE
-    # Where the model leaves only noise, its own errors can be believed.
-    if best.noise.is_white and in_gate and values["gamma1"] > _CERTAIN * errors["gamma1"]:
+    evidence = transconductance_evidence(best.problem, values, best.noise) if "gamma1" in seen else 0.0
+    in_gm, certain = evidence > _EVIDENCE, values["gamma1"] > _CERTAIN * errors["gamma1"]
+    if in_gm and (in_gate or best.noise.is_white or (certain and evidence > _OVERWHELMING)):
         return Verdict(True)
-    if in_gm and (in_gate or best.noise.is_white):
+    # Where the model leaves only noise, its own errors can be believed.
+    if best.noise.is_white and in_gate and certain:
         return Verdict(True)
     # In the off-state g_m cannot testify. The gate-drain branch then can, since pads load the ports instead.
     if errors["gamma1"] > _BLIND_GAMMA1 and best.noise.is_white and {"cgd_w", "ggd_w"} <= seen:
@@ -49,8 +51,8 @@ def judge_traps(best: BestFit, errors: Values) -> Verdict:
     if in_gate:
         return Verdict(
             False,
-            "The gate is lossy or dispersive but the transconductance shows no clear trap dispersion. Lossy pads "
-            "do the same, so this does not count as traps: check the de-embedding.",
+            "The gate is lossy or dispersive but the transconductance shows no clear trap dispersion. "
+            "Lossy pads do the same, so this does not count as traps: check the de-embedding.",
         )
     return Verdict(False)
 
@@ -79,7 +81,7 @@ def transconductance_evidence(problem: Problem, values: Values, noise: Noise) ->
     )
     variance = max(chi2.min() / (2 * frequency.size - _POWERS - len(traps) - 2), 1e-2)
     variance *= correlation_length(residuals[chi2.argmin()] / np.sqrt(variance))
-    # In a narrow band a step trades against the rise, so any step that fits about as well may settle the sign.
+    # In a narrow band a step trades against the rise, so any step that fits nearly as well may set the sign.
     rising = chi2[rises > 0].min(initial=np.inf)
     return max(0.0, float(without - rising) / variance) if rising - chi2.min() < 9 * variance else 0.0
 
@@ -92,7 +94,7 @@ def _transfer_noise(y: Matrix, sigma: Array, z0: float) -> Array:
 
 
 def _fit_each_step(measured: Array, columns: Array, steps: Array) -> tuple[Array, Array, Array]:
-    """Fit real multiples of `columns` and of one step. For each step: χ², the last column's multiple, residuals."""
+    """Fit real multiples of `columns` and one step. For each step: χ², the last multiple, the residuals."""
     curves = np.vstack([measured, steps]).view(float)
     design = np.ascontiguousarray(columns).view(float)
     multiples = np.linalg.lstsq(design.T, curves.T)[0].T

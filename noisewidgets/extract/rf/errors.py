@@ -51,7 +51,7 @@ def covariance(best: BestFit, access_covariance: Array | None = None, mixing: Ar
         return np.empty((0, 0))
     jacobian = _slopes(best, free) if mixing is None else _slopes(best, free) @ mixing
     n_data = 2 * np.count_nonzero(best.problem.weights)
-    own = covariance_from(jacobian) * n_data / max(n_data - len(free), 1)
+    own = covariance_from(jacobian) * n_data / max(int(n_data) - len(free), 1)
     if access_covariance is None:
         return own
     norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)

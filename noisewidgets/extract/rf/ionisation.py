@@ -1,8 +1,8 @@
 """Impact ionisation at every time constant at once.
 
-Its step can sit anywhere in the band, and a weak one trades against the rise of g_m that traps cause. χ² then has
-several valleys, so neither one descent nor one curvature is enough. The step's heights enter almost linearly,
-which lets every time constant be tried for the price of one Jacobian.
+Its step can sit anywhere in the band, and a weak one trades against the rise of g_m that traps cause. χ² then
+has several valleys, so neither one descent nor one curvature is enough. The step's heights enter almost
+linearly, which lets every time constant be tried for the price of one Jacobian.
 """
 
 from collections.abc import Sequence

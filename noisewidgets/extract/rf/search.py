@@ -1,4 +1,4 @@
-"""Find the best fit at one bias: search on thinned data, then polish on all of it with weights from the noise."""
+"""The best fit at one bias: search on thinned data, then polish on all of it, weighted by its noise."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace

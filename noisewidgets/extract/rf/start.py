@@ -51,7 +51,7 @@ def direct_extraction(frequency: Array, s: Array, z0: float, known: Mapping[str,
 
 def with_split(values: Values, source_share: float, drain_share: float) -> Values:
     """Share each gate capacitance anew between its intrinsic and its parasitic element."""
-    shared = {}
+    shared: Values = {}
     for gate, share in (("cgs", source_share), ("cgd", drain_share)):
         total = values[f"{gate}_i"] + values[f"{gate}_p"]
         shared |= {f"{gate}_i": share * total, f"{gate}_p": (1 - share) * total}
