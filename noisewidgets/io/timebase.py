@@ -25,8 +25,11 @@ def tidy_rate(rate: float) -> float:
     return float(f"{rate:.12g}")
 
 
-def find_timebase(stamps: Array) -> Timebase | None:
-    """An even grid if rounding explains the stamps; else the stamps as they are. None unless they rise."""
+def find_timebase(stamps: Array, *, overwrite: bool = False) -> Timebase | None:
+    """An even grid if rounding explains the stamps; else the stamps as they are. None unless they rise.
+
+    With `overwrite` the grid takes the place of the stamps, which saves a long record much time.
+    """
     step = (stamps[-1] - stamps[0]) / (stamps.size - 1)
     if not step > 1e-30:
         return None
@@ -41,7 +44,7 @@ def find_timebase(stamps: Array) -> Timebase | None:
         steps = np.diff(stamps)
         if np.count_nonzero(steps > GAP * step) <= max(2, 0.05 * steps.size):
             return _uneven(stamps, steps)
-    return _undo_rounding(stamps) or (_uneven(stamps, np.diff(stamps)) if least > 0 else None)
+    return _undo_rounding(stamps, overwrite) or (_uneven(stamps, np.diff(stamps)) if least > 0 else None)
 
 
 def _pieces(stamps: Array) -> Iterator[tuple[int, Array]]:
@@ -78,7 +81,7 @@ def _resolution_of(stamps: Array) -> Callable[[Array], Array | float]:
     return lambda values: finest
 
 
-def _undo_rounding(stamps: Array) -> Timebase | None:
+def _undo_rounding(stamps: Array, overwrite: bool) -> Timebase | None:
     """Fit a line to a sample of the stamps, and accept it if every stamp lies within its rounding of it."""
     n = stamps.size
     index = np.unique(
@@ -93,9 +96,9 @@ def _undo_rounding(stamps: Array) -> Timebase | None:
         if not step > 0 or np.any(misses > 0.8 * resolution_of(piece) + 1e-6 * step):
             return None
     step, start = _roundest(since, index, resolution, step, start)
-    time = np.arange(n, dtype=float)
-    time *= step
-    time += stamps[0] + start
+    time, origin = stamps if overwrite else np.empty(n), stamps[0] + start
+    for first, piece in _pieces(time):
+        piece[:] = origin + step * np.arange(first, first + piece.size, dtype=float)
     warning = (
         f"The last digit of the times is worth {coarsest / step:.2g} samples. They were replaced by an even grid, "
         "and a gap shorter than that would not show."

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from noisewidgets.io.stack import stack
@@ -12,7 +13,7 @@ from noisewidgets.io.tables.grid import coordinate, levels_of
 from noisewidgets.io.tables.labels import has_role, roles_of, split_label
 from noisewidgets.io.tables.load import options_of
 from noisewidgets.io.tables.pick import Picker, with_roles
-from noisewidgets.io.tables.source import FileLike, open_source
+from noisewidgets.io.tables.source import FileLike, open_lazily
 from noisewidgets.io.tables.sweeps import saved_result
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.io.tables.unit_text import ascii_unit, parse_unit
@@ -68,7 +69,7 @@ def read_trace(
     if column is not None:
         options = replace(options, columns={**options.columns, "signal": column})
     rate = None if sample_rate is None else SAMPLE_RATE.scalar("sample_rate", sample_rate)
-    picker = Picker.open(open_source(path), options, _ROLES, trace_merit)
+    picker = Picker.open(open_lazily(path), options, _ROLES, trace_merit)
     saved = saved_result(picker, "signal")
     if saved is not None and rate is None and ("sample_rate" in saved.attrs or "sample_rate" in saved.coords):
         return saved
@@ -258,7 +259,7 @@ def _record(
         timebase, order = _stamped_time(picker, clock, stamps[rows], rows.start, rate)
         values = values[order]
     picker.warn(*timebase.warnings)
-    coords = {"time": coordinate("time", "time", timebase.time)}
+    coords = {"time": coordinate("time", "time", pd.Index(timebase.time, copy=False))}
     return xr.Dataset(
         {"signal": variable("time", values, "", "")}, coords, {"sample_rate": timebase.sample_rate}
     )
@@ -310,7 +311,7 @@ def _stamped_time(
 ) -> tuple[Timebase, slice | Array]:
     """The time base in s, and the order in which to take the samples."""
     order: slice | Array = slice(None)
-    timebase = find_timebase(stamps)
+    timebase = find_timebase(stamps, overwrite=True)
     if timebase is None:
         order = np.argsort(stamps, kind="stable")
         timebase = find_timebase(stamps[order]) if np.all(np.diff(stamps[order]) > 0) else None

@@ -1,8 +1,10 @@
 """The data rows of one table, made into columns."""
 
+import os
 import re
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,10 +12,12 @@ import pandas as pd
 from noisewidgets.errors import InputError
 from noisewidgets.io.tables.cells import Cell, Kind, Numbers, kind_of, to_numbers
 from noisewidgets.io.tables.header import Header, known_names
-from noisewidgets.io.tables.rows import Row
+from noisewidgets.io.tables.rows import Row, usual_width
 from noisewidgets.io.tables.table import Column
 from noisewidgets.io.tables.unit_text import is_unit
+from noisewidgets.physics.constants import Array
 
+N_THREADS = min(8, os.cpu_count() or 1)
 _MAX_WORDED_ROWS = 20_000
 
 
@@ -30,6 +34,15 @@ class Style:
 
 def _cells(bulk: pd.Series) -> list[Cell]:
     return [cell.strip() if isinstance(cell, str) else "" if cell != cell else cell for cell in bulk.tolist()]
+
+
+def _concatenated(parts: list[Array]) -> Array:
+    """On several cores: most of the time goes into touching fresh memory."""
+    edges = np.cumsum([part.size for part in parts])
+    whole = np.empty(edges[-1])
+    with ThreadPoolExecutor(N_THREADS) as pool:
+        list(pool.map(np.copyto, np.split(whole, edges[:-1]), parts))
+    return whole
 
 
 def cell_rows(rows: list[Row]) -> list[list[Cell]]:
@@ -80,7 +93,7 @@ class Body:
                     parts += [Numbers(row.bulk[at].to_numpy(float)) for row in group if row.bulk is not None]
             if not any(part.unit for part in parts):
                 fault = next((part.fault for part in parts if part.fault), "")
-                return Numbers(np.concatenate([part.values for part in parts]), fault=fault)
+                return Numbers(_concatenated([part.values for part in parts]), fault=fault)
         cells: list[Cell] = []
         for row in self.rows:
             if row.bulk is None:
@@ -175,13 +188,12 @@ class Body:
     def _checked(self, header: Header, core: list[int]) -> Header:
         """Refuse rows whose cells cannot be matched to the columns."""
         source, word = self.style.source, self.style.row_word
-        if self.style.spaced:
-            lengths = [len(row.cells) for row in self.rows]
-            for row, later in zip(self.rows, lengths[1:], strict=False):
-                if len(row.cells) <= core[-1] < later:
-                    raise InputError(
-                        f"{source}, {word} {row.line} lacks a value, and spaces do not show which. Write NaN there."
-                    )
+        width = usual_width(self.rows)
+        for row, later in pairwise(self.rows if self.style.spaced else ()):
+            if len(row.cells) < width and later.kind(width - 1) is Kind.NUMBER:
+                raise InputError(
+                    f"{source}, {word} {row.line} lacks a value, and spaces do not show which. Write NaN there."
+                )
         if not header.rows or not known_names(header.rows[0]) or len(header.rows[0].cells) > core[-1]:
             return header
         names = header.rows[0]

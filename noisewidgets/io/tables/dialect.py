@@ -8,11 +8,13 @@ from collections.abc import Iterable
 from noisewidgets.errors import InputError
 from noisewidgets.io.tables.cells import Kind, decimal_mark_of, kind_of
 from noisewidgets.io.tables.rows import COMMENT_MARKS
+from noisewidgets.io.tables.window import Text
 
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _WHOLE_LINE = "\n"
 _WORDS = re.compile(r'"[^"]*"|[^ \t]+')
+_LEADING_NUMBER = re.compile(r'[\s",;|]*[-+−]?[.,]?\d')
 _SAMPLE = 6000
 
 
@@ -31,10 +33,10 @@ def split_line(line: str, separator: str) -> list[str]:
     return [cell.strip().strip('"') for cell in line.split(separator)]
 
 
-def sample_lines(data: bytes) -> list[str]:
+def sample_lines(data: Text) -> list[str]:
     """Lines that look like data, from the start, the middle and the end."""
     if len(data) <= 4 * _SAMPLE:
-        lines = data.split(b"\n")
+        lines = data[:].split(b"\n")
     else:
         starts = (0, len(data) // 3, 2 * len(data) // 3, len(data) - _SAMPLE)
         pieces = [data[start : start + _SAMPLE] for start in starts]
@@ -43,10 +45,13 @@ def sample_lines(data: bytes) -> list[str]:
     texts = [text for text in texts if re.search(r"\d", text) and not text.lstrip().startswith(COMMENT_MARKS)]
     numeric = [text for text in texts if len(re.findall(r"[^\W\deE]", text)) < 0.35 * len(text)]
     chosen = numeric if len(numeric) > len(texts) / 5 else texts
-    return chosen[:: 1 + len(chosen) // 120]
+    # A preamble may outnumber the data, but its lines begin with words.
+    if any(map(_LEADING_NUMBER.match, texts[-3:])):
+        chosen = list(filter(_LEADING_NUMBER.match, texts))
+    return chosen[:: 1 + len(chosen) // 80]
 
 
-def find_separator(name: str, data: bytes, lines: list[str], decimal: str | None) -> str:
+def find_separator(name: str, data: Text, lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the least text outside numbers."""
     stray = {separator: _stray_text(lines, separator) for separator in SEPARATORS}
     used = [mark for mark in SEPARATORS if any(len(split_line(line, mark)) > 1 for line in lines)]
@@ -71,7 +76,7 @@ def _is_padded_with_tabs(lines: list[str]) -> bool:
     return len({sum(shape) for shape in shapes}) == 1 and len({len(shape) for shape in shapes}) > 1
 
 
-def _one_column_or_two(name: str, data: bytes, lines: list[str], decimal: str | None) -> str:
+def _one_column_or_two(name: str, data: Text, lines: list[str], decimal: str | None) -> str:
     """Settle "12,5": a decimal comma, or two whole numbers."""
     if decimal:
         return _WHOLE_LINE if decimal == "," else ","

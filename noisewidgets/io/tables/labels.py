@@ -97,7 +97,7 @@ def split_label(label: str) -> tuple[str, str]:
     label = tidy(label)
     if len(label) > 200:
         return label, ""
-    if is_unit(label) and len(label) > 1 and not roles_of(label) and not re.search(r"[ _(\[]", label):
+    if _is_only_a_unit(label):
         return "", label
     if match := _BRACKETED.fullmatch(label):
         name, inside = match[1], (match[2] or match[3] or match[4] or "").strip()
@@ -116,6 +116,16 @@ def split_label(label: str) -> tuple[str, str]:
             if stem and not re.search("[ _]", suffix) and _is_suffix_unit(stem, suffix):
                 return stem, "degC" if suffix.lower() == "c" else suffix
     return label, ""
+
+
+def _is_only_a_unit(label: str) -> bool:
+    """True of "Volt" and "V^2/Hz", but not of "V" or "f/Hz"."""
+    is_name = (
+        roles_of(label)
+        or "frequency" in roles_of(label.split("/")[0])
+        or re.search(r"[ _\[]|(?<!sqrt)\(", label)
+    )
+    return len(label) > 1 and is_unit(label) and not is_name
 
 
 def _is_suffix_unit(stem: str, suffix: str) -> bool:

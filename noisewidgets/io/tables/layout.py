@@ -13,7 +13,7 @@ from noisewidgets.io.tables.cells import Cell, Kind
 from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_notes
 from noisewidgets.io.tables.header import Header, find_header, known_names
 from noisewidgets.io.tables.labels import roles_of, split_label
-from noisewidgets.io.tables.rows import Row
+from noisewidgets.io.tables.rows import Row, usual_width
 from noisewidgets.io.tables.table import Table
 
 MAX_COLUMNS = 10_000
@@ -28,7 +28,7 @@ class _Block:
     warnings: list[str]
 
     def header(self, style: Style) -> Header:
-        return find_header(self.above, self.core, len(self.rows[len(self.rows) // 2].cells), style.spaced)
+        return find_header(self.above, self.core, usual_width(self.rows), style.spaced)
 
 
 def find_tables(rows: list[Row], style: Style) -> list[Table]:
@@ -51,9 +51,7 @@ def find_tables(rows: list[Row], style: Style) -> list[Table]:
         blocks[-1].warnings.append(
             f"From {style.row_word} {skipped[0].line} on, {skipped[0].note!r:.50}, is not data."
         )
-    # Stray numbers in a preamble are no table.
-    if any(len(block.rows) > 2 for block in blocks):
-        blocks = _without_strays(blocks, style)
+    blocks = _without_strays(blocks)
     headers = [block.header(style) for block in blocks]
     for at in range(1, len(blocks)):  # later blocks often leave the header out
         if not headers[at].labels and blocks[at].core == blocks[at - 1].core:
@@ -130,20 +128,19 @@ def _absorb(previous: _Block, block: _Block, style: Style) -> bool:
     return True
 
 
-def _without_strays(blocks: list[_Block], style: Style) -> list[_Block]:
-    kept, carried = [], []
-    for index, block in enumerate(blocks):
-        block.above = carried + block.above
-        is_stray = (
-            len(block.rows) <= 2
-            and not kept
-            and index + 1 < len(blocks)
-            and block.core != blocks[index + 1].core
-        )
-        carried = block.above + block.rows if is_stray else []
-        if not is_stray:
-            kept.append(block)
-    return kept
+def _without_strays(blocks: list[_Block]) -> list[_Block]:
+    """A row or two of numbers in a preamble are no table."""
+    while len(blocks) > 1:
+        first, second = blocks[:2]
+        if (
+            first.core == second.core
+            or len(first.rows) > 2
+            or len(first.rows) >= max(len(block.rows) for block in blocks)
+        ):
+            break
+        second.above = first.above + first.rows + second.above
+        blocks = blocks[1:]
+    return blocks
 
 
 def _table(block: _Block, header: Header, style: Style) -> Table:

@@ -1,7 +1,8 @@
 """Tell a file's format from its content."""
 
+import codecs
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +10,10 @@ from noisewidgets.errors import InputError, check_choice
 from noisewidgets.io.tables import arrays, instruments
 from noisewidgets.io.tables.mdm import mdm_tables
 from noisewidgets.io.tables.sheets import sheet_tables, zip_members
-from noisewidgets.io.tables.source import Source, as_utf8
+from noisewidgets.io.tables.source import Source, as_utf8, open_source
 from noisewidgets.io.tables.table import Options, Table
 from noisewidgets.io.tables.text import text_tables
+from noisewidgets.io.tables.window import Window
 
 _HDF5 = b"\x89HDF"
 _BINARY = {
@@ -22,6 +24,12 @@ _BINARY = {
     b"CDF\x01": arrays.netcdf_tables,
     b"CDF\x02": arrays.netcdf_tables,
     b"TDSm": arrays.tdms_tables,
+}
+_SIGNS: dict[bytes, Callable[[str, bytes, str | None], list[Table]]] = {
+    rb"ICCAP_INPUTS|ICCAP_OUTPUTS": lambda name, data, decimal: mdm_tables(name, data),
+    rb"LabVIEW Measurement": instruments.lvm_tables,
+    rb"SetupTitle|DataName": instruments.easyexpert_tables,
+    rb"4294A": instruments.impedance_analyser_tables,
 }
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -44,6 +52,8 @@ def is_binary(source: Source) -> bool:
 
 def load_tables(source: Source, options: Options) -> list[Table]:
     """Every table in the file: at least one."""
+    if source.partial and (is_binary(source) or options.encoding or _special_reader(source.data)):
+        source = open_source(source.path)
     tables = _binary_tables(source, options) if is_binary(source) else _text_tables(source, options)
     tables = [table for table in tables if table.n_rows]
     if not tables:
@@ -68,14 +78,16 @@ def _text_tables(source: Source, options: Options) -> list[Table]:
     if (tables := instruments.signal_analyser_tables(source)) is not None:
         return tables
     data = as_utf8(source, options.encoding)
-    head = data[:20_000]
-    if re.search(rb"(?im)^[ \t]*BEGIN_HEADER", head) and b"ICCAP_" in head.upper():
-        return mdm_tables(source.name, data)
-    for sign, reader in (
-        (rb"LabVIEW Measurement", instruments.lvm_tables),
-        (rb"SetupTitle|DataName", instruments.easyexpert_tables),
-        (rb"4294A", instruments.impedance_analyser_tables),
-    ):
-        if re.search(rb'(?im)^"?(?:' + sign + rb")\b", head):
-            return reader(source.name, data, options.decimal)
-    return text_tables(source.name, data, options.decimal)
+    if reader := _special_reader(data):
+        return reader(source.name, data, options.decimal)
+    return text_tables(
+        source.name, Window(source.path) if source.partial and source.path else data, options.decimal
+    )
+
+
+def _special_reader(data: bytes) -> Callable[[str, bytes, str | None], list[Table]] | None:
+    head = data[:20_000].removeprefix(codecs.BOM_UTF8)
+    return next(
+        (reader for sign, reader in _SIGNS.items() if re.search(rb'(?im)^[ \t"]*(?:' + sign + rb")\b", head)),
+        None,
+    )

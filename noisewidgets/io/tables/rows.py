@@ -1,6 +1,7 @@
 """A row of a text file or a sheet."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -71,3 +72,7 @@ class Row:
             is_value = kind_of(word) is Kind.NUMBER and not note.endswith(("=", ":"))
             note += f" = {word}" if is_value else f" {word}"
         return note
+
+
+def usual_width(rows: list[Row]) -> int:
+    return Counter(len(row.cells) for row in rows[:: 1 + len(rows) // 200]).most_common(1)[0][0]

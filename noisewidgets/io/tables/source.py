@@ -20,7 +20,7 @@ MAX_BYTES = 2_000_000_000
 FileLike: TypeAlias = Any
 """A path, an open text or binary file, or an upload: a FileUpload widget, its value, or one item of that."""
 
-_PIECE = 1 << 24
+_PIECE, _LONG = 1 << 24, 1 << 22
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
@@ -35,9 +35,12 @@ _MARKS = (
 
 
 class Source(NamedTuple):
+    """With `partial`, `data` is only the start of the file at `path`."""
+
     name: str
     data: bytes
     path: Path | None = None
+    partial: bool = False
 
     @property
     def suffix(self) -> str:
@@ -55,6 +58,15 @@ def open_source(file: FileLike) -> Source:
     if not source.data or source.data.isspace():
         raise InputError(f"{source.name} is empty. Export it again.")
     return source
+
+
+def open_lazily(file: FileLike) -> Source:
+    """As `open_source`, but a long text file that can be parsed as it lies is left on disk."""
+    if isinstance(file, str | os.PathLike) and os.path.isfile(file) and os.path.getsize(file) > _LONG:
+        source = _from_path(Path(file), _LONG // 16)
+        if not source.data.startswith(tuple(_COMPRESSED)) and not re.search(rb"\0|\r[^\n]", source.data):
+            return source._replace(partial=True)
+    return open_source(file)
 
 
 def check_bytes(name: str, size: int) -> None:
@@ -90,14 +102,15 @@ def _fetch(file: FileLike) -> Source:
     raise InputError(f"Expected a path, an open file or an upload, not {file!r:.60}.")
 
 
-def _from_path(path: Path) -> Source:
+def _from_path(path: Path, n_bytes: int = -1) -> Source:
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder: name a file in it, or use read_folder.")
     if not os.path.isfile(path):
         raise InputError(f"There is no file {str(path)[:300]!r}. Relative paths start at {Path.cwd()}.")
     try:
         check_bytes(path.name, path.stat().st_size)
-        return Source(path.name, path.read_bytes(), path)
+        with path.open("rb") as file:
+            return Source(path.name, file.read(n_bytes), path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
 
@@ -146,7 +159,7 @@ def as_utf8(source: Source, encoding: str | None = None) -> bytes:
         except (LookupError, TypeError, ValueError) as error:
             raise InputError(f"{source.name} cannot be read with encoding={encoding!r}: {error}.") from error
     elif not data.isascii():
-        data = _decode_narrow(data).encode()
+        data = decode_narrow(data).encode()
     data = data.rstrip(b"\0\x1a")
     if b"\0" in data:
         raise InputError(f"{source.name} is binary, in no format that can be read. Export it as CSV.")
@@ -170,7 +183,7 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_narrow(data: bytes) -> str:
+def decode_narrow(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:

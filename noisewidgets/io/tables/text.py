@@ -1,7 +1,6 @@
 """Delimited text. Long runs of plain numbers go to pandas; only the lines around them are read one by one."""
 
 import io
-import os
 import re
 import warnings
 from collections.abc import Iterator
@@ -13,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.tables.body import Style
+from noisewidgets.io.tables.body import N_THREADS, Style
 from noisewidgets.io.tables.cells import Kind
 from noisewidgets.io.tables.dialect import SPACES, find_decimal, find_separator, sample_lines, split_line
 from noisewidgets.io.tables.layout import find_tables
 from noisewidgets.io.tables.rows import COMMENT_MARKS, MARK_CHARACTERS, Row
+from noisewidgets.io.tables.source import decode_narrow
 from noisewidgets.io.tables.table import Table
+from noisewidgets.io.tables.window import Text
 
 MAX_IRREGULAR_LINES = 2_000_000
 """The most lines that are not plain numbers, such as those with a unit in each cell."""
@@ -28,13 +29,13 @@ _EDGE, _SMALL, _LARGE = 4096, 8192, 1 << 23
 _EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
-def text_tables(name: str, data: bytes, decimal: str | None) -> list[Table]:
+def text_tables(name: str, data: Text, decimal: str | None) -> list[Table]:
     return find_tables(*text_rows(name, data, decimal))
 
 
-def text_rows(name: str, data: bytes, decimal: str | None, separator: str = "") -> tuple[list[Row], Style]:
+def text_rows(name: str, data: Text, decimal: str | None, separator: str = "") -> tuple[list[Row], Style]:
     lines = sample_lines(data)
-    declared = re.match(rb'"?sep=([,;|\t])', data)
+    declared = re.match(rb'"?sep=([,;|\t])', data[:10])
     separator = separator or (
         declared[1].decode() if declared else find_separator(name, data, lines, decimal)
     )
@@ -48,7 +49,7 @@ def text_rows(name: str, data: bytes, decimal: str | None, separator: str = "") 
 @dataclass
 class _Scanner:
     name: str
-    data: bytes
+    data: Text
     separator: str
     decimal: str
     line: int = 1
@@ -57,12 +58,12 @@ class _Scanner:
     def rows(self) -> Iterator[Row]:
         size = len(self.data)
         edges = [self._line_end(_EDGE)]
-        tail = max(edges[0], self.data.rfind(b"\n", 0, max(size - _EDGE, 0)) + 1)
+        tail = max(edges[0], self._line_end(max(size - _EDGE, 0)))
         while edges[-1] < tail:
             edges.append(min(self._line_end(edges[-1] + _LARGE), tail))
         yield from self._one_by_one(0, edges[0])
         # pandas parses without the interpreter's lock, so the pieces can share the cores.
-        pool = ThreadPoolExecutor(min(4, os.cpu_count() or 1))
+        pool = ThreadPoolExecutor(N_THREADS)
         try:
             for (start, stop), run in zip(
                 pairwise(edges), pool.map(self._run, edges, edges[1:]), strict=True
@@ -89,7 +90,7 @@ class _Scanner:
             yield from self._piece(middle, stop, self._run(middle, stop))
 
     def _row(self, line: int, raw: bytes) -> Row:
-        text = raw.decode()
+        text = decode_narrow(raw).lstrip("\ufeff")
         row = Row(line, split_line(text, self.separator), text)
         bare = text.lstrip()
         if bare.startswith(COMMENT_MARKS) and row.kind(0) is not Kind.MISSING:
@@ -115,6 +116,8 @@ class _Scanner:
         if first.comment or not numeric or len(first.cells) > 1000:
             return None
         piece = self.data[start:stop]
+        if b"\0" in piece:  # pandas would end a cell there without a word
+            return None
         # Looking for missing values takes pandas a fifth of its time, so it is asked to only if there are some.
         frame = self._parse(piece, holes=False) if len(numeric) == len(first.cells) else None
         if frame is None or any(dtype.kind not in "fiu" for dtype in frame.dtypes):
@@ -149,6 +152,7 @@ class _Scanner:
                 skip_blank_lines=False,
                 skipinitialspace=self.separator in ",;|",
                 na_filter=holes,
+                encoding_errors="replace",
                 **_EXACT,
             )
         except (ValueError, OverflowError):
