@@ -38,7 +38,7 @@ def is_several(path: Any) -> bool:
     if isinstance(path, str | os.PathLike):
         return os.path.isdir(os.path.expanduser(path))
     files = getattr(path, "value", path)
-    return isinstance(files, list | tuple) and len(files) > 1
+    return type(files) in (list, tuple) and len(files) > 1
 
 
 def guess_kind(name: str, content: str | None) -> str | None:

@@ -41,30 +41,33 @@ class BandDiagram:
         self.dots.observe(self._dragged, ["x", "y"])
         self.dots.on_drag_start(lambda _mark, event: on_pick(event["index"]))
 
-    def show(self, selected: int | None) -> None:
+    def _places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The dots' depths in nm, and their levels, which stop at the edge of the diagram."""
         experiment = self._view.experiment
         table = results.trap_table(experiment)
-        shown = slice(MOST_DOTS)
         depths = (
-            table.depth.values
-            if experiment.linked
-            else np.array([trap.depth for trap in experiment.traps[shown]])
+            table.depth.values if experiment.linked else [trap.depth for trap in experiment.traps[:MOST_DOTS]]
         )
-        x, y = depths[shown] / nm, np.clip(table.variables["level"].values[shown], -REACH_EV, REACH_EV)
-        right = max(min(experiment.device.tox / nm, OXIDE_NM), np.ceil(10 * x.max(initial=0)) / 10)
-        self.plot.show(self._chart(right, selected, x, y))
+        levels = table.variables["level"].values[:MOST_DOTS]
+        return np.array(depths[:MOST_DOTS]) / nm, np.clip(levels, -REACH_EV, REACH_EV)
 
+    def show(self, selected: int | None) -> None:
+        experiment, (x, y) = self._view.experiment, self._places()
+        self.plot.show(self.chart(selected))
         wanted = np.array([x, y])
         # A dot that is being dragged is already where it belongs, to within the rounding of its trap.
         if wanted.shape != self._placed.shape or np.any(np.abs(wanted - self._placed) > [[0.006], [0.0006]]):
             self._placed = wanted
             update(self.dots, x=x.astype(float), y=y.astype(float))
-        muted = [False] * len(x) if experiment.linked else [trap.muted for trap in experiment.traps[shown]]
+        muted = (
+            [False] * len(x) if experiment.linked else [trap.muted for trap in experiment.traps[:MOST_DOTS]]
+        )
         colours = [GREY if is_muted else trap_colour(place) for place, is_muted in enumerate(muted)]
         update(self.dots, colors=colours or [GREY], enable_move=not experiment.linked)
 
-    def _chart(self, right: float, selected: int | None, x: np.ndarray, y: np.ndarray) -> Chart:
-        experiment = self._view.experiment
+    def chart(self, selected: int | None) -> Chart:
+        experiment, (x, y) = self._view.experiment, self._places()
+        right = max(min(experiment.device.tox / nm, OXIDE_NM), np.ceil(10 * x.max(initial=0)) / 10)
         position = 0.5 if selected is None else experiment.traps[selected].position
         edge = bands(experiment.device, results.bias(experiment), position)
         tilt = edge.oxide_slope * right * nm

@@ -9,12 +9,14 @@ import ipywidgets as widgets
 
 from noisewidgets.io.preview import Preview, preview
 from noisewidgets.io.tables.source import open_source
+from noisewidgets.units import cm
 from noisewidgets.widgets.experiment_file import is_experiment
 from noisewidgets.widgets.fields import button, menu
 from noisewidgets.widgets.kit import show
 from noisewidgets.widgets.opening import KINDS, guess_kind, is_several
 from noisewidgets.widgets.plotting.text import table_html, to_html
 from noisewidgets.widgets.view import View
+from noisewidgets.widgets.viewers.curves import fitted
 
 _TIME = ("s", "ms", "µs", "ns", "min")
 _FREQUENCY = ("Hz", "kHz", "MHz", "GHz")
@@ -76,8 +78,11 @@ class FilePreview:
             )
         )
         view._followers.append(lambda: show(self._rate, "time" in self._roles()))
+        tooltip = "Give the device the threshold, swing and mobility of these curves, at its width, length and oxide"
+        adopt = button(view, "Fit the device", tooltip, self._fit_device)
+        view._followers.append(lambda: show(adopt, self._stored == "measured_dc"))
         done = button(view, "Done", "Hide this preview", hide)
-        self.box = kit.column(kit.row(*pickers, self._rate, done), kit.row(self._rows, self._text))
+        self.box = kit.column(kit.row(*pickers, self._rate, adopt, done), kit.row(self._rows, self._text))
 
     @property
     def has_content(self) -> bool:
@@ -170,10 +175,23 @@ class FilePreview:
         if self._stored not in (None, slot):
             experiment.update(**{str(self._stored): None})  # the same file, taken for something else before
         self._stored = slot
+        self._view._follow()
         data = getattr(experiment, slot)
         shape = ", ".join(f"{size:,} × {dim}" for dim, size in data.sizes.items() if "port" not in dim)
         column = f" from “{data.attrs['column']}”" if "column" in data.attrs else ""
         self._show(self._seen, f"Read {shape}{column}.")
+
+    def _fit_device(self) -> None:
+        from noisewidgets.extract.device import fit_device, fitted_device  # the fits are slow to import
+
+        experiment, old = self._view.experiment, self._view.experiment.device
+        gate = {"width": old.width, "length": old.length, "permittivity": old.permittivity}
+        fit = fit_device(experiment.measured_dc, **gate, fixed={"tox": old.tox})
+        device = fitted_device(fit, doping=old.doping)
+        turned = device.sign * old.sign
+        experiment.update(device=device, vgs=turned * experiment.vgs, vds=turned * experiment.vds)
+        found = f"V_{{th}} = {fitted(fit, 'vth')}, mobility = {fitted(fit, 'mobility', (), cm**2, 'cm²/Vs')}."
+        self._text.value = "<br>".join(map(to_html, [found, *fit.attrs["warnings"]]))
 
     def _show(self, seen: Preview, outcome: str) -> None:
         head = [

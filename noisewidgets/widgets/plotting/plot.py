@@ -24,12 +24,10 @@ class Ruler:
         self.scale = kit.make(bq.LogScale if axis.log else bq.LinearScale, allow_padding=False, min=1, max=10)
         offset = "46px" if side == "left" else "32px"
         clear = {"translate": "-2px 0" if side == "left" else "0 3px"}  # of the axis line
-        orientation = "vertical" if side == "left" else "horizontal"
         self.axis = kit.make(
             bq.Axis,
             scale=self.scale,
             side=side,
-            orientation=orientation,
             label_offset=offset,
             tick_style=clear,
         )

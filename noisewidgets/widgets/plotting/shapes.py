@@ -48,7 +48,7 @@ def log_bins(frequency: Array, psd: Array, per_decade: int = 16) -> tuple[Array,
 
 
 def thinned(count: int, most: int = 200) -> slice:
-    return slice(None, None, 1 + (count - 1) // most)
+    return slice(None, None, 1 + max(count - 1, 0) // most)
 
 
 def joined(pieces: Sequence[Array]) -> Array:

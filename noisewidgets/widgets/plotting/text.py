@@ -45,7 +45,7 @@ def number(value: float, units: str = "", error: float = 0.0) -> str:
     factor, name = prefixed(abs(value), units)
     digits = f"{float(f'{value / factor:.3g}'):g}"
     if not math.isfinite(error):
-        name += " (undetermined)"
+        name = f"{name} (undetermined)".strip()
     elif error > 0:
         places = min(max(1 - math.floor(math.log10(error / factor)), 0), 6)
         digits = f"{value / factor:.{places}f} ± {error / factor:.{places}f}"

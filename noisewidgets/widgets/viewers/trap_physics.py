@@ -123,7 +123,7 @@ class TrapPhysicsViewer(Viewer):
             raise InputError("Open a folder of traces, or add a trap to simulate.")
         vgs, temperature = (
             e.vgs + np.array([-0.09, -0.03, 0.03, 0.09]),
-            e.temperature * np.array([0.94, 0.97, 1]),
+            e.temperature * np.array([0.88, 0.94, 1]),
         )
         trap = _selected(e).replace(muted=False)
         table = trap_kinetics(e.device, trap, vgs=vgs, vds=e.vds, temperature=temperature, reverse=e.reverse)
@@ -216,7 +216,8 @@ def _fit(fit: xr.Dataset | None, sweep: xr.Dataset | None, selected: int) -> Dra
         )
     place = min(selected, fit.sizes["trap"] - 1)
     trap = fit.isel(trap=place)
-    names = "vgs temperature tau_c tau_e tau_c_fit tau_e_fit tau_c_err tau_e_err cross_section cross_section_fit".split()
+    names = ["vgs", "temperature", "cross_section", "cross_section_fit"]
+    names += [time + end for time in ("tau_c", "tau_e") for end in ("", "_fit", "_err")]
     columns = xr.broadcast(*(trap[name] for name in names))
     flat = {
         name: column.transpose(*columns[0].dims).values.ravel()

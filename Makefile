@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: lab test check benchmarks
+
+lab: .venv/.installed
+	$(BIN)/noisewidgets lab $(ARGS)
+
+test: .venv/.installed-test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+check: .venv/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: .venv/.installed-test
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+# The Lab plugin is copied on installation, so a change to it needs another.
+SOURCES := pyproject.toml $(wildcard noisewidgets/lab/extension/static/*.js)
+
+.venv/.installed: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install -e .
+	touch $@
+
+.venv/.installed-test: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install -e '.[test]'
+	touch $@ .venv/.installed

@@ -1,0 +1,29 @@
+"""Copying the packaged notebooks out to where a user can change them."""
+
+import os
+import shutil
+from pathlib import Path
+
+from noisewidgets.course.sources import notebooks_folder
+from noisewidgets.errors import InputError
+
+
+def copy_notebooks(folder: str | os.PathLike[str], part: str = "") -> tuple[list[Path], list[Path]]:
+    """Copy all notebooks, or the one file or subfolder `part`. Returns the files written, and those kept."""
+    source = notebooks_folder()
+    written, kept = [], []
+    for notebook in sorted(source.rglob("*.ipynb")):
+        relative = notebook.relative_to(source)
+        if ".ipynb_checkpoints" in relative.parts or part not in ("", relative.parts[0]):
+            continue
+        target = Path(folder).expanduser() / relative
+        if os.path.lexists(target):
+            kept.append(target)
+            continue
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(notebook, target)
+        except OSError as error:
+            raise InputError(f"Cannot write {target}: {error.strerror}.") from None
+        written.append(target)
+    return written, kept

@@ -1,0 +1,133 @@
+"""The workbench in real JupyterLab, started by ``noisewidgets lab``."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+import noisewidgets as nw
+
+PRESET = nw.PRESETS["bulk-tb"]
+
+
+def start(lab):
+    lab.visit("workbench.ipynb")
+    lab.page.wait_for_selector(".nw-viewer path.line", state="attached")
+    lab.wait_until_idle()
+    lab.python("e = workbench.experiment")
+
+
+def painted_spectrum(lab):
+    """The total spectrum read back from the screen, through the positions of the axes' tick labels."""
+    figure = lab.page.locator(".nw-viewer .bqplot:visible")
+    points = np.array(
+        re.findall(r"(-?[\d.e-]+),(-?[\d.e-]+)", figure.locator("path.line").last.get_attribute("d")), float
+    )
+    lowered = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+    values = []
+    for axis in (0, 1):
+        ticks = figure.locator("g.axis").nth(axis).locator("g.tick").all()
+        places = [float(re.findall(r"[\d.]+", tick.get_attribute("transform"))[axis]) for tick in ticks]
+        decades = [
+            int({"1": "0", "10": "1"}.get(text, text[2:].translate(lowered)))
+            for text in (t.text_content() for t in ticks)
+        ]
+        values.append(10 ** np.polyval(np.polyfit(places, decades, 1), points[:, axis]))
+    return values
+
+
+def assert_shows(lab, vgs, traps):
+    frequency, psd = painted_spectrum(lab)
+    table = nw.trap_kinetics(PRESET.device, traps, vgs=vgs, vds=PRESET.vds, temperature=PRESET.temperature)
+    # bqplot draws its ticks half a pixel off, which on these axes is up to 5 %.
+    np.testing.assert_allclose(psd, nw.noise_spectrum(table, frequency=frequency).psd, rtol=0.08)
+
+
+def test_dragging_a_slider_and_a_trap(lab):
+    start(lab)
+    lab.tab("Spectrum")
+    lab.page.wait_for_selector("text=thermal floor")
+    lab.page.wait_for_timeout(1500)
+    assert_shows(lab, PRESET.vgs, PRESET.traps)
+
+    lab.drag(lab.slider("Gate-source"), -8)
+    lab.wait_until_idle()
+    vgs = lab.python(value="e.vgs")
+    assert 1.0 < vgs < 1.2
+    assert_shows(lab, vgs, PRESET.traps)
+
+    lab.drag(lab.page.locator(".nw-panel .object_grp .dot").first, 30, 12)
+    lab.wait_until_idle()
+    depth, energy = lab.python(value="(e.traps[0].depth, e.traps[0].energy)")
+    assert depth == pytest.approx(1.5e-9 + 30 * 6.5e-9 / 224, abs=0.1e-9)  # 6.5 nm span 224 pixels
+    assert energy != PRESET.traps[0].energy
+    assert_shows(lab, vgs, [PRESET.traps[0].replace(depth=depth, energy=energy), PRESET.traps[1]])
+
+    lab.slider("Temperature").press("ArrowLeft")
+    lab.wait_for_python("e.temperature == 294")
+
+
+def test_the_browser_changes_no_setting_by_itself(lab):
+    start(lab)
+    for preset in ("fdsoi-28nm", "capacitor-1967", "iii-v-nanowire", "bulk-tb"):
+        lab.python(f"e.preset = {preset!r}")
+        lab.page.wait_for_timeout(2000)
+        assert "update" not in lab.python(value="e.to_code()")
+
+
+def test_measured_files(lab, shared_data):
+    start(lab)
+    with lab.page.expect_file_chooser() as chooser:
+        lab.page.locator(".widget-upload").click()
+    chooser.value.set_files(shared_data / "rf" / "gan-hemt" / "device.s2p")
+    lab.page.locator(".nw-entry:visible", has_text="measured").first.wait_for()
+    assert lab.python(value="workbench.tab") == "smith"
+
+    path = lab.page.get_by_placeholder("or the path")
+    path.fill(str(shared_data / "traces" / "ion-channel" / "outfinaltest44.csv"))
+    path.press("Enter")
+    lab.page.wait_for_selector("text=100,000 samples at 10 kHz")
+    lab.press("Extract")
+    cells = lab.page.locator(".nw-viewer .nw-table td")
+    cells.first.wait_for(timeout=240_000)  # the first use compiles
+    _, step, low, high, _ = cells.all_inner_texts()
+    assert (low[-2:], high[-2:]) == ("ms", "µs")
+    # The data's own notes: a step of 1.229, 10.2 ms low and 0.54 ms high.
+    assert [float(text.split()[0]) for text in (step, low, high)] == pytest.approx(
+        [1.229, 10.2, 540], rel=0.05
+    )
+
+
+def test_an_upload_over_ten_megabytes(lab, tmp_path):
+    file = tmp_path / "long.csv"
+    file.write_text("t (s),V (V)\n" + "".join(f"{row},0.{row % 7}12345678\n" for row in range(700_000)))
+    assert file.stat().st_size > 12e6
+    start(lab)
+    with lab.page.expect_file_chooser() as chooser:
+        lab.page.locator(".widget-upload").click()
+    chooser.value.set_files(file)
+    lab.page.wait_for_selector("text=700,000 samples")
+    plot = lab.page.locator(".nw-viewer .bqplot").first
+    lab.page.wait_for_timeout(1000)
+    lab.drag(plot, 40)
+    lab.wait_for_python("workbench.viewer().window")
+    low, high = lab.python(value="workbench.viewer().window")
+    assert 0.05 < (high - low) / 700_000 < 0.2
+
+
+def test_a_saved_notebook_shows_a_picture(lab):
+    lab.run_notebook("still.ipynb", "import noisewidgets as nw\nviewer = nw.SpectrumViewer()\nviewer")
+    picture = lab.page.locator(".jp-RenderedImage img")
+    first = picture.get_attribute("src")
+    assert not picture.is_visible()
+    lab.python("viewer.experiment.vgs = 1.1")
+    lab.page.wait_for_function(
+        "first => document.querySelector('.jp-RenderedImage img').src != first", arg=first
+    )
+    lab.page.keyboard.press("Control+s")
+    lab.page.wait_for_selector(".lm-TabBar-tab.jp-mod-dirty", state="detached")
+    saved = json.loads((lab.server.root / "still.ipynb").read_text())
+    (lab.server.root / "copy.ipynb").write_text(json.dumps(saved))
+    lab.visit("copy.ipynb")
+    picture.wait_for(state="visible")
