@@ -21,7 +21,7 @@ ASKED_BIAS, ASKED_FREQUENCY = 2, 10.0
 FREQUENCY = np.logspace(0, 3, 31)
 VDS, TEMPERATURE, TUNNELLING_LENGTH = 0.05, 300.0, 0.1 * nm
 N_DIES = 16
-SPREAD, SCATTER = 0.8, 0.025  # in ln S: from die to die, and from bin to bin
+SPREAD, SCATTER = 0.8, 0.01  # in ln S: from die to die, and from bin to bin
 SVFB_PER_NT = flat_band_psd(1.0, TUNNELLING_LENGTH, DEVICE.area, DEVICE.cox, TEMPERATURE, ASKED_FREQUENCY)
 
 
@@ -51,7 +51,7 @@ def simulate(draws: Draws) -> Simulation:
 def _one_trap(draws: Draws, tau: float) -> dict[str, np.ndarray]:
     frequency = np.logspace(0, 5, 251)
     shape = 1 / (1 + (2 * np.pi * frequency * tau) ** 2) + 1e-4
-    sid = draws.log_uniform(1e-20, 1e-18) * shape * np.exp(2 * SCATTER * draws.normal(len(frequency)))
+    sid = draws.log_uniform(1e-20, 1e-18) * shape * np.exp(4 * SCATTER * draws.normal(len(frequency)))
     return {"Frequency (Hz)": frequency, "Sid (A^2/Hz)": sid}
 
 
@@ -83,7 +83,7 @@ def _arithmetic(name: str) -> Slip:
 QUESTIONS = {
     "svg": Question(
         "V²/Hz",
-        0.1,
+        0.05,
         slips=[
             _arithmetic("svg"),
             Slip(lambda found: found["svg"] * found["gm"] ** 2, "This is still the noise of the current."),
@@ -92,7 +92,7 @@ QUESTIONS = {
     ),
     "svfb": Question(
         "V²/Hz",
-        0.1,
+        0.05,
         slips=[
             _arithmetic("svfb"),
             Slip(lambda found: found["svfb"] ** 0.5, "The line's intercept is the square root of S_Vfb."),
@@ -100,7 +100,7 @@ QUESTIONS = {
     ),
     "omega": Question(
         "1/V",
-        0.1,
+        0.05,
         slips=[
             Slip(
                 lambda found: found["omega"] * found["svfb"] ** 0.5, "The line's slope holds √S_Vfb as well."
@@ -109,7 +109,7 @@ QUESTIONS = {
     ),
     "nt": Question(
         "m⁻³ eV⁻¹",
-        0.1,
+        0.05,
         {"cm⁻³ eV⁻¹": cm**-3},
         [
             _arithmetic("nt"),

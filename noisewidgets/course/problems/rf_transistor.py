@@ -18,7 +18,7 @@ from noisewidgets.units import GHz, cm, fF, mS, nm, pF, um
 AREA, TUNNELLING_LENGTH = 100 * um * 0.25 * um, 0.13 * nm
 FREQUENCY = np.round(np.logspace(8, 10.8, 113), -3)
 ASKED_FREQUENCY, SLOPE_BAND = 1 * GHz, slice(0.2 * GHz, 2 * GHz)
-NOISE = 1e-5  # rms, in each part of each S-parameter
+NOISE = 2e-6  # rms, in each part of S; less than a real analyser's, so that the weakest traps are fair too
 
 
 def simulate(draws: Draws) -> Simulation:
@@ -41,7 +41,7 @@ def _model(draws: Draws) -> RFModel:
     traps = Q * draws.log_uniform(4e18, 3e19) / cm**3 * TUNNELLING_LENGTH * AREA / 2
     gm = 2 * np.pi * draws.log_uniform(12, 50) * GHz * (1.5 * intrinsic + 6 * traps)
     return RFModel(
-        rg=2.0, rs=0.5, rd=1.0, gm_i=gm, gds=gm / 12, csd=40 * fF,
+        rg=2.0, rs=0.5, rd=1.0, gm_i=gm, gds=gm / draws.log_uniform(5, 30), csd=40 * fF,
         cgs_i=intrinsic, cgd_i=0.05 * intrinsic, cgs_p=0.25 * intrinsic, cgd_p=0.2 * intrinsic,
         cgs_w=traps, ggs_w=np.pi / 2 * traps, gamma1=6e-3, alpha=0.01,
     )  # fmt: skip
@@ -51,20 +51,22 @@ def _touchstone(draws: Draws, y: Array) -> str:
     s = two_port_dataset(FREQUENCY, y=y)["s"].values.transpose(0, 2, 1)  # the format lists S21 before S12
     parts = np.stack([s.real, s.imag], axis=-1).reshape(-1, 8) + NOISE * draws.normal(len(FREQUENCY), 8)
     rows = [
-        f"{f:.0f} " + " ".join(f"{part:.6f}" for part in row) for f, row in zip(FREQUENCY, parts, strict=True)
+        f"{f:.0f} " + " ".join(f"{part:.7f}" for part in row) for f, row in zip(FREQUENCY, parts, strict=True)
     ]
     return "\n".join(["! Simulated by noisewidgets", "# Hz S RI R 50", *rows, ""])
 
 
 def _figures(two_port: xr.Dataset) -> dict[str, float]:
     """The questions ask what the terminals show, so the true answers are these figures without noise."""
-    y = two_port["y"].sel(from_port=1)
-    cgg = y.sel(to_port=1).imag / (2 * np.pi * y["frequency"])
+    y = two_port["y"]
+    at_asked = y.sel(frequency=ASKED_FREQUENCY, method="nearest").values
+    cgg = y.sel(to_port=1, from_port=1).imag / (2 * np.pi * y["frequency"])
     band = cgg.sel(frequency=SLOPE_BAND)
     trap_capacitance = -np.polyfit(np.log(band["frequency"].values), band.values, 1)[0]
     return {
-        "gm": y.sel(to_port=2).sel(frequency=ASKED_FREQUENCY, method="nearest").real.item(),
-        "cgg": cgg.sel(frequency=ASKED_FREQUENCY, method="nearest").item(),
+        "gm": at_asked[1, 0].real,
+        "cgg": at_asked[0, 0].imag / (2 * np.pi * ASKED_FREQUENCY),
+        "gds": at_asked[1, 1].real,
         "ft": gains(two_port)["ft"].item(),
         "trap_capacitance": trap_capacitance,
         "nt": trap_capacitance / (Q * TUNNELLING_LENGTH * AREA),
@@ -91,6 +93,7 @@ FARADS = {"pF": pF, "fF": fF}
 QUESTIONS = {
     "gm": Question("S", 0.05, {"mS": mS}, [_pads("gm")]),
     "cgg": Question("F", 0.05, FARADS, [_pads("cgg")]),
+    "gds": Question("S", 0.05, {"mS": mS}, [Slip(lambda found: 1 / found["gds"], "This is the resistance.")]),
     "ft": Question("Hz", 0.05, {"GHz": GHz}, [_pads("ft")]),
     "trap_capacitance": Question("F", 0.1, FARADS, [_per_decade("trap_capacitance")]),
     "nt": Question("m⁻³ eV⁻¹", 0.1, {"cm⁻³ eV⁻¹": cm**-3}, [_per_decade("nt")]),
