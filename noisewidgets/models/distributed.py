@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
-from noisewidgets.models.parameters import check_type
+from noisewidgets.models.device import Device
+from noisewidgets.models.parameters import check_type, quantities_of
 from noisewidgets.models.rf import F0, RFModel
 from noisewidgets.models.sweep import Output, Sweep
 from noisewidgets.physics.constants import EPS_0, Array
@@ -32,8 +33,7 @@ from noisewidgets.quantities import (
 )
 from noisewidgets.units import GHz, MHz, nm, um
 
-TOX = Quantity("oxide thickness", "m", 0.3 * nm, 2000 * nm, NM)
-PERMITTIVITY = Quantity("oxide's relative permittivity", "1", 1, 300)
+TOX, PERMITTIVITY = (quantities_of(Device)[name] for name in ("tox", "permittivity"))
 COX = Quantity("oxide capacitance", "F/m^2", 1e-6, 0.3, UF_PER_CM2)
 CS = Quantity("semiconductor capacitance", "F/m^2", 1e-7, 10, UF_PER_CM2)
 AREA = Quantity("gate area", "m^2", 1e-18, 1e-3, Unit("µm²", um**2, " * um**2"))
