@@ -110,7 +110,7 @@ def fit_cnf(
     if samples.current is None:
         verdict += " Access resistance and Hooge's law were not tried: they need id=."
 
-    variables = _curves(kind, fits, allowed) | _rival_parameters(kind, fits, device, frequency, vds)
+    variables = _curves(kind, lines, fits, allowed) | _rival_parameters(kind, fits, device, frequency, vds)
     per_trap = None
     if device is not None and frequency is not None and kind is NOISE:
         per_trap = flat_band_psd(1.0, tunnelling_length, device.area, device.cox, temperature, frequency)
@@ -173,15 +173,17 @@ def _line_parameters(kind: Kind, line: MeanFit, suffix: str, per_trap: Any) -> V
         f"omega{suffix}", (), values["omega"], errors["omega"], "1/V", f"mobility coefficient Ω {origin}"
     )
     if per_trap is not None:
-        density = np.divide(level, per_trap)
-        variables |= with_error(f"nt{suffix}", (), *density, "m^-3 eV^-1", f"oxide trap density {origin}")
+        nt, nt_err = np.divide(level, per_trap)
+        variables |= with_error(f"nt{suffix}", (), nt, nt_err, "m^-3 eV^-1", f"oxide trap density {origin}")
     return variables
 
 
-def _curves(kind: Kind, fits: Mapping[str, MeanFit], allowed: list[str]) -> Variables:
+def _curves(
+    kind: Kind, lines: Mapping[str, MeanFit], fits: Mapping[str, MeanFit], allowed: list[str]
+) -> Variables:
     samples, average = fits[CMF].samples, fits[CMF].average
     dim, both = samples.dim, ("model", samples.dim)
-    means = {name: samples.mean(samples.values, name) for name in AVERAGES}
+    means = {name: line.samples.mean(line.samples.values, name) for name, line in lines.items()}
     ratio = samples.mean(samples.id_over_gm, average)
     curves = np.array([fits[name].curve() if name in fits else ratio * np.nan for name in MODELS])
     misfits = [fits[name].misfit if name in fits else np.nan for name in MODELS]
@@ -216,16 +218,16 @@ def _rival_parameters(
     largest, access = np.nanmax(samples.current), fits[ACCESS]
     level, share = access.fit.values["level"], access.fit.values["access"]
     gradient = np.array([share, level])
-    resistance = np.array([level * share, access.error_along(gradient)]) * (vds / largest) ** 2
+    noise, noise_err = np.array([level * share, access.error_along(gradient)]) * (vds / largest) ** 2
     variables = with_error(
-        "access_noise", (), *resistance, "ohm^2/Hz", "access resistance noise in that model"
+        "access_noise", (), noise, noise_err, "ohm^2/Hz", "access resistance noise in that model"
     )
     if device is not None and frequency is not None:
         carriers = largest * device.effective_length**2 / (Q * device.mobility * abs(vds))
-        hooge = (
+        hooge, hooge_err = (
             np.array([fits[HOOGE].fit.values["level"], fits[HOOGE].errors["level"]]) * carriers * frequency
         )
-        variables |= with_error("hooge", (), *hooge, "1", "Hooge parameter in that model")
+        variables |= with_error("hooge", (), hooge, hooge_err, "1", "Hooge parameter in that model")
     return variables
 
 

@@ -34,6 +34,12 @@ class Samples:
     current: Array | None = None
     current_is_absolute: bool = False
 
+    def counted_in(self, average: str) -> "Samples":
+        """A device with no noise counts in the arithmetic mean, but has no logarithm."""
+        if average == "arithmetic":
+            return self
+        return replace(self, values=np.where(self.values > 0, self.values, np.nan))
+
     def mean(self, values: Array, average: str) -> Array:
         """The mean at each bias of `values`, over the places where there is a sample."""
         if values.shape[:2] == (1, 1):
@@ -115,11 +121,15 @@ def gather(data: xr.DataArray, power: int, id_over_gm: Any) -> tuple[Samples, li
     if power == 2 and (values < 0).any():
         raise InputError("svg has negative values: give V²/Hz, not decibels or logarithms.")
     values = np.abs(values)
-    usable = np.isfinite(values) & (values > 0) & np.isfinite(ratio)
+    usable = np.isfinite(values) & np.isfinite(ratio)
+    # A step of zero is no step, and a bias at which all is zero was not measured.
+    usable &= (values > 0) if power == 1 else (usable & (values > 0)).any(axis=(0, 1))
     warnings = []
     if lost := np.count_nonzero(~np.isnan(values) & ~usable):
+        warnings.append(f"{lost} values that are zero, infinite or have no I_d/g_m are left out.")
+    if silent := np.count_nonzero(usable & (values == 0)):
         warnings.append(
-            f"{lost} values that are zero, infinite or have no I_d/g_m are left out of both means."
+            f"{silent} values of zero count in the arithmetic mean, but not in the geometric one."
         )
     values = np.where(usable, values, np.nan)
     if len(values) == 1 and ratio.shape[1] == 1:

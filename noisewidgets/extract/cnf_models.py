@@ -51,6 +51,7 @@ class MeanFit:
         fixed: Mapping[str, float] | None = None,
         bounds: Bounds | None = None,
     ) -> "MeanFit":
+        samples = samples.counted_in(average)
         counts = np.isfinite(samples.values).sum(axis=(0, 1))
         seen, mean = counts > 0, samples.mean(samples.values, average)
         weights = np.sqrt(counts / counts[seen].mean())
@@ -58,9 +59,12 @@ class MeanFit:
         def residuals(values: Mapping[str, float]) -> Array:
             return (weights * np.log(mean / samples.mean(law(model, samples, values), average)))[seen]
 
-        reach = samples.mean(samples.id_over_gm, average)[seen].max()
+        ratio = samples.mean(samples.id_over_gm, average)[seen]
+        # For a donor the two effects can cancel, next to the bias with the least noise.
+        reach, null = ratio.max(), ratio[np.argmin(mean[seen])]
+        slopes = (-0.7, 0, 1, 5, 30, *(-reach / (null * side) for side in (0.85, 1.15)))
         trials = {
-            CMF: [{"omega": slope / reach} for slope in (-0.7, 0, 1, 5, 30)],
+            CMF: [{"omega": slope / reach} for slope in slopes],
             ACCESS: [{"access": share / reach**2} for share in (0.1, 10, 1000)],
         }.get(model, [{}])
         start = min(
@@ -123,17 +127,25 @@ class MeanFit:
             full, rest = np.log(full), np.log(np.maximum(rest, 1e-15 * full))
         # Where a device is alone at a bias, all of its distance from the law is its own.
         pulls = (full - np.where(others > 0, rest, 0)) * self.weights[seen]
-        effective = max(sizes.sum() ** 2 / np.sum(sizes**2.0), 2)
-        return pulls.T @ pulls * (n_devices - 1) / n_devices, effective - 1
+        # Where a few devices carry the variance, as in the mean of a log-normal, it is known less well.
+        squares = np.sum(pulls, axis=1) ** 2 + 1e-100
+        by_tails = 2 / max(np.sum((squares / squares.sum()) ** 2) - 1 / n_devices, 1e-12)
+        by_sizes = sizes.sum() ** 2 / np.sum(sizes**2.0) - 1
+        return pulls.T @ pulls * (n_devices - 1) / n_devices, max(min(by_tails, by_sizes), 1)
 
-    def noise(self, deviations: float) -> Array:
+    def noise(self, deviations: float, by_device: bool = True) -> Array:
         """Covariance of the residuals: that between devices, plus any scatter that it leaves unexplained."""
         covariance, spare_devices = self.between_devices
-        unexplained = max(np.sum(self.fit.residuals**2) - np.sum(self.leftover * covariance), 0)
+        covariance = covariance * by_device
+        expected = self.leftover @ covariance @ self.leftover
+        explained = np.trace(expected) + np.sqrt(2 * np.sum(expected**2))  # the mean and one deviation
+        unexplained = max(np.sum(self.fit.residuals**2) - explained, 0)
         scatter = (
             unexplained / self.spare * student_factor(self.spare, deviations) ** 2 if self.spare > 0 else 0
         )
-        return covariance * student_factor(spare_devices, deviations) ** 2 + scatter * np.eye(len(covariance))
+        return covariance * student_factor(spare_devices, deviations) ** 2 + (scatter + 1e-12) * np.eye(
+            len(covariance)
+        )
 
     def error_along(self, gradient: Array) -> float:
         """The standard error of a function of the free parameters that has this gradient."""
@@ -152,7 +164,9 @@ class MeanFit:
     def is_rejected_for(self, rival: "MeanFit") -> bool:
         """Whether this law's residuals lean towards the rival's curve (Davidson and MacKinnon's J test)."""
         towards = self.leftover @ (self.fit.residuals - rival.fit.residuals)
-        noise = rival.noise(REJECTION) + RESOLUTION**2 * np.eye(len(towards))
+        # With fewer devices than biases, the scatter about the curve better measures its shape's error.
+        by_device = len(self.samples.values) > min(rival.spare, 8)
+        noise = rival.noise(REJECTION, by_device) + RESOLUTION**2 * np.eye(len(towards))
         return rival.spare > 0 and self.fit.residuals @ towards > REJECTION * np.sqrt(
             towards @ noise @ towards
         )
@@ -173,7 +187,7 @@ def compare(fits: Mapping[str, MeanFit]) -> tuple[str, list[str], str]:
     """The preferred law, all that the data allow, and a sentence that says so."""
     best = min(fits.values(), key=lambda fit: fit.misfit)
     allowed = [name for name, fit in fits.items() if fit is best or not fit.is_rejected_for(best)]
-    preferred = min(allowed, key=lambda name: (len(fits[name].fit.values), fits[name].misfit))
+    preferred = CNF if CNF in allowed else best.model  # CNF is a special case of two of the others
     rejected = [name for name in fits if name not in allowed]
     if best.is_poor:
         return best.model, [], f"No model describes the data; {best.model} comes closest."
@@ -185,5 +199,5 @@ def compare(fits: Mapping[str, MeanFit]) -> tuple[str, list[str], str]:
         verdict = f"{preferred} describes the data."
     else:
         others = " or ".join(name for name in allowed if name != preferred)
-        verdict = f"{preferred} describes the data, but they cannot tell it from {others}."
+        verdict = f"The data cannot tell {preferred} from {others}."
     return preferred, allowed, verdict + (f" Ruled out: {', '.join(rejected)}." if rejected else "")

@@ -48,7 +48,7 @@ def estimate_resistance(curves: Sequence[Curve]) -> tuple[float, float]:
             f"at the highest frequencies; it reaches {max(shares, default=0):.2g}. Give the value in ohms."
         )
     curve = usable[np.argmax(shares)]
-    count = max(np.count_nonzero(curve.omega >= curve.omega[-1] / 10.01), FEWEST_FREQUENCIES)
+    count = max(int(np.sum(curve.omega >= curve.omega[-1] / 10.01)), FEWEST_FREQUENCIES)
     omega, measured = curve.omega[-count:], series_resistances(curve)[-count:]
     # A constant loss tangent, of the oxide or of the states, adds a resistance that falls as 1/ω.
     basis = np.stack([np.ones(count), omega[-1] / omega], axis=1)

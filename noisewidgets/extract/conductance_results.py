@@ -121,7 +121,7 @@ def energies(
             place = np.log(values["cd"] / interface.depletion_capacitance(0.0, doping, kelvin[row]))
             u, slope = (
                 np.interp(place, shape, grid, np.nan, np.nan),
-                np.interp(place, shape, slopes) / values["cd"],
+                float(np.interp(place, shape, slopes)) / values["cd"],
             )
             coefficient = interface.time_constant(u, 1.0, doping) / values["tau"]
             bending[row] = u, abs(slope) * fit.error("cd")
@@ -129,11 +129,11 @@ def energies(
                 coefficient,
                 coefficient * fit.error_along({"cd": slope, "tau": -1 / values["tau"]}),
             )
-    past_mid_gap = bending[:, 0] - mid_gap_bending(doping, kelvin)
+    past_mid_gap = np.asarray(bending[:, 0] - mid_gap_bending(doping, kelvin))
     valid = past_mid_gap <= -MID_GAP_MARGIN
     capture[~valid] = np.nan, np.inf
     warnings += limits_passed(valid[[fit is not None for fit in fits]], kelvin)
-    energy = np.transpose([sign * past_mid_gap, bending[:, 1]] * thermal_voltage(kelvin)[None])
+    energy = np.transpose([sign * past_mid_gap, bending[:, 1]] * np.atleast_2d(thermal_voltage(kelvin)))
     return {
         **layout.estimate("band_bending", bending, "1", "band bending in kT/q"),
         **layout.estimate("energy", energy, "eV", "energy of the states probed, above mid-gap"),

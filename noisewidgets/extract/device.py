@@ -116,7 +116,9 @@ def fitted_device(fit: xr.Dataset, *, doping: float, **changes: Any) -> Device:
     The curves do not give `doping`, in m⁻³. `changes` set or replace any other field.
     """
     require(fit, "a result of fit_device", "vth", "tox", "effective_length", "width")
-    known = {name: float(fit[name]) for name in FIELDS if name in fit.variables and np.isfinite(fit[name])}
+    known: dict[str, Any] = {
+        name: float(fit[name]) for name in FIELDS if name in fit.variables and np.isfinite(fit[name])
+    }
     if np.isfinite(fit["effective_length"]):
         known["length"] = float(fit["effective_length"])
     if "ideality" in known:
@@ -285,13 +287,16 @@ def _against_temperature(series: Sequence[Measurement]) -> dict[str, xr.Variable
         readings[:2, row] = peak_gm, sign * (crossing - curve.vds / 2)
         if saturated is not None:
             readings[2, row] = sign * tangent(saturated.gate, np.sqrt(saturated.current.clip(0)))[1]
-    thresholds = [each.channel.vth.times(sign) for each in series]
-    swings = [each.channel.ideality.times(np.log(10) * thermal_voltage(each.temperature)) for each in series]
+    vth, vth_err = np.transpose([each.channel.vth.times(sign) for each in series])
+    kelvin = np.array([each.temperature for each in series])
+    swing, swing_err = (
+        np.transpose([each.channel.ideality for each in series]) * np.log(10) * thermal_voltage(kelvin)
+    )
     return {
-        dim: xr.Variable(dim, [each.temperature for each in series], TEMPERATURE.attrs),
+        dim: xr.Variable(dim, kelvin, TEMPERATURE.attrs),
         "vgs": xr.Variable("vgs", vgs, VGS.attrs),
-        **with_error("threshold", dim, *np.transpose(thresholds), "V", "threshold voltage"),
-        **with_error("swing", dim, *np.transpose(swings), "V/decade", "subthreshold swing"),
+        **with_error("threshold", dim, vth, vth_err, "V", "threshold voltage"),
+        **with_error("swing", dim, swing, swing_err, "V/decade", "subthreshold swing"),
         "peak_gm": variable(dim, readings[0], "S", "peak transconductance"),
         "vth_tangent": variable(dim, readings[1], "V", "threshold from the tangent at peak g_m"),
         "vth_sqrt": variable(dim, readings[2], "V", "threshold from the root of the saturation current"),

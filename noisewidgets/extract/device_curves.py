@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.special import chdtrc
 
 from noisewidgets.errors import InputError
 from noisewidgets.extract.fitting import Bounds, Fit, fit_least_squares
@@ -86,7 +87,7 @@ def fit_channel(
     curve: TransferCurve, temperature: float, fixed: Mapping[str, float], bounds: Bounds
 ) -> Channel:
     """V_th, gain and θ from strong inversion; the ideality from weak inversion, which has its own offset."""
-    kt = thermal_voltage(temperature)
+    kt = float(thermal_voltage(temperature))
     peak_gm, crossing = tangent(curve.gate, curve.current)
     on = (curve.gate > crossing + min(curve.vds, 0.1) + 2 * USUAL_IDEALITY * kt) & (curve.current > 0)
     if (
@@ -117,7 +118,8 @@ def fit_channel(
         "ideality": USUAL_IDEALITY,
     }
     strong = fit(on, {**start, **fixed}, ("vth", "gain", "theta"))
-    ideality, pinned = Estimate(fixed["ideality"], 0.0) if "ideality" in fixed else UNKNOWN, ()
+    ideality = Estimate(fixed["ideality"], 0.0) if "ideality" in fixed else UNKNOWN
+    pinned: tuple[str, ...] = ()
     off = _weak_inversion(curve, strong.values["vth"] - USUAL_IDEALITY * kt)
     for _ in range(2 if len(off) >= 3 and "ideality" not in fixed else 0):
         weak = fit(off, strong.values, ("vth", "ideality"))
@@ -130,14 +132,13 @@ def fit_channel(
 
 
 def straight_line(x: Array, y: Array, noise: Array, is_absolute: bool = False) -> tuple[Estimate, Estimate]:
-    """Slope and intercept. Errors follow the scatter; if `is_absolute`, `noise` sets their least size."""
+    """Slope and intercept. Errors follow the scatter, or if `is_absolute` a `noise` that explains it."""
     basis = np.stack([x, np.ones(len(x))], axis=1) / noise[:, None]
     gain, spare = np.linalg.pinv(basis), len(x) - 2
     values = gain @ (y / noise)
     scatter = np.linalg.norm(y / noise - basis @ values) / np.sqrt(max(spare, 1))
-    errors = np.linalg.norm(gain, axis=1) * (
-        max(scatter, 1) if is_absolute else scatter * student_factor(spare)
-    )
+    is_explained = is_absolute and (spare == 0 or chdtrc(spare, spare * scatter**2) > 0.01)
+    errors = np.linalg.norm(gain, axis=1) * (1 if is_explained else scatter * student_factor(spare))
     return Estimate(values[0], errors[0]), Estimate(values[1], errors[1])
 
 

@@ -25,7 +25,6 @@ from noisewidgets.quantities import FREQUENCY, POSITIVE_FREQUENCY, SAMPLE_RATE, 
 
 FEWEST_BINS = 8
 MOST_LORENTZIANS = 8
-FOLDING_LEAD = 1.0  # in deviance: a sampled trace is taken as folded until the data say otherwise
 AVERAGES = Quantity("number of averages", "1", 0.5, 1e12)
 
 
@@ -193,7 +192,7 @@ def _solve(
 
 def _weigh_folding(folded: Solution, plain: Solution) -> tuple[Solution, Array | float]:
     """Sampling with no filter folds the Lorentzians back. Choose, and give the error of choosing wrongly."""
-    lead = cost(plain) + FOLDING_LEAD - cost(folded)
+    lead = cost(plain) - cost(folded)
     best = folded if lead > 0 else plain
     if not np.array_equal(folded.free, plain.free):
         return best, 0.0

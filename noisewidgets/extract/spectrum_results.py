@@ -85,17 +85,19 @@ def to_dataset(psd: xr.DataArray, results: list[Result], source: str) -> xr.Data
         shapes = lorentzians(psd["frequency"].values, result.values[4::2], result.sample_rate)[0]
         terms[row, :count] = result.values[3::2, None] * shapes
     table, terms = table.reshape(2, *shape, -1), terms.reshape(*shape, max(counts), len(frequency))
-    level, gamma, floor = (table[0, ..., place, None].copy() for place in range(3))
+    level, gamma, floor = (table[0, ..., place, None] for place in range(3))
     flicker = level * frequency ** -np.nan_to_num(gamma)
     refused = np.isnan(table[1]) & np.isfinite(table[0])
-    table[0, refused], table[1, refused] = np.nan, np.inf
+    values, errors = np.where(refused, np.nan, table[0]), np.where(refused, np.inf, table[1])
     along = (*dims, "lorentzian")
     variables = {
-        **with_error("flicker", dims, *table[..., 0], units, "1/f term at 1 Hz"),
-        **with_error("gamma", dims, *table[..., 1], "1", "frequency exponent γ"),
-        **with_error("floor", dims, *table[..., 2], units, "white floor"),
-        **with_error("plateau", along, *table[..., 3::2], units, "Lorentzian's plateau"),
-        **with_error("corner", along, *table[..., 4::2], "Hz", "Lorentzian's corner frequency"),
+        **with_error("flicker", dims, values[..., 0], errors[..., 0], units, "1/f term at 1 Hz"),
+        **with_error("gamma", dims, values[..., 1], errors[..., 1], "1", "frequency exponent γ"),
+        **with_error("floor", dims, values[..., 2], errors[..., 2], units, "white floor"),
+        **with_error("plateau", along, values[..., 3::2], errors[..., 3::2], units, "Lorentzian's plateau"),
+        **with_error(
+            "corner", along, values[..., 4::2], errors[..., 4::2], "Hz", "Lorentzian's corner frequency"
+        ),
         "n_lorentzians": variable(dims, np.reshape(counts, shape), "1", "number of Lorentzians"),
         "n_averages": variable(
             dims, np.reshape([r.averages for r in results], shape), "1", "number of averages"

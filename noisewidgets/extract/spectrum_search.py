@@ -46,8 +46,8 @@ def _all_at_once(problem: Problem, most: int) -> Solution:
 
 
 def _corners(problem: Problem) -> Array:
-    span = np.clip(problem.frequency[[0, -1]], *problem.limits(1)[-1])
-    return np.geomspace(*span, 4 + int(6 * np.log10(span[1] / span[0])))
+    low, high = np.clip(problem.frequency[[0, -1]], *problem.limits(1)[-1])
+    return np.geomspace(low, high, 4 + int(6 * np.log10(high / low)))
 
 
 def _price(solution: Solution) -> float:

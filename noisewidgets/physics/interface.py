@@ -94,8 +94,8 @@ def loss_peak(sigma: float) -> tuple[float, float]:
         loss, single = np.log1p(z * z) / (2 * z) @ weights, z / (1 + z * z)
         slope = single @ weights - loss
         curvature = single * (2 / (1 + z * z) - 1) @ weights - slope
-        omega_tau *= np.exp(-slope / curvature)
-    return float(omega_tau), float(loss)
+        omega_tau *= float(np.exp(-slope / curvature))
+    return omega_tau, float(loss)
 
 
 def flicker_band(peak_frequency: Real, sigma: Real) -> tuple[Real, Real]:

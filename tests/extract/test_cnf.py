@@ -64,6 +64,18 @@ def test_the_two_means_of_a_log_normal_differ_by_the_closed_form():
     assert "nt_arithmetic" in fit.warnings[0]
 
 
+def test_a_silent_device_counts_in_the_arithmetic_mean_alone():
+    fit = nw.fit_cnf(svg=[LINE, 4 * LINE, 0 * LINE, np.nan * LINE], id_over_gm=RATIO)
+    np.testing.assert_allclose([fit.svfb_geometric, fit.svfb_arithmetic], [2 * SVFB, 5 / 3 * SVFB], rtol=1e-6)
+    np.testing.assert_allclose(fit.arithmetic_mean, 5 / 3 * LINE)
+
+
+@pytest.mark.parametrize("omega", [-0.8, -4, -12])
+def test_a_donors_step_may_pass_through_zero(omega):
+    fit = nw.fit_cnf(delta_vt=1e-3 * (1 + omega * RATIO), id_over_gm=RATIO)
+    assert fit.omega == pytest.approx(omega, rel=1e-5)
+
+
 def test_measuring_the_same_devices_at_more_biases_does_not_shrink_the_error():
     ratio = np.linspace(0.03, 0.8, 50)
     fit = nw.fit_cnf(svg=scattered(SVFB * (1 + OMEGA * ratio) ** 2, 1, 400, within=0.01), id_over_gm=ratio)
