@@ -1,10 +1,12 @@
 """Many devices: the redraw of sixty, the mean against the closed form, and 100,000 on two workers."""
 
 import resource
+import time
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from distributed import Client
 
 import noisewidgets as nw
 from benchmarks.cluster import two_workers
@@ -30,6 +32,7 @@ def run(n_devices: int = 100_000) -> Iterator[Row]:
 
 
 def redraws() -> Iterator[Row]:
+    nw.simulate_population(DEVICE, SPECIES, seed=1, **BIAS)  # imports the model
     for n_traps in (3, 300, 3000):
         areas = iter([holding(n_traps * (1 + step / 200)) for step in range(21)])
 
@@ -74,28 +77,35 @@ def peak_memory() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
+def timed(client: Client, n_devices: int) -> tuple[xr.Dataset, float, float]:
+    """The population, the wall time, and the CPU time of this process and the workers together."""
+
+    def clocks() -> tuple[float, float]:
+        return time.perf_counter(), time.process_time() + sum(client.run(time.process_time).values())
+
+    before = clocks()
+    result = nw.simulate_population(
+        holding(100), SPECIES, n_devices=n_devices, chunks=1250, progress=quiet, **BIAS
+    )
+    wall, cpu = np.subtract(clocks(), before)
+    return result, wall, cpu
+
+
 def on_two_workers(n_devices: int) -> Iterator[Row]:
-    results: dict[int, xr.Dataset] = {}
-
-    def simulate(count: int) -> None:
-        results[count] = nw.simulate_population(
-            holding(100), SPECIES, n_devices=count, chunks=1250, progress=quiet, **BIAS
-        )
-
     alone = nw.simulate_population(holding(100), SPECIES, n_devices=500, **BIAS)
     with two_workers() as client:
-        simulate(2500)  # the workers import the package
-        quarter, whole = (best_time(lambda n=n: simulate(n), 2) for n in (n_devices // 4, n_devices))
+        timed(client, 5000)  # the workers import the package
+        (_, quarter_wall, quarter_cpu), (result, wall, cpu) = (
+            timed(client, n_devices // 4),
+            timed(client, n_devices),
+        )
         memory = max(client.run(peak_memory).values())
-    result = results[n_devices]
     np.testing.assert_allclose(result.svg[:500], alone.svg, rtol=1e-10)
-    work = f"{n_devices:,} devices of 100 traps on two workers"
     yield Row(
-        work,
-        f"{duration(whole)}; {whole / quarter:.1f} times a quarter of them",
-        "linear: 5 times",
-        whole < 5 * quarter,
+        f"{n_devices:,} devices of 100 traps on two workers", f"{duration(wall)} ({duration(cpu)} of CPU)"
     )
+    growth = f"{wall / quarter_wall:.1f} times ({cpu / quarter_cpu:.1f} in CPU)"
+    yield Row("Against a quarter as many", growth, "linear: under 5 times", wall < 5 * quarter_wall)
     yield Row("Peak memory of a worker", f"{memory:.2f} GB", "2 GB", memory < 2)
     miss = float(abs(result.svg_mean / result.svg_unified - 1).sel(frequency=slice(2, 100)).max())
     yield Row("Their mean against the closed form, 2 to 100 Hz", f"{miss:.2%}", "3 %", miss < 0.03)

@@ -22,12 +22,12 @@ def run() -> Iterator[Row]:
 
 def round_trip(name: str) -> Iterator[Row]:
     device, trap, table = exact_times(name)
-    start = time.perf_counter()
+    start, start_cpu = time.perf_counter(), time.process_time()
     times = nw.extract_batch(traces(table, N_SAMPLES, seed=0), progress=lambda fraction: None)
     fit = nw.fit_trap_physics(times, device)
-    elapsed = time.perf_counter() - start
+    elapsed, cpu = time.perf_counter() - start, time.process_time() - start_cpu
     work = f"{name}: simulate and extract {times.n_traps.size} traces of {N_SAMPLES:,} samples, then fit"
-    yield Row(work, duration(elapsed), "30 s", elapsed < 30)
+    yield Row(work, f"{duration(elapsed)} ({duration(cpu)} of CPU)", "30 s", elapsed < 30)
     for field, limit in (("barrier", 0.02), ("depth", 0.05)):
         truth = getattr(trap, field)
         miss, error = fit[field].item() / truth - 1, fit[f"{field}_err"].item() / truth

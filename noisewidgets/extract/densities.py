@@ -21,6 +21,7 @@ from noisewidgets.units import nm
 # A trace shows a trap whose dwells last this many samples, and of which it holds this many.
 SAMPLES_PER_DWELL, DWELLS_PER_TRACE = 5, 20
 POINTS_PER_DECADE = 2
+WIDEST_PEAK = 6.0  # σ in kT/q, past which a fitted peak only mimics a flat loss
 
 
 class _Setup(NamedTuple):
@@ -240,7 +241,7 @@ def _from_loss(result: xr.Dataset, setup: _Setup) -> _Points:
     loss, frequency = own["gp_over_omega"], own["frequency"].to_base_variable()
     for flag in {"cox_too_low", "resistance_dominates"} & set(own):
         loss = loss.where(~own[flag])
-    if "trusted" in own and own["trusted"].any():
+    if "trusted" in own and (own["trusted"] & (own["sigma"] < WIDEST_PEAK)).any():
         setup.warnings.append(
             "The loss has a peak, as that of interface states does. Their times spread with the band "
             "bending, not with depth, so read their depths as nominal."

@@ -114,7 +114,7 @@ class OxideTraps(Parameters):
         shortest, longest = check_window(window)
         fermi = FermiLevel.mid_channel(device, *bias)
         depth, energy = self._draw_sites(device, fermi, shortest, longest, settle_seed(seed))
-        level: Array = np.asarray(fermi.energy(depth)) - energy
+        level = np.asarray(fermi.energy(depth)) - energy
         tau = self.tau0 * np.exp(depth / self.tunnelling_length)
         odds = np.exp(np.clip(level / fermi.kt, -300, 300))
         tau_c, tau_e = tau * (1 + odds), tau * (1 + 1 / odds)
@@ -124,7 +124,7 @@ class OxideTraps(Parameters):
         columns = {
             "tau_c": (tau_c[seen], TAU_C.units, TAU_C.long_name),
             "tau_e": (tau_e[seen], TAU_E.units, TAU_E.long_name),
-            "amplitude": (np.full(count, abs(step * bias[1]) / ratio), "V", "step in the drain voltage"),
+            "amplitude": (np.full(count, np.abs(step * bias[1]) / ratio), "V", "step in the drain voltage"),
             "filled_high": (np.full(count, step >= 0), "1", "whether capture raises the signal"),
             "delta_vt": (np.full(count, abs(step)), "V", "telegraph step over the transconductance"),
             "occupancy": (1 / (1 + odds[seen]), "1", "fraction of the time filled"),
