@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewidgets.extract.hmm.background import innovations, noise_profile
+from noisewidgets.extract.hmm.bursts import allow_for_bursts
 from noisewidgets.extract.hmm.chain import MOST_TRAPS
 from noisewidgets.extract.hmm.hum import find_hum
 from noisewidgets.extract.hmm.posterior import forward_backward
@@ -46,29 +46,37 @@ def analyse(
     """`stage` is told what share of the remaining work comes next."""
     raw = record.series
     hum = find_hum(raw, sample_rate)
-    factor = oversampling(_less(raw, hum).values)
     most = MOST_TRAPS if n_traps is None else n_traps
-    search = Search(_less(raw, hum).averaged(factor), record.resolution, n_traps is not None, rng)
-    rise_checked = False
-    for _ in range(2 * most):
-        stage(0.35 if n_traps is None else 1 / (1 + most))
-        if search.n_traps == most:
-            break
-        if not ((not search.n_traps and most > 1 and search.propose(most)) or search.grow()):
-            break
+
+    def begun(factor: int) -> Search:
+        """A search on blocks of `factor` samples, taken as far as its first model."""
+        stage(0.3)
+        search = Search(_less(raw, hum).averaged(factor), record.resolution, n_traps is not None, rng)
+        if most and not (most > 1 and search.propose(most)):
+            search.grow()
+        return search
+
+    factor = oversampling(_less(raw, hum).values)
+    search = begun(factor)
+    # Noise that is added after the instrument's filter hides it in the spectrum, but not in the edges.
+    if search.n_traps and (rise := rise_time(search.series.values, search.fit)) > SLOWEST_RISE:
+        coarser = min(factor * (rise * 2 // 3), len(raw) // 256)
+        if coarser > factor and (other := begun(coarser)).n_traps:
+            factor, search = coarser, other
+    for _ in range(2 * most if search.n_traps else 0):
         # With the traps out of the way, weaker tones show and the strong ones are fitted better.
         if hum is not None or len(raw) <= SECOND_LOOK:
-            level = expand(search.fit.chain.levels[search.fit.posterior.likeliest], factor, len(raw))
+            level = expand(search.fit.chain.levels.take(search.fit.posterior.likeliest), factor, len(raw))
             if (better := find_hum(_less(raw, level), sample_rate)) is not None or hum is not None:
                 hum = better
                 search.use(_less(raw, hum).averaged(factor))
-        # Noise that is added after the instrument's filter hides it in the spectrum, but not in the edges.
-        if not rise_checked and (rise := rise_time(search.series.values, search.fit)) > SLOWEST_RISE:
-            factor, rise_checked = max(factor, min(factor * (rise * 2 // 3), len(raw) // 256)), True
-            search = Search(_less(raw, hum).averaged(factor), record.resolution, n_traps is not None, rng)
+        stage(0.3)
+        if search.n_traps == most or search.model.chain.alike or not search.grow():
+            break
     search.prune()
     stage(0.9)
-    return Analysis(*_finish(search), factor, hum)
+    fit, series, errors = _finish(search)
+    return Analysis(allow_for_bursts(series, fit, rng), series, errors, factor, hum)
 
 
 def _less(series: Series, part: Array | None) -> Series:
@@ -78,7 +86,7 @@ def _less(series: Series, part: Array | None) -> Series:
 def _finish(search: Search) -> tuple[Trained, Series, Array]:
     """Iterate on the whole series until what is left to gain is small beside the errors."""
     fit, rng = search.fit, search.rng
-    spread = noise_profile(innovations(search.series.values, fit.level, fit.background))
+    spread = fit.noise_profile(search.series)
     series = replace(search.series, spread=spread)
     if not search.n_traps:
         return fit, series, np.empty((0, 3))
@@ -87,7 +95,7 @@ def _finish(search: Search) -> tuple[Trained, Series, Array]:
     widening = inflation(series.window(search.span), fit.model, rng)
     for _ in range(FINAL_ROUNDS):
         model, variances = maximise(series, fit.model, fit.posterior)
-        departures = model.chain.departures(fit.posterior.counts)
+        departures = model.chain.pooled(model.chain.departures(fit.posterior.counts))
         errors = np.sqrt(
             widening * np.column_stack([variances, rate_variances(model.chain.rates, departures)])
         )
@@ -96,7 +104,8 @@ def _finish(search: Search) -> tuple[Trained, Series, Array]:
         )
         # EM closes 1/widening of the distance in a round. A new predictor changes the path itself.
         settled = (np.abs(moved) * (widening - 1) < 0.5 * errors).all()
-        if settled and np.abs(model.background.predictor.sum() - fit.background.predictor.sum()) < 0.1:
+        alike = abs(model.background.predictor.sum() - fit.background.predictor.sum()) < 0.1
+        if settled and alike and (np.abs(moved) < [0.02, 0.25, 0.25]).all():
             return Trained(*model, fit.posterior), series, errors
         latest = Trained(*model, forward_backward(series, *model, rng))
         if latest.score < fit.score - 1.0:

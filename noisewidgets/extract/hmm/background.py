@@ -4,13 +4,11 @@ The background is predicted from running means of its own past, whose memories s
 trace. That follows white, filtered and 1/f noise and drift alike, and is fitted by linear regression.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from noisewidgets.extract.hmm.chain import Chain
-from noisewidgets.extract.hmm.recursions import TAIL_HEIGHT, TAIL_WIDTH, filter_means, running_means
+from noisewidgets.extract.hmm.recursions import TAIL_HEIGHT, TAIL_WIDTH, filter_means
 from noisewidgets.physics.constants import Array
 
 POLES = np.array([0.0, -0.5, 0.5, 0.8, *(1 - 1 / (15 * 3.5 ** np.arange(10)))])
@@ -22,8 +20,6 @@ MOST_OUTLIERS = 0.3
 MOST_JITTER = 1 / 12
 """The variance of a sample that averages over a unit step at a random instant."""
 PROFILE_BLOCK = 64
-PIECE = 8192
-"""Samples regressed at a time: they stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +37,10 @@ class Background:
     edge: Array = field(default_factory=lambda: np.zeros(len(POLES)))
     jitter: float = 0.0
     outliers: float = 1e-3
+
+    @property
+    def is_white(self) -> bool:
+        return not (self.predictor.any() or self.edge.any() or self.jitter)
 
     @property
     def signal_filter(self) -> tuple[float, Array]:
@@ -91,8 +91,12 @@ def innovations(signal: Array, level: Array, background: Background) -> Array:
 
 def densities(squares: Array, outliers: float) -> tuple[Array, Array]:
     """The Gaussian core and the Cauchy tail at squared, standardised innovations, times √(2π)."""
-    core = (1 - outliers) * np.exp(-0.5 * np.minimum(squares, 150))
-    return core, outliers * TAIL_HEIGHT / (1 + squares / TAIL_WIDTH**2)
+    core = np.minimum(squares, 140.0)
+    core *= -0.5
+    np.exp(core, out=core)
+    core *= 1 - outliers
+    tail = squares + TAIL_WIDTH**2
+    return core, np.divide(outliers * TAIL_HEIGHT * TAIL_WIDTH**2, tail, out=tail)
 
 
 def weigh(
@@ -145,78 +149,3 @@ def noise_profile(innovation: Array) -> Array | None:
         return None
     smooth = np.convolve(np.pad(logs, 1, mode="edge"), [0.25, 0.5, 0.25], mode="valid")
     return np.exp(np.interp(np.arange(len(innovation)), (np.arange(n_blocks) + 0.5) * PROFILE_BLOCK, smooth))
-
-
-def _regressors(
-    signal: Array, path: Array, chain: Chain, background: Background, n_poles: int
-) -> Iterator[tuple[slice, Array]]:
-    """Piece by piece, the rows: 1, each trap's whitened state, the edge terms, m(r), and r itself."""
-    n_traps, high = len(chain), chain.states.T.astype(float)
-    lead, gains = background.level_filter
-    used = np.flatnonzero(gains)
-    trap_means = np.repeat(high[:, path[0], None], len(used), axis=1)
-    level_means = np.full(N_EDGE, chain.levels[path[0]])
-    means = np.full(n_poles, signal[0] - chain.levels[path[0]])
-    for start in range(0, len(signal), PIECE):
-        piece = slice(start, start + PIECE)
-        states = path[piece].astype(np.intp)
-        level = chain.levels[states]
-        rows = np.empty((2 + n_traps + N_EDGE + n_poles, len(level)))
-        rows[0], rows[-1] = 1.0, signal[piece] - level
-        for k in range(n_traps):
-            filter_means(high[k][states], lead, POLES[used], gains[used], trap_means[k], rows[1 + k])
-        edge = rows[1 + n_traps : 1 + n_traps + N_EDGE]
-        running_means(level, POLES[:N_EDGE], level_means, edge)
-        np.subtract(level, edge, out=edge)
-        running_means(rows[-1], POLES[:n_poles], means, rows[-1 - n_poles : -1])
-        yield piece, rows
-
-
-def _select(gram: Array, thresholds: Array) -> tuple[Array, Array, float]:
-    """Least squares that drops terms while one lowers the squared error by less than its threshold times the
-    noise variance. Gives coefficients and their variances for unit noise, and the squared error."""
-    norms = np.sqrt(np.maximum(np.diag(gram)[:-1], 1e-300))
-    inverse = np.linalg.inv(gram[:-1, :-1] / np.outer(norms, norms) + 1e-12 * np.eye(len(norms)))
-    target = gram[:-1, -1] / norms
-    solution = inverse @ target
-    variance = max(gram[-1, -1] - solution @ target, 1e-13 * gram[-1, -1]) / gram[0, 0]
-    optional = thresholds > 0
-    while optional.any():
-        terms = np.flatnonzero(optional)
-        worth = solution[terms] ** 2 / (inverse[terms, terms] * thresholds[terms])
-        if worth.min() > variance:
-            break
-        worst = terms[worth.argmin()]
-        column = inverse[worst] / inverse[worst, worst]
-        solution -= column * solution[worst]
-        inverse -= column[:, None] * inverse[worst]
-        solution[worst], optional[worst] = 0.0, False
-    solution[(thresholds > 0) & ~optional] = 0.0
-    return solution / norms, np.diag(inverse) / norms**2, variance
-
-
-def regress(
-    signal: Array, path: Array, chain: Chain, background: Background, weights: Array | None
-) -> tuple[Chain, Background, Array]:
-    """One Gauss-Newton step for the amplitudes and filters, given a path. Also the amplitudes' variances."""
-    n_traps = len(chain)
-    n_poles = max(N_EDGE, int(np.count_nonzero(10 / (1 - POLES) < len(signal))))
-    gram = np.zeros((2 + n_traps + N_EDGE + n_poles,) * 2)
-    for piece, rows in _regressors(signal, path, chain, background, n_poles):
-        if weights is not None:
-            rows *= np.sqrt(weights[piece], dtype=float)
-        gram += rows @ rows.T
-    # A trap that never switched has no amplitude to tell: this holds it where it was.
-    traps = np.arange(1, 1 + n_traps)
-    gram[traps, traps] += 1e-3
-    # Doubt about when each step fell rounds the mean edge a little by itself: real rounding must be more.
-    rounding = 25.0 + 0.3 * np.count_nonzero(path[1:] != path[:-1])
-    thresholds = np.repeat([0.0, rounding, 8.0], [1 + n_traps, N_EDGE, n_poles])
-    solution, variances, variance = _select(gram, thresholds)
-    predictor, edge = np.zeros((2, len(POLES)))
-    edge[:N_EDGE], predictor[:n_poles] = solution[1 + n_traps : -n_poles], solution[-n_poles:]
-    return (
-        replace(chain, amplitudes=chain.amplitudes + solution[traps]),
-        replace(background, intercept=float(solution[0]), predictor=predictor, edge=edge),
-        variances[traps] * variance,
-    )

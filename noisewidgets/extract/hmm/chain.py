@@ -36,11 +36,15 @@ def _structure(n_traps: int, exclusions: tuple[Exclusion, ...]) -> tuple[Array, 
 
 @dataclass(frozen=True)
 class Chain:
-    """`rates[k]` holds trap k's rates of leaving its low and its high state, per sample."""
+    """`rates[k]` holds trap k's rates of leaving its low and its high state, per sample.
+
+    Traps that are `alike` are fitted with one amplitude and one pair of rates.
+    """
 
     amplitudes: Array
     rates: Array
     exclusions: tuple[Exclusion, ...] = ()
+    alike: bool = False
 
     @classmethod
     def empty(cls) -> "Chain":
@@ -53,6 +57,12 @@ class Chain:
     def states(self) -> Array:
         """(state, trap): 1 where the trap is high."""
         return _structure(len(self), self.exclusions)[0]
+
+    @property
+    def tied_states(self) -> Array:
+        """(free amplitude, state): how often each amplitude counts in each level."""
+        high = self.states.T.astype(float)
+        return high.sum(axis=0, keepdims=True) if self.alike else high
 
     @property
     def flips(self) -> Array:
@@ -101,11 +111,19 @@ class Chain:
     def transitions(self, counts: Array) -> Array:
         return self.departures(counts).sum(axis=1)
 
-    def with_rates_from(self, counts: Array) -> "Chain":
-        """Rates from the logarithm of the transition matrix, which allows for visits between two samples."""
+    def chances(self, counts: Array) -> Array:
+        """(trap, level left): the probability of leaving in one step, where the trap is free to."""
         exposure = self.flips.sum(axis=3) @ counts.sum(axis=1)
         # A fraction of a transition keeps the rate of a trap that never switched above zero.
-        chance = np.maximum(self.departures(counts), 0.05) / np.maximum(exposure, 1.0)
+        return np.maximum(self.pooled(self.departures(counts)), 0.05) / np.maximum(self.pooled(exposure), 1.0)
+
+    def pooled(self, values: Array) -> Array:
+        """For each trap, the sum over the traps that share its parameters."""
+        return np.broadcast_to(values.sum(axis=0), values.shape) if self.alike else values
+
+    def with_rates_from(self, counts: Array) -> "Chain":
+        """Rates from the logarithm of the transition matrix, which allows for visits between two samples."""
+        chance = self.chances(counts)
         total = chance.sum(axis=1, keepdims=True)
         rates = -np.log(np.maximum(1 - total, LEAST_MEMORY)) * chance / total
         for pair in self.exclusions:

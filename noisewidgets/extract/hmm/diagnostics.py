@@ -4,8 +4,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from noisewidgets.extract.hmm.analysis import Analysis
+from noisewidgets.extract.hmm.bursts import bursty_state
 from noisewidgets.extract.hmm.chain import MOST_TRAPS
-from noisewidgets.extract.hmm.vetting import pulse_energies
+from noisewidgets.extract.hmm.vetting import pulse_energies, twins
 from noisewidgets.physics.constants import Array
 
 FEW_TRANSITIONS = 100
@@ -38,17 +39,19 @@ def trap_warnings(analysis: Analysis, order: Array, interval: float) -> list[str
                 f"Trap {label} is faint beside the background: many of its visits are hidden, "
                 "and its times lean on the model of the noise."
             )
-        states = fit.chain.states[:, trap][fit.posterior.drawn]
-        warnings += [f"Trap {label} {finding}" for finding in _dwell_findings(states)]
-    sizes = np.abs(fit.chain.amplitudes[order])
-    for label in np.flatnonzero(
-        sizes[:-1] - sizes[1:] < np.maximum(0.03 * sizes[1:], 0.2 * fit.background.sigma)
-    ):
-        warnings.append(
-            f"Traps {label} and {label + 1} have nearly equal steps: the levels are sound, "
-            "but which of the two made a transition, and so their separate times, are less sure."
-        )
-    return warnings
+        if twins(fit)[trap].sum() == 1:
+            warnings += [f"Trap {label} {finding}" for finding in _dwell_findings(fit.states_of(trap))]
+    if fit.chain.alike:
+        return [
+            *warnings,
+            f"The trace has {len(order) + 1} evenly spaced levels, and their {len(order)} traps cannot be told "
+            "apart: they are given one step and one pair of times. Only the sum of their states has meaning.",
+        ]
+    return warnings + [
+        f"Traps {label} and {label + 1} have nearly equal steps: the levels are sound, "
+        "but their separate times, and whether one depends on the other, are less sure."
+        for label in np.flatnonzero(twins(fit)[order[:-1], order[1:]])
+    ]
 
 
 def _dwell_findings(states: Array) -> list[str]:
@@ -58,13 +61,13 @@ def _dwell_findings(states: Array) -> list[str]:
     if len(dwells) < 4 * PARTS:
         return []
     findings = []
-    spreads = [(side.std() / side.mean(), len(side)) for side in (dwells[::2], dwells[1::2])]
-    if any(spread > 1.25 + 4 / np.sqrt(count) for spread, count in spreads):
+    if bursty_state(states) is not None:
         findings.append(
             "has dwells that are not exponential: it switches in bursts, or has a hidden state. "
-            "Its times are means, and their errors too small."
+            "Its times are the mean dwells as sampled, with no allowance for visits between samples, "
+            "and their errors are too small."
         )
-    if any(spread < 0.3 and count > 10 for spread, count in spreads) and dwells.mean() > SHORT_DWELL:
+    if all(side.std() < 0.3 * side.mean() for side in (dwells[::2], dwells[1::2])):
         findings.append("switches too regularly for a trap: it may be interference.")
     # The unfinished dwells at both ends count too: a trap may fall silent.
     part = edges * PARTS // len(states)

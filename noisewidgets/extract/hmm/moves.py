@@ -6,13 +6,13 @@ from itertools import combinations, product
 
 import numpy as np
 
-from noisewidgets.extract.hmm.background import N_EDGE, POLES
+from noisewidgets.extract.hmm.background import N_EDGE, POLES, Background
 from noisewidgets.extract.hmm.chain import Chain, Exclusion
 from noisewidgets.extract.hmm.recursions import running_means
 from noisewidgets.extract.hmm.scouting import Candidate
 from noisewidgets.extract.hmm.series import Series
 from noisewidgets.extract.hmm.training import Model, Trained, from_path
-from noisewidgets.extract.hmm.vetting import coincidence
+from noisewidgets.extract.hmm.vetting import coincidence, twins
 
 
 def residual_of(series: Series, fit: Trained) -> Series:
@@ -40,8 +40,8 @@ def added(series: Series, fit: Trained, candidate: Candidate, rng: np.random.Gen
 
 def dropped(series: Series, fit: Trained, trap: int) -> Model:
     """A trap with the same step, if there is one, takes over its transitions."""
-    chain, sizes = fit.chain.without(trap), np.abs(fit.chain.amplitudes)
-    heirs = np.flatnonzero(np.abs(np.abs(chain.amplitudes) - sizes[trap]) < fit.background.sigma / 2)
+    chain = fit.chain.without(trap)
+    heirs = np.flatnonzero(np.delete(twins(fit)[trap], trap))
     if len(heirs):
         rates = chain.rates.copy()
         rates[heirs] *= 1 + fit.transitions[trap] / (np.delete(fit.transitions, trap)[heirs].sum() + 1)
@@ -52,7 +52,7 @@ def dropped(series: Series, fit: Trained, trap: int) -> Model:
 
 def regrouped(fit: Trained) -> Iterator[Model]:
     """Two traps that often switch together stand for one whose step is their sum or their difference."""
-    shares = coincidence(fit)
+    shares = coincidence(fit) * ~twins(fit)
     if shares.max() < 0.25:
         return
     trap, other = np.unravel_index(shares.argmax(), shares.shape)
@@ -63,6 +63,24 @@ def regrouped(fit: Trained) -> Iterator[Model]:
     amplitudes[trap] = abs(amplitudes[trap] + np.sign(together) * amplitudes[other])
     rates = np.repeat((fit.transitions[:, None] + 1) / len(fit.posterior.drawn), 2, axis=1)
     yield Model(Chain(amplitudes, rates), replace(fit.background, outliers=0.01).forgetful(pole=3))
+
+
+def told_apart(fit: Trained) -> Model:
+    """Equal traps with rates of their own, which must not start alike."""
+    spread = 3.0 ** np.arange(len(fit.chain))[:, None]
+    return Model(Chain(fit.chain.amplitudes, fit.chain.rates * spread / spread.mean()), fit.background)
+
+
+def stiffened(series: Series, fit: Trained) -> Iterator[Model]:
+    """A quick background can hide a path that is off by a level, and lives on that path's errors in turn.
+    These starts have none, and a slow one, to break out."""
+    if fit.background.predictor.sum() < 0.3:
+        return
+    sigma = fit.background.sigma
+    residual = np.sort((series.values - fit.level)[:: 1 + len(series) // 5000])
+    crowding = np.searchsorted(residual, residual + sigma) - np.searchsorted(residual, residual - sigma)
+    yield Model(fit.chain, Background(sigma, intercept=residual[crowding.argmax()], outliers=0.02))
+    yield Model(fit.chain, Background(sigma, outliers=0.02).forgetful(pole=6))
 
 
 def with_exclusions(fit: Trained, exclusions: tuple[Exclusion, ...]) -> Model:
@@ -82,6 +100,7 @@ def possible_ties(fit: Trained) -> Iterator[Exclusion]:
         in_a, in_b = chain.states[:, a] == a_state, chain.states[:, b] == b_state
         rare = occupancy @ (in_a & in_b) < 0.5 * (occupancy @ in_a) * (occupancy @ in_b)
         swap = chain.amplitudes[a] * (1 - 2 * a_state) + chain.amplitudes[b] * (1 - 2 * b_state)
-        twinned = np.abs(np.abs(chain.amplitudes) - abs(chain.amplitudes[a])) < fit.background.sigma / 2
-        if rare or (abs(swap) < fit.background.sigma / 2 and a_state == 0 and twinned.sum() == 2):
+        if (rare or (abs(swap) < fit.background.sigma / 2 and a_state == 0)) and twins(fit)[[a, b]].sum(
+            axis=1
+        ).max() < 3:
             yield Exclusion(a, a_state, b, b_state)

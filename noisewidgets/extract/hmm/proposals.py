@@ -1,7 +1,6 @@
 """Starts with several traps at once, for traces on which adding one at a time would go astray."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
@@ -9,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from noisewidgets.extract.hmm.background import Background
 from noisewidgets.extract.hmm.chain import MOST_TRAPS, Chain
 from noisewidgets.extract.hmm.series import Series
-from noisewidgets.extract.hmm.training import Model, train_background
+from noisewidgets.extract.hmm.training import Model, from_path
 from noisewidgets.physics.constants import Array
 
 STEP_WIDTH = 6
@@ -27,13 +26,16 @@ def proposals(series: Series, most: int) -> Iterator[Model]:
 
 def _from_jumps(values: Array, most: int) -> Model | None:
     """A trap for each size of jump that recurs."""
+    windows = np.lib.stride_tricks.sliding_window_view(values, STEP_WIDTH)
+    means = np.convolve(values, np.full(STEP_WIDTH, 1 / STEP_WIDTH), mode="valid")
     # The sample on the edge is left out: it may lie between the levels.
-    sums = np.cumsum(values)
-    means = (sums[STEP_WIDTH:] - sums[:-STEP_WIDTH]) / STEP_WIDTH
     sizes = np.abs(means[STEP_WIDTH + 1 :] - means[: -STEP_WIDTH - 1])
     sigma = 1.4826 * float(np.median(np.abs(np.diff(values)))) / np.sqrt(2)
     blur = min(1.4826 * float(np.median(sizes)), 2 * sigma)
-    jumps = sizes[(sizes == maximum_filter1d(sizes, 2 * STEP_WIDTH + 1)) & (sizes > 3.5 * blur)]
+    at = np.flatnonzero((sizes == maximum_filter1d(sizes, 2 * STEP_WIDTH + 1)) & (sizes > 3.5 * blur))
+    # A second step within the windows would falsify the size.
+    unrest = np.maximum(windows[at].std(axis=1), windows[at + STEP_WIDTH + 1].std(axis=1))
+    jumps = sizes[at][unrest < 2 * sigma + 0.05 * sizes[at]]
     if len(jumps) < 20 or not blur:
         return None
     amplitudes, counts = _clusters(jumps, blur)
@@ -79,16 +81,24 @@ def _from_ladder(series: Series, most: int) -> Model | None:
     if not 2 <= n_traps <= most:
         return None
     occupancy, changes = rungs.mean() / n_traps, np.abs(np.diff(rungs)).mean() / n_traps
-    # The traps are told apart by their rates, so these must not start alike.
-    rates = np.geomspace(0.7, 1.4, n_traps)[:, None] * changes / 2 / np.array([1 - occupancy, occupancy])
-    step = 1 / cycles[rise.argmax()]
-    background = train_background(replace(series, values=series.values - step * rungs)).background
-    return Model(Chain(np.full(n_traps, step), rates), background)
+    if changes > 0.3:
+        return None
+    rates = np.tile(changes / 2 / np.array([1 - occupancy, occupancy]), (n_traps, 1))
+    path = ((1 << rungs) - 1).astype(np.uint8)
+    start = from_path(series, Chain(np.full(n_traps, 1 / cycles[rise.argmax()]), rates, alike=True), path)
+    return from_path(series, start.chain, path)
 
 
 def _rungs(steps: Array) -> Array:
-    """The level of each value, counted from the lowest that is often visited, following any drift."""
+    """The level of each value, from 0, following any drift; all 0 unless the levels form an unbroken ladder."""
     turn = gaussian_filter1d(np.exp(2j * np.pi * steps), LADDER_BLOCK / 2, truncate=2.0)
-    rungs = np.rint(steps - np.unwrap(np.angle(turn)) / (2 * np.pi))
-    lowest, highest = np.quantile(rungs, [0.001, 0.999], method="nearest")
-    return np.clip(rungs, lowest, highest) - lowest
+    steps = steps - np.unwrap(np.angle(turn)) / (2 * np.pi)
+    steps = np.clip(steps - np.rint(np.median(steps)) + 2 * MOST_TRAPS, 0, 4 * MOST_TRAPS - 0.4)
+    rungs = np.rint(steps).astype(int)
+    counts = np.bincount(rungs)
+    # Noise that spills over from the next level lies to one side of a rung; real visits centre on it.
+    centred = np.abs(np.bincount(rungs, steps - rungs)) < 0.22 * counts
+    real = np.flatnonzero(centred & (counts > 5 + 3e-4 * len(steps)))
+    if not len(real) or np.ptp(real) >= len(real):
+        return np.zeros(len(steps), dtype=int)
+    return np.clip(rungs, real[0], real[-1]) - real[0]

@@ -158,3 +158,45 @@ def backward(
             later[i], earlier[i] = earlier[i], 0.0
             if later[i] > most:
                 most, best = later[i], i
+
+
+@compiled
+def forward_two(emissions: Array, transition: Array, filtered: Array) -> float:
+    """The plain forward pass of two states, from the belief in filtered[0]; returns the log-likelihood.
+
+    The beliefs are rescaled only when they near underflow, since a division would stall every step.
+    """
+    stay_low, rise, fall, stay_high = transition[0, 0], transition[0, 1], transition[1, 0], transition[1, 1]
+    low, high, log_scale = filtered[0, 0], filtered[0, 1], 0.0
+    for t in range(emissions.shape[1]):
+        low, high = (
+            (low * stay_low + high * fall) * emissions[0, t],
+            (low * rise + high * stay_high) * emissions[1, t],
+        )
+        if low + high < 1e-60 or t == emissions.shape[1] - 1:
+            log_scale += math.log(low + high)
+            low, high = low / (low + high), high / (low + high)
+        filtered[t + 1, 0], filtered[t + 1, 1] = low, high
+    return log_scale
+
+
+@compiled
+def backward_two(
+    filtered: Array, transition: Array, uniform: Array, counts: Array, likeliest: Array, drawn: Array
+) -> None:
+    """What `backward` gives, from the beliefs of `forward_two`."""
+    stay_low, rise, fall, stay_high = transition[0, 0], transition[0, 1], transition[1, 0], transition[1, 1]
+    high, is_high = filtered[-1, 1], uniform[-1] < filtered[-1, 1]
+    rises = falls = time_high = 0.0
+    for t in range(len(filtered) - 2, -1, -1):
+        fell, rose = filtered[t, 1] * fall, filtered[t, 0] * rise
+        fell, rose = fell / (fell + filtered[t, 0] * stay_low), rose / (rose + filtered[t, 1] * stay_high)
+        if t < len(drawn):
+            likeliest[t], drawn[t] = high > 0.5, is_high
+            rises, falls, time_high = rises + high * rose, falls + (1 - high) * fell, time_high + high
+        high = high * (1 - rose - fell) + fell
+        is_high = uniform[t] >= rose if is_high else uniform[t] < fell
+    counts[0, 1] += rises
+    counts[1, 0] += falls
+    counts[1, 1] += time_high - rises
+    counts[0, 0] += len(drawn) - time_high - falls

@@ -11,6 +11,7 @@ from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.posterior import forward_backward
 from noisewidgets.extract.hmm.series import Series, expand
 from noisewidgets.extract.hmm.training import Model, Trained, from_path, train, train_background
+from noisewidgets.extract.hmm.vetting import FASTEST_RATE
 from noisewidgets.physics.constants import Array
 
 WINDOW = 4096
@@ -54,13 +55,19 @@ def scout(residual: Series, rng: np.random.Generator) -> list[Candidate]:
         best = null
         for start in _starts(window, null):
             trial = train(window, start, rng, ROUNDS, rival=max(best.score, null.score + LEAST_GAIN))
-            if trial.score > best.score and trial.chain.rates.sum() < 2.5:
+            if trial.score > best.score and _is_plausible(trial, scale):
                 best = trial
         if (gain := best.score - null.score - LEAST_GAIN) > 0:
             centre = scale * (span.start + span.stop) // 2
             found.append(Candidate(best.model, scale, centre, gain * len(blocks) / len(window)))
         blocks, scale = blocks.averaged(SCALE_STEP), scale * SCALE_STEP
     return sorted(found, key=lambda candidate: -candidate.promise)
+
+
+def _is_plausible(fit: Trained, scale: int) -> bool:
+    """Lenient, for the other traps still blur this one. Whatever is fast on one scale is seen on a finer."""
+    fastest = FASTEST_RATE if scale == 1 else 2.5
+    return bool(fit.chain.rates.sum() < fastest and fit.transitions[0] > 0.9)
 
 
 def _liveliest(values: Array) -> slice:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from noisewidgets.extract.hmm import moves
-from noisewidgets.extract.hmm.background import Background, innovations, noise_profile
+from noisewidgets.extract.hmm.background import Background
 from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.posterior import forward_backward
 from noisewidgets.extract.hmm.proposals import proposals
@@ -21,7 +21,9 @@ SHORTEST_WINDOW = 2**15
 WINDOW_CYCLES = 150
 """A model is tried on a window that holds this many cycles of its slowest trap."""
 PROPOSAL_WINDOW = 2**17
-PAIR_GAIN = 6.0
+PAIR_GAIN = 4.0
+UNPOOLING_GAIN = 0.15
+"""Log-likelihood for each transition."""
 
 
 def window_for(rates: Array, centre: int, n_samples: int) -> slice:
@@ -67,12 +69,15 @@ class Search:
         for start in proposals(survey, most):
             span = window_for(start.chain.rates, 0, len(survey))
             window, base = self._base(span)
-            trial = self._cleaned(window, self._train(window, start, base.score))
-            gain = (
-                trial.score - base.score - len(trial.chain) * penalty(len(window)) - surcharges(trial).sum()
-            )
-            if len(trial.chain) > 1 and gain > 0 and (best is None or gain / len(window) > best[0]):
-                best = gain / len(window), self._paired(window, self._pruned(window, trial)), span
+            trial = self._train(window, start, base.score)
+            if trial.score <= base.score:
+                continue
+            trial = self._unpooled(window, trial) if trial.chain.alike else self._cleaned(window, trial)
+            cost = len(trial.chain) * penalty(len(window)) + surcharges(trial).sum()
+            gain = (trial.score - base.score - cost) / len(window)
+            is_best = len(trial.chain) > 1 and gain > (best[0] if best else 0)
+            if is_best and self._outweighs_unrest(window, base, trial, cost):
+                best = gain, self._paired(window, self._pruned(window, trial)), span
         if best:
             self._adopt(*best[1:])
         return best is not None
@@ -92,17 +97,17 @@ class Search:
             if trial.score <= bar:
                 continue
             trial = self._cleaned(window, trial, bar)
-            if (
-                len(trial.chain) >= max(self.n_traps, 1)
-                and trial.score > bar + self.price * surcharges(trial)[-1]
-            ):
+            if len(trial.chain) < max(self.n_traps, 1):
+                continue
+            cost = self.price * (penalty(len(window)) + surcharges(trial)[-1])
+            if trial.score > base.score + cost and self._outweighs_unrest(window, base, trial, cost):
                 self._adopt(self._paired(window, trial), span)
                 return True
         return False
 
     def prune(self) -> None:
         """Drop the traps that later ones have made needless."""
-        if self.n_traps > 1 and len(suspects(self.fit)):
+        if self.n_traps > 1 and not self.model.chain.alike and len(suspects(self.fit)):
             window, whole = self._base(self.span)
             if (fewer := self._pruned(window, whole)) is not whole:
                 self._adopt(self._paired(window, fewer), self.span)
@@ -127,28 +132,56 @@ class Search:
         return train(window, fit, self.rng, rounds)
 
     def _base(self, span: slice) -> tuple[Series, Trained]:
-        """A window, weighted if its noise is unsteady, and the model so far at its best on it."""
+        """A window, and the model so far at its best on it."""
         window = self.series.window(span)
         base = self._carried_to(window, ROUNDS)
-        if (spread := noise_profile(innovations(window.values, base.level, base.background))) is None:
-            return window, base
-        window = replace(window, spread=spread)
-        return window, self._train(window, base.model)
+        if len(window) == len(self.series):
+            self._adopt(base, span)
+        return window, base
+
+    def _outweighs_unrest(self, window: Series, base: Trained, trial: Trained, cost: float) -> bool:
+        """A trap can mimic noise whose size changes. Does it still pay once that is allowed for?"""
+        if (spread := base.noise_profile(window)) is None:
+            return True
+        bar = self._train(replace(window, spread=spread), base.model).score + cost
+        if trial.score > bar:
+            return True
+        own = trial.noise_profile(window)
+        return (
+            self._train(replace(window, spread=spread if own is None else own), trial.model, bar).score > bar
+        )
+
+    def _unpooled(self, window: Series, fit: Trained) -> Trained:
+        """Equal traps keep shared rates unless their own explain much more: a little is gained by any bursts.
+        Two are always freed, since they may be a dependent pair."""
+        if self._n_false(fit):
+            return train_background(window)
+        bar = (
+            fit.score + penalty(len(window)) + UNPOOLING_GAIN * fit.transitions.sum()
+            if len(fit.chain) > 2
+            else -np.inf
+        )
+        trial = self._train(window, moves.told_apart(fit), bar)
+        return self._cleaned(window, trial) if trial.score > bar else fit
 
     def _cleaned(self, window: Series, fit: Trained, bar: float = -np.inf) -> Trained:
         """The model less its artefacts. The work stops once the likelihood falls under `bar`."""
         if len(fit.chain) > 1:
-            for start in moves.regrouped(fit):
+            for start in (*moves.regrouped(fit), *moves.stiffened(window, fit)):
                 trial = self._train(window, start, fit.score)
-                fit = trial if trial.score > fit.score else fit
+                if trial.score > fit.score and self._n_false(trial) <= self._n_false(fit):
+                    fit = trial
         while len(fit.chain) and (false := artefacts(fit, self.resolution)).any():
             fit = self._train(window, moves.dropped(window, fit, int(np.flatnonzero(false)[-1])), bar)
             if fit.score <= bar:
                 break
         return fit
 
+    def _n_false(self, fit: Trained) -> int:
+        return int(artefacts(fit, self.resolution).sum())
+
     def _pruned(self, window: Series, fit: Trained) -> Trained:
-        for trap in suspects(fit) if len(fit.chain) > 1 else ():
+        for trap in suspects(fit) if len(fit.chain) > 1 and not fit.chain.alike else ():
             bar = fit.score - self.price * (penalty(len(window)) + surcharges(fit)[trap])
             if (fewer := self._train(window, moves.dropped(window, fit, trap), bar)).score > bar:
                 return self._pruned(window, fewer)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewidgets.extract.hmm.background import Background, innovations, regress, rescaled, weigh
+from noisewidgets.extract.hmm.background import Background, innovations, noise_profile, rescaled, weigh
 from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.posterior import Posterior, forward_backward
+from noisewidgets.extract.hmm.regression import regress
 from noisewidgets.extract.hmm.series import Series
 from noisewidgets.physics.constants import Array
 
@@ -40,6 +41,13 @@ class Trained(NamedTuple):
     def level(self) -> Array:
         """Of the drawn path."""
         return self.chain.levels[self.posterior.drawn]
+
+    def noise_profile(self, series: Series) -> Array | None:
+        return noise_profile(innovations(series.values, self.level, self.background))
+
+    def states_of(self, trap: int) -> Array:
+        """1 where the trap is high on the drawn path."""
+        return self.chain.states[:, trap].take(self.posterior.drawn)
 
 
 def from_path(series: Series, chain: Chain, path: Array) -> Model:

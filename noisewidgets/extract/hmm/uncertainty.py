@@ -18,7 +18,7 @@ def inflation(series: Series, model: Model, rng: np.random.Generator) -> Array:
     By Louis (1982) the hidden information is the posterior variance of the score. It is read from the
     differences, block by block, between the scores of two paths drawn from the posterior.
     """
-    n_traps = len(model.chain)
+    n_traps = len(model.chain.tied_states)
     length = max(len(series) // MOST_BLOCKS, int(2 / model.chain.rates.max(axis=1).min()), 16)
     starts = np.arange(0, len(series), min(length, max(len(series) // 30, 1)))
     (first, complete), (second, other) = (
@@ -30,7 +30,8 @@ def inflation(series: Series, model: Model, rng: np.random.Generator) -> Array:
     hidden, axes = np.linalg.eigh(difference @ difference.T / 2)
     observed = (root @ axes) ** 2 @ (1 / (1 - np.clip(hidden, 0, MOST_HIDDEN)))
     ratio = observed / (root**2).sum(axis=1)
-    return np.column_stack([ratio[1 : 1 + n_traps], ratio[1 + n_traps :].reshape(n_traps, 2)])
+    table = np.column_stack([ratio[1 : 1 + n_traps], ratio[1 + n_traps :].reshape(n_traps, 2)])
+    return np.broadcast_to(table, (len(model.chain), 3))
 
 
 def _scores(series: Series, model: Model, path: Array, starts: Array) -> tuple[Array, Array]:
@@ -41,18 +42,18 @@ def _scores(series: Series, model: Model, path: Array, starts: Array) -> tuple[A
     weights = weigh(innovation, level, background, series.spread)[0] / background.sigma**2
     slopes = np.array(
         [np.ones(len(path))]
-        + [apply_filter(high[path], *background.level_filter) for high in chain.states.T.astype(float)]
+        + [apply_filter(high[path], *background.level_filter) for high in chain.tied_states]
     )
     scores = list(np.add.reduceat(slopes * (weights * innovation), starts, axis=1))
-    information = np.zeros((1 + 3 * len(chain),) * 2)
+    information = np.zeros((3 * len(slopes) - 2,) * 2)
     information[: len(slopes), : len(slopes)] = (slopes * weights) @ slopes.T
     before = np.append(path[0], path[:-1])
-    for trap, side in np.ndindex(len(chain), 2):
-        there = chain.states[:, trap] == side
-        leaves = there[:, None] & ~there
-        chance = (chain.transition * leaves).sum(axis=1)
-        information[len(scores), len(scores)] = max((chance * (1 - chance))[before].sum(), 0.5)
-        scores.append(np.add.reduceat(leaves[before, path] - chance[before], starts))
+    there = np.stack([chain.states.T == 0, chain.states.T == 1], axis=1)
+    leaving = chain.pooled((there[..., None] & ~there[..., None, :]).astype(float))
+    for leaves in leaving[: len(slopes) - 1].reshape(-1, *chain.transition.shape):
+        mean, square = ((chain.transition * leaves**power).sum(axis=1) for power in (1, 2))
+        information[len(scores), len(scores)] = max((square - mean**2)[before].sum(), 0.5)
+        scores.append(np.add.reduceat(leaves[before, path] - mean[before], starts))
     return np.array(scores), information
 
 

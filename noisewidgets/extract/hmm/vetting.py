@@ -23,7 +23,7 @@ def surcharges(fit: Trained) -> Array:
     """What each trap must gain besides. The background model is a little wrong on every sample, and a trap
     that is not plain to see could live on that alone."""
     faint = pulse_energies(fit.model) < CLEAR_PULSE_ENERGY
-    return 0.1 * fit.transitions + faint * 2e-4 * len(fit.posterior.drawn)
+    return np.where(faint, 0.1 * fit.transitions + 2e-4 * len(fit.posterior.drawn), 0.02 * fit.transitions)
 
 
 def pulse_energies(model: Model) -> Array:
@@ -68,13 +68,25 @@ def artefacts(fit: Trained, resolution: float) -> Array:
     )
 
 
+def twins(fit: Trained) -> Array:
+    """(trap, other): whether their steps are equal as far as one sample can tell. A trap is its own twin."""
+    sizes = np.abs(fit.chain.amplitudes)
+    return np.abs(sizes - sizes[:, None]) < fit.background.sigma / 2
+
+
 def suspects(fit: Trained) -> Array:
     """The traps that the model might do without, the faintest first."""
-    energies, sizes = pulse_energies(fit.model), np.abs(fit.chain.amplitudes)
-    has_twin = (np.abs(sizes - sizes[:, None]) < fit.background.sigma / 2).sum(axis=1) > 1
+    energies = pulse_energies(fit.model)
     doubted = (energies < CLEAR_PULSE_ENERGY) | (fit.transitions < 20) | (coincidence(fit).sum(axis=1) > 0.15)
+    visits = np.bincount(fit.posterior.likeliest, minlength=len(fit.chain.levels))
+    high = fit.chain.states ^ (fit.chain.amplitudes < 0)
+    for trap, group in enumerate(twins(fit)):
+        # Equal traps are all needed if, and only if, each of the levels that they make is seen.
+        if group.sum() > 1 and abs(fit.chain.amplitudes[trap]) > 3 * fit.background.sigma:
+            seen = np.bincount(high[:, group].sum(axis=1), visits, minlength=group.sum() + 1)
+            doubted[trap] = seen.min() < 5 or fit.transitions[trap] < 20
     order = np.argsort(energies)
-    return order[(doubted | has_twin)[order]]
+    return order[doubted[order]]
 
 
 def rise_time(values: Array, fit: Trained) -> int:
@@ -84,7 +96,11 @@ def rise_time(values: Array, fit: Trained) -> int:
     edges = np.flatnonzero(states[1:] != states[:-1]) + 1
     dwells = np.diff(edges, prepend=0, append=len(states))
     clearance = np.minimum(dwells[:-1], dwells[1:])
-    if len(edges) < 4 or abs(fit.chain.amplitudes[trap]) < 2.5 * fit.background.sigma:
+    if (
+        len(edges) < 4
+        or twins(fit)[trap].sum() > 1
+        or abs(fit.chain.amplitudes[trap]) < 2.5 * fit.background.sigma
+    ):
         return 0
     reach = int(min(np.quantile(clearance, 0.75), 4000))
     lone = edges[clearance >= reach][:200]
@@ -95,4 +111,6 @@ def rise_time(values: Array, fit: Trained) -> int:
     if abs(after - before) < 15 * 1.25 * np.median(np.abs(shapes - shape)) * 1.4826 / np.sqrt(len(lone)):
         return 0
     part = (shape - before) / (after - before)
+    if reach < 4 or part[reach + 1] - part[reach - 2] > 0.55:
+        return 0
     return int(np.argmax(part[reach:] > 0.85) + np.argmax(part[:reach][::-1] < 0.15))

@@ -1,0 +1,108 @@
+"""The amplitudes and the background's filters for a given path, by weighted least squares."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from noisewidgets.extract.hmm.background import N_EDGE, POLES, Background
+from noisewidgets.extract.hmm.chain import Chain
+from noisewidgets.extract.hmm.recursions import filter_means, running_means
+from noisewidgets.physics.constants import Array
+
+PIECE = 2056
+"""Samples regressed at a time: they stay in the processor's cache, whose lines a power of two would share."""
+
+
+def _regressors(
+    signal: Array, path: Array, chain: Chain, background: Background, n_poles: int
+) -> Iterator[tuple[slice, Array]]:
+    """Piece by piece, the rows: 1, each trap's whitened state, the edge terms, m(r), and r itself."""
+    high = chain.tied_states
+    n_traps = len(high)
+    lead, gains = background.level_filter
+    used = np.flatnonzero(gains)
+    trap_means = np.repeat(high[:, path[0], None], len(used), axis=1)
+    level_means = np.full(N_EDGE, chain.levels[path[0]])
+    means = np.full(n_poles, signal[0] - chain.levels[path[0]])
+    for start in range(0, len(signal), PIECE):
+        piece = slice(start, start + PIECE)
+        states = path[piece].astype(np.intp)
+        level = chain.levels[states]
+        rows = np.empty((2 + n_traps + N_EDGE + n_poles, len(level)))
+        rows[0], rows[-1] = 1.0, signal[piece] - level
+        for k in range(n_traps):
+            filter_means(high[k][states], lead, POLES[used], gains[used], trap_means[k], rows[1 + k])
+        edge = rows[1 + n_traps : 1 + n_traps + N_EDGE]
+        running_means(level, POLES[:N_EDGE], level_means, edge)
+        np.subtract(level, edge, out=edge)
+        running_means(rows[-1], POLES[:n_poles], means, rows[-1 - n_poles : -1])
+        yield piece, rows
+
+
+class _Regression:
+    """Least squares from a Gram matrix whose last row is the target, with terms that can be dropped."""
+
+    def __init__(self, gram: Array) -> None:
+        self._norms = np.sqrt(np.maximum(np.diag(gram)[:-1], 1e-300))
+        scaled = gram[:-1, :-1] / np.outer(self._norms, self._norms)
+        self._inverse = np.linalg.inv(scaled + 1e-12 * np.eye(len(scaled)))
+        target = gram[:-1, -1] / self._norms
+        self._solution = self._inverse @ target
+        self._noise = max(gram[-1, -1] - self._solution @ target, 1e-13 * gram[-1, -1], 1e-300) / gram[0, 0]
+
+    @property
+    def coefficients(self) -> Array:
+        return self._solution / self._norms
+
+    @property
+    def variances(self) -> Array:
+        return np.diag(self._inverse) / self._norms**2 * self._noise
+
+    def worth(self, terms: Array) -> float:
+        """The rise in chi-squared if all these terms were dropped."""
+        values = self._solution[terms]
+        return float(values @ np.linalg.solve(self._inverse[np.ix_(terms, terms)], values) / self._noise)
+
+    def drop_weak(self, terms: Array, least_worth: float) -> None:
+        """Drop the weakest of these terms, one by one, until each that is left is worth its place."""
+        while len(terms):
+            worth = self._solution[terms] ** 2 / self._inverse[terms, terms]
+            if worth.min() > least_worth * self._noise:
+                return
+            weakest = terms[worth.argmin()]
+            column = self._inverse[weakest] / self._inverse[weakest, weakest]
+            self._solution -= column * self._solution[weakest]
+            self._inverse -= column[:, None] * self._inverse[weakest]
+            self._solution[weakest], self._inverse[weakest], self._inverse[:, weakest] = 0.0, 0.0, 0.0
+            terms = terms[terms != weakest]
+
+
+def regress(
+    signal: Array, path: Array, chain: Chain, background: Background, weights: Array | None
+) -> tuple[Chain, Background, Array]:
+    """One Gauss-Newton step for the amplitudes and filters, given a path. Also the amplitudes' variances."""
+    n_traps = len(chain.tied_states)
+    n_poles = max(N_EDGE, int(np.count_nonzero(len(signal) > 10 / (1 - POLES))))
+    gram = np.zeros((2 + n_traps + N_EDGE + n_poles,) * 2)
+    for piece, rows in _regressors(signal, path, chain, background, n_poles):
+        if weights is not None:
+            rows *= np.sqrt(weights[piece], dtype=float)
+        gram += rows @ rows.T
+    # A trap that never switched has no amplitude to tell: this holds it where it was.
+    traps = np.arange(1, 1 + n_traps)
+    gram[traps, traps] += 1e-3
+    regression = _Regression(gram)
+    edges, poles = 1 + n_traps + np.arange(N_EDGE), 1 + n_traps + N_EDGE + np.arange(n_poles)
+    # Doubt about when each step fell rounds the mean edge a little by itself: real rounding must be more.
+    if regression.worth(edges) < 30 + 0.3 * np.count_nonzero(path[1:] != path[:-1]):
+        regression.drop_weak(edges, np.inf)
+    regression.drop_weak(poles, 8.0)
+    found = regression.coefficients
+    predictor, edge = np.zeros((2, len(POLES)))
+    edge[:N_EDGE], predictor[:n_poles] = found[edges], found[poles]
+    return (
+        replace(chain, amplitudes=chain.amplitudes + found[traps]),
+        replace(background, intercept=float(found[0]), predictor=predictor, edge=edge),
+        np.broadcast_to(regression.variances[traps], len(chain)),
+    )
