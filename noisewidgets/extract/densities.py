@@ -269,4 +269,4 @@ def _from_rf(result: xr.Dataset, setup: _Setup) -> _Points:
     if not own["traps_detected"].all():
         setup.warnings.append("Where the RF fit detected no traps, it gives no point.")
     nt = own["nt"].where(own["traps_detected"])
-    return _Points(own["method"].to_base_variable(), own["time_constant"], nt, own["nt_err"])
+    return _Points(own["term"].to_base_variable(), own["time_constant"], nt, own["nt_err"])

@@ -73,12 +73,12 @@ def rf_trap_density(
     Returns
     -------
     Dataset
-        `method` is "y11 capacitance", "y11 loss", "y12 capacitance", "y12 loss" or "gm": pick one with
-        ``.sel({"method": "gm"})``.
-        Over (..., method), for the whole band: `nt` (exact) and `nt_approx`, in m⁻³eV⁻¹, with their `_err`.
+        `term` is "y11 capacitance", "y11 loss", "y12 capacitance", "y12 loss" or "gm": pick one with
+        ``.sel(term="gm")``.
+        Over (..., term), for the whole band: `nt` (exact) and `nt_approx`, in m⁻³eV⁻¹, with their `_err`.
         They hold at `depth` and `time_constant`. `nt_err` includes the spread of the exact inversion
         across the band, and no error in the arguments.
-        Over (..., method, band), for each decade of frequency: `nt_profile` and `nt_profile_err` (exact), at
+        Over (..., term, band), for each decade of frequency: `nt_profile` and `nt_profile_err` (exact), at
         `band_depth` and `band_time_constant`. Where a band tells little, noise can make it negative.
         Over (...): `traps_detected`. Where it is False, the densities are upper limits.
     """
@@ -93,7 +93,7 @@ def rf_trap_density(
     centre = band_centre(edges[0], edges[-1], f0) if frequency is None else frequency
     centres = np.array([POSITIVE_FREQUENCY.scalar("frequency", centre), *np.sqrt(edges[:-1] * edges[1:])])
 
-    # Axes: value or error, biases, method, then the whole band followed by each decade.
+    # Axes: value or error, biases, term, then the whole band followed by each decade.
     terms = np.moveaxis(np.array(list(_terms_by_bias(fit, edges))), 0, 1).reshape(2, *sweep.shape, 5, -1)
     areas = [sweep["area"]] * 2 + [sweep["drain_area"]] * 2 + [1.0]
     terms = terms / _by_method(areas)[..., np.newaxis]
@@ -102,9 +102,9 @@ def rf_trap_density(
 
     variables = {"traps_detected": fit["traps_detected"].variable}
     for name, axes, (value, error), long_name in (
-        ("nt", ("method",), exact[..., 0], "oxide trap density"),
-        ("nt_approx", ("method",), approximate, "approximate oxide trap density"),
-        ("nt_profile", ("method", "band"), exact[..., 1:], "oxide trap density in a band"),
+        ("nt", ("term",), exact[..., 0], "oxide trap density"),
+        ("nt_approx", ("term",), approximate, "approximate oxide trap density"),
+        ("nt_profile", ("term", "band"), exact[..., 1:], "oxide trap density in a band"),
     ):
         variables |= with_error(name, (*dims, *axes), value, error, "m^-3 eV^-1", long_name)
     depth = np.broadcast_to(probed_depth(centres, length, f0), (*sweep.shape, centres.size))
@@ -148,7 +148,7 @@ def _by_method(factors: list[Any]) -> Array:
 
 
 def _terms_by_bias(fit: xr.Dataset, edges: Array) -> Iterator[Array]:
-    """For each bias, the five trap terms and their errors, with shape (2, method, 1 + band)."""
+    """For each bias, the five trap terms and their errors, with shape (2, term, 1 + band)."""
     fit = fit.transpose(*bias_dims(fit), "frequency", *PORTS, ...)
     frequency, z0, s = frequencies(fit), reference_impedance(fit), by_element(matrices(fit, "s"))
     weights = by_element(np.where(fit["outlier"].values, 0.0, 1 / fit["noise"].values))
@@ -185,7 +185,7 @@ def _inverted(terms: Array, centres: Array, widths: Array, stack: GateStack) -> 
 def _probe_coords(dims: tuple[Hashable, ...], centres: Array, depth: Array) -> dict[str, xr.Variable]:
     times = 1 / (2 * np.pi * centres)
     return {
-        "method": variable("method", list(_ELEMENT_OF), "", "trap term that gives the density"),
+        "term": variable("term", list(_ELEMENT_OF), "", "trap term that gives the density"),
         "depth": variable(dims, depth[..., 0], "m", "probed depth"),
         "time_constant": variable((), times[0], "s", "probed time constant"),
         "band": variable("band", centres[1:], "Hz", "centre of the band"),

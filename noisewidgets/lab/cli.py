@@ -28,15 +28,9 @@ def lab_arguments(notebook: str) -> list[str]:
     ]
 
 
-def app_arguments() -> list[str]:
+def app_arguments(token: str) -> list[str]:
     notebook = str(notebooks_folder() / FIRST_NOTEBOOK)
-    # Unlike JupyterLab, Voilà asks for no token unless it is given one.
-    return [
-        notebook,
-        "--Voila.ip=127.0.0.1",
-        f"--token={secrets.token_hex(24)}",
-        f"--Voila.tornado_settings={UPLOADS}",
-    ]
+    return [notebook, "--Voila.ip=127.0.0.1", f"--token={token}", f"--Voila.tornado_settings={UPLOADS}"]
 
 
 def _lab(_arguments: argparse.Namespace, extra: list[str]) -> None:
@@ -51,7 +45,12 @@ def _app(_arguments: argparse.Namespace, extra: list[str]) -> None:
         raise InputError("`noisewidgets app` needs Voilà: pip install voila")
     from voila.app import main
 
-    main(argv=_overridden(app_arguments(), extra))
+    # Unlike JupyterLab, Voilà asks for no token unless it is given one, and then does not print it.
+    token = secrets.token_hex(24)
+    arguments = _overridden(app_arguments(token), extra)
+    if f"--token={token}" in arguments:
+        print(f"The address below needs ?token={token}", flush=True)
+    main(argv=arguments)
 
 
 def _overridden(ours: list[str], extra: list[str]) -> list[str]:

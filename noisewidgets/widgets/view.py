@@ -42,7 +42,7 @@ def status_html(error: str, summary: str = "", warnings: Sequence[str] = ()) -> 
 class View(widgets.VBox):
     """A box bound to an Experiment. A subclass makes its widgets in `_build` and updates them in `_redraw`."""
 
-    _needs: ClassVar[tuple[str, ...]] = ()
+    _needs: tuple[str, ...] = ()
     _classes: ClassVar[str] = ""
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:

@@ -97,7 +97,7 @@ class Lab:
     def __init__(self, browser, server):
         self.server = server
         self.page = browser.new_page(viewport={"width": 1366, "height": 768})
-        self.page.set_default_timeout(90_000)
+        self.page.set_default_timeout(60_000)
         self._client = None
 
     def visit(self, path=""):

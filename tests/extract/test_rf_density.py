@@ -32,14 +32,14 @@ def test_a_linked_density_comes_back_against_gate_voltage():
     cs = xr.DataArray([0.003, 0.01, 0.03], nt.coords)
     model = lumped_trap_terms(TABLE_1, nt=nt, **GATE | {"cs": cs})
     found = density(nw.small_signal(model, frequency=BAND), cs=cs)
-    assert found["nt"].dims == ("vgs", "method")
+    assert found["nt"].dims == ("vgs", "term")
     np.testing.assert_allclose(found["nt"] / nt, 1, rtol=0.01)
 
 
 def test_with_noise_the_density_lies_within_its_errors():
     found = density(measure(lumped_trap_terms(TABLE_1, nt=1e25, **GATE)))
     assert (abs(found["nt"] - 1e25) < 3 * found["nt_err"]).all()
-    assert found["nt"].sel({"method": "gm"}) == pytest.approx(1e25, rel=0.1)
+    assert found["nt"].sel(term="gm") == pytest.approx(1e25, rel=0.1)
     assert found["depth"].item() == pytest.approx(0.13e-9 * np.log(300e9 / np.sqrt(10e6 * 67e9)), abs=1e-15)
 
 
@@ -56,17 +56,17 @@ def test_the_distributed_network_gives_its_density_and_a_flat_profile():
     assert (abs(found["nt"] - 1e25) < 2 * found["nt_err"]).all()
     assert (found["nt_err"] < 0.1e25).all()
     assert (abs(found["nt_profile"] - 1e25) < 4 * found["nt_profile_err"]).all()
-    np.testing.assert_allclose(found["nt_profile"].sel({"method": "gm"}), 1e25, rtol=0.05)
+    np.testing.assert_allclose(found["nt_profile"].sel(term="gm"), 1e25, rtol=0.05)
     np.testing.assert_allclose(found["nt_profile"].isel(band=-1), 1e25, rtol=0.1)
     # Independent implementation: the approximation from γ1 reads 14 % low for this stack.
-    assert found["nt_approx"].sel({"method": "gm"}) == pytest.approx(0.86e25, rel=0.03)
+    assert found["nt_approx"].sel(term="gm") == pytest.approx(0.86e25, rel=0.03)
 
 
 def test_a_rising_profile_is_resolved():
     def rising(depth):
         return 1e25 * (0.5 + depth / 1e-9)
 
-    found = density(with_noise(with_network(rising), 2e-4)).sel({"method": "gm"})
+    found = density(with_noise(with_network(rising), 2e-4)).sel(term="gm")
     np.testing.assert_allclose(found["nt_profile"], rising(found["band_depth"]), rtol=0.15)
 
 

@@ -41,6 +41,19 @@ def test_each_view_works_alone_and_leaves_nothing_behind(name):
     assert sum(len(kinds["change"]) for kinds in experiment._trait_notifiers.values()) == observers
 
 
+def test_a_dashboard_of_single_sliders():
+    before, experiment = live_widgets(), nw.Experiment()
+    viewer = nw.SpectrumViewer(experiment)
+    board = nw.Dashboard([nw.ParameterSlider(experiment, "traps.1.depth")], [viewer])
+    control(board, "Trap depth").value = 2.0
+    assert experiment.traps[1].depth == 2 * nm
+    np.testing.assert_allclose(
+        viewer.data.psd, nw.noise_spectrum(kinetics(experiment), frequency=viewer.data.frequency).psd
+    )
+    board.close()
+    assert live_widgets() == before
+
+
 def test_two_views_stay_in_step():
     experiment = nw.Experiment()
     first, second, viewer = (

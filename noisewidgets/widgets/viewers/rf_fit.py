@@ -164,11 +164,11 @@ def _residuals(fit: xr.Dataset, port: str, part: str) -> Chart:
 
 
 def _densities(density: xr.Dataset, point: dict[Any, int]) -> list[Chart]:
-    methods = values(density, "method").tolist()
+    methods = values(density, "term").tolist()
 
     def chart(title: str, x: Any, axis: Axis, nt: xr.DataArray, error: xr.DataArray, span: int) -> Chart:
         rows, errors = (
-            array.transpose("method", ...).values.reshape(len(methods), -1) * cm**3 for array in (nt, error)
+            array.transpose("term", ...).values.reshape(len(methods), -1) * cm**3 for array in (nt, error)
         )
         rows = np.where(errors < 2 * rows, rows, np.nan)  # a value that its error swamps is no point to plot
         bars = [
