@@ -67,13 +67,13 @@ class Background:
         return residual - white / np.abs(response).max() ** 2
 
 
-def apply_filter(values: Array, lead: float, gains: Array, start: float | None = None) -> Array:
+def apply_filter(values: Array, lead: float, gains: Array, start: float | Array | None = None) -> Array:
     """lead * values + gains @ running means, which begin at `start`: by default the first value."""
     used = np.flatnonzero(gains)
     if not len(used):
         return lead * values
     out = np.empty(len(values))
-    means = np.full(len(used), values[0] if start is None else start, dtype=float)
+    means = np.full(len(POLES), values[0] if start is None else start, dtype=float)[used]
     filter_means(np.ascontiguousarray(values, dtype=float), lead, POLES[used], gains[used], means, out)
     return out
 

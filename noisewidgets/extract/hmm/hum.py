@@ -1,5 +1,7 @@
 """Mains hum and any other steady tone: found as lines in the spectrum, and fitted as sinusoids."""
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -59,26 +61,29 @@ def _find_lines(values: Array, sample_rate: float) -> list[float]:
     bins = np.flatnonzero(size[:-2] > 3 * typical[:-2])
     bins = bins[(bins >= 3) & (size[bins] >= size[bins - 1]) & (size[bins] > size[bins + 1])]
     lines = []
-    for peak in bins[np.argsort(-size[bins])][:200]:
-        left, centre, right = size[peak - 1 : peak + 2].astype(float)
+    for peak in bins[np.argsort(-size[bins])][:200].tolist():
+        left, centre, right = size[peak - 1 : peak + 2].tolist()
         place = peak + 2 * (right - left) / (left + 2 * centre + right)
+        is_mains = _is_mains(place * sample_rate / n, sample_rate / n)
+        if not is_mains and (peak < 16 or centre < 4 * typical[peak]):
+            continue
         reach = min(max(peak // 2, 8), BAND)
         around = np.r_[size[max(peak - reach, 1) : peak - 1], size[peak + 2 : peak + reach + 1]]
-        is_mains = _is_mains(place * sample_rate / n, sample_rate / n)
         # The chance that noise passes is about exp(-surprise); a median of few bins is itself uncertain.
         surprise = 6 + np.log(14 + 30 * n / sample_rate if is_mains else n)
         spare = len(around) / 4
         needed = spare * np.expm1(surprise / spare) * np.median(around) ** 2 / np.log(2)
-        if centre**2 > needed and (is_mains or peak >= 16):
+        if centre**2 > needed:
             lines.append(place / n)
     return lines[:LINES_A_ROUND]
 
 
 def _is_mains(frequency: float, resolution: float) -> bool:
+    """Whether a frequency is, within the resolution, one of the first seven harmonics of the mains."""
     return any(
-        abs(frequency - harmonic * mains) < MAINS_TOLERANCE * mains + resolution / 4
+        0.5 < frequency / mains < 7.5
+        and abs(math.remainder(frequency, mains)) < MAINS_TOLERANCE * mains + resolution / 4
         for mains in MAINS
-        for harmonic in range(1, 8)
     )
 
 

@@ -11,6 +11,7 @@ from noisewidgets.extract.hmm.recursions import backward, backward_two, forward,
 from noisewidgets.extract.hmm.series import Series
 from noisewidgets.physics.constants import Array
 
+ANCHOR = 2000
 PLAIN_STEPS = 2**14
 TRELLIS_STEPS = 2**16
 TRELLIS_BRANCHES = 2**22
@@ -31,7 +32,9 @@ def forward_backward(
 ) -> Posterior:
     """Memory is bounded: the trace is smoothed in pieces, each with a look ahead into the next."""
     n_states = len(chain.levels)
-    whitened = apply_filter(series.values, *background.signal_filter)
+    start = np.full(len(POLES), series.values[0])
+    start[_anchored(chain)] = series.values[:ANCHOR].mean()
+    whitened = apply_filter(series.values, *background.signal_filter, start=start)
     whitened -= background.intercept
     whitened *= 1 / background.sigma
     scale = len(series) * np.log(background.sigma * np.sqrt(2 * np.pi))
@@ -116,6 +119,14 @@ def _smooth_coloured(
     return total
 
 
+def _anchored(chain: Chain) -> Array:
+    """The running means that start from the mean level, not from the first sample. Evenly spaced levels would
+    otherwise fit a path that is one level off, and the background would hold it there."""
+    if not chain.alike or chain.rates[0].sum() * ANCHOR < 20:
+        return np.zeros(len(POLES), dtype=bool)
+    return POLES > 0.9
+
+
 def _recursion_terms(chain: Chain, background: Background) -> tuple[tuple, Array]:
     """The model as `forward` takes it, in units of the noise, and the running means to start from."""
     levels = chain.levels / background.sigma
@@ -128,4 +139,4 @@ def _recursion_terms(chain: Chain, background: Background) -> tuple[tuple, Array
     # The beam must let through the first, unconvincing sample after the rarest transition.
     beam = min(1e-4, 0.02 * float(chain.rates.min()))
     terms = (levels, lead, POLES[used], gains[used], successors, branches, background.outliers, beam)
-    return terms, np.repeat(levels[:, None], len(used), axis=1)
+    return terms, np.where(_anchored(chain)[used], chain.stationary @ levels, levels[:, None])

@@ -10,32 +10,36 @@ from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.recursions import filter_means, running_means
 from noisewidgets.physics.constants import Array
 
+LARGEST_STEP = 0.3
+"""Of the largest amplitude. With rounded edges, a longer step leaves the range where the model is linear."""
 PIECE = 2056
 """Samples regressed at a time: they stay in the processor's cache, whose lines a power of two would share."""
 
 
 def _regressors(
-    signal: Array, path: Array, chain: Chain, background: Background, n_poles: int
+    signal: Array, path: Array, chain: Chain, background: Background, n_edges: int, n_poles: int
 ) -> Iterator[tuple[slice, Array]]:
     """Piece by piece, the rows: 1, each trap's whitened state, the edge terms, m(r), and r itself."""
     high = chain.tied_states
     n_traps = len(high)
     lead, gains = background.level_filter
     used = np.flatnonzero(gains)
+    poles, gains = POLES[used], gains[used]
     trap_means = np.repeat(high[:, path[0], None], len(used), axis=1)
-    level_means = np.full(N_EDGE, chain.levels[path[0]])
+    level_means = np.full(n_edges, chain.levels[path[0]])
     means = np.full(n_poles, signal[0] - chain.levels[path[0]])
     for start in range(0, len(signal), PIECE):
         piece = slice(start, start + PIECE)
         states = path[piece].astype(np.intp)
         level = chain.levels[states]
-        rows = np.empty((2 + n_traps + N_EDGE + n_poles, len(level)))
+        rows = np.empty((2 + n_traps + n_edges + n_poles, len(level)))
         rows[0], rows[-1] = 1.0, signal[piece] - level
         for k in range(n_traps):
-            filter_means(high[k][states], lead, POLES[used], gains[used], trap_means[k], rows[1 + k])
-        edge = rows[1 + n_traps : 1 + n_traps + N_EDGE]
-        running_means(level, POLES[:N_EDGE], level_means, edge)
-        np.subtract(level, edge, out=edge)
+            filter_means(high[k][states], lead, poles, gains, trap_means[k], rows[1 + k])
+        if n_edges:
+            edge = rows[1 + n_traps : 1 + n_traps + n_edges]
+            running_means(level, POLES[:n_edges], level_means, edge)
+            np.subtract(level, edge, out=edge)
         running_means(rows[-1], POLES[:n_poles], means, rows[-1 - n_poles : -1])
         yield piece, rows
 
@@ -79,30 +83,35 @@ class _Regression:
 
 
 def regress(
-    signal: Array, path: Array, chain: Chain, background: Background, weights: Array | None
+    signal: Array, path: Array, chain: Chain, background: Background, weights: Array | None, rounded: bool
 ) -> tuple[Chain, Background, Array]:
-    """One Gauss-Newton step for the amplitudes and filters, given a path. Also the amplitudes' variances."""
-    n_traps = len(chain.tied_states)
-    n_poles = max(N_EDGE, int(np.count_nonzero(len(signal) > 10 / (1 - POLES))))
-    gram = np.zeros((2 + n_traps + N_EDGE + n_poles,) * 2)
-    for piece, rows in _regressors(signal, path, chain, background, n_poles):
+    """One Gauss-Newton step for the amplitudes and filters, given a path. Also the amplitudes' variances.
+
+    Edges may be `rounded`, but only near the optimum: far from it, the edge terms stand in for the amplitudes.
+    """
+    n_traps, n_edges = len(chain.tied_states), N_EDGE * rounded
+    n_poles = max(N_EDGE, int(np.count_nonzero(10 / (1 - POLES) < len(signal))))
+    traps, edges, poles = np.split(1 + np.arange(n_traps + n_edges + n_poles), [n_traps, n_traps + n_edges])
+    gram = np.zeros((poles[-1] + 2,) * 2)
+    for piece, rows in _regressors(signal, path, chain, background, n_edges, n_poles):
         if weights is not None:
             rows *= np.sqrt(weights[piece], dtype=float)
         gram += rows @ rows.T
     # A trap that never switched has no amplitude to tell: this holds it where it was.
-    traps = np.arange(1, 1 + n_traps)
     gram[traps, traps] += 1e-3
     regression = _Regression(gram)
-    edges, poles = 1 + n_traps + np.arange(N_EDGE), 1 + n_traps + N_EDGE + np.arange(n_poles)
     # Doubt about when each step fell rounds the mean edge a little by itself: real rounding must be more.
-    if regression.worth(edges) < 30 + 0.3 * np.count_nonzero(path[1:] != path[:-1]):
+    if rounded and regression.worth(edges) < 30 + 0.3 * np.count_nonzero(path[1:] != path[:-1]):
         regression.drop_weak(edges, np.inf)
-    regression.drop_weak(poles, 8.0)
-    found = regression.coefficients
+    regression.drop_weak(poles, np.log(len(signal)) + 2)
+    variances, found = np.broadcast_to(regression.variances[traps], len(chain)), regression.coefficients
+    if found[edges].any() and (np.abs(found[traps]) > LARGEST_STEP * np.abs(chain.amplitudes).max()).any():
+        regression.drop_weak(traps, np.inf)
+        found = regression.coefficients
     predictor, edge = np.zeros((2, len(POLES)))
-    edge[:N_EDGE], predictor[:n_poles] = found[edges], found[poles]
+    edge[:n_edges], predictor[:n_poles] = found[edges], found[poles]
     return (
         replace(chain, amplitudes=chain.amplitudes + found[traps]),
         replace(background, intercept=float(found[0]), predictor=predictor, edge=edge),
-        np.broadcast_to(regression.variances[traps], len(chain)),
+        variances,
     )

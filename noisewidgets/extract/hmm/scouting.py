@@ -19,6 +19,7 @@ WINDOW = 4096
 SCALE_STEP = 4
 FEWEST_BLOCKS = 100
 LEAST_GAIN = 4.0
+OBVIOUS_GAIN = 50.0
 ROUNDS = 5
 
 
@@ -44,8 +45,8 @@ class Candidate(NamedTuple):
         return expand(blocks, self.scale, len(residual))
 
 
-def scout(residual: Series, rng: np.random.Generator) -> list[Candidate]:
-    """The best single trap of each time scale, the most promising first."""
+def scout(residual: Series, rng: np.random.Generator) -> Iterator[Candidate]:
+    """The best single trap of each time scale, the most promising first. An obvious one comes at once."""
     found = []
     blocks, scale = residual, 1
     while scale == 1 or len(blocks) >= FEWEST_BLOCKS:
@@ -59,9 +60,13 @@ def scout(residual: Series, rng: np.random.Generator) -> list[Candidate]:
                 best = trial
         if (gain := best.score - null.score - LEAST_GAIN) > 0:
             centre = scale * (span.start + span.stop) // 2
-            found.append(Candidate(best.model, scale, centre, gain * len(blocks) / len(window)))
+            candidate = Candidate(best.model, scale, centre, gain * len(blocks) / len(window))
+            if gain > OBVIOUS_GAIN and not found:
+                yield candidate
+            else:
+                found.append(candidate)
         blocks, scale = blocks.averaged(SCALE_STEP), scale * SCALE_STEP
-    return sorted(found, key=lambda candidate: -candidate.promise)
+    yield from sorted(found, key=lambda candidate: -candidate.promise)
 
 
 def _is_plausible(fit: Trained, scale: int) -> bool:

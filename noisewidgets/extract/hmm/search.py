@@ -1,6 +1,7 @@
 """Choosing the model: add traps while the likelihood pays for them, and tie the pairs that depend."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -86,7 +87,7 @@ class Search:
         """Add a trap, or trade one for a better; False if neither pays."""
         residual = moves.residual_of(self.series, self.fit) if self.n_traps else self.series
         bases: dict[tuple[int, int], tuple[Series, Trained]] = {}
-        for candidate in scout(residual, self.rng)[:CANDIDATES]:
+        for candidate in islice(scout(residual, self.rng), CANDIDATES):
             rates = np.vstack([self.model.chain.rates, candidate.rates])
             span = window_for(rates, candidate.centre, len(self.series))
             if (key := (span.start, span.stop)) not in bases:

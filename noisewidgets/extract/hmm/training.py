@@ -52,12 +52,14 @@ class Trained(NamedTuple):
 
 def from_path(series: Series, chain: Chain, path: Array) -> Model:
     """The amplitudes and the background that suit a guessed path."""
-    chain, background, _ = regress(series.values, path, chain, Background(), None)
+    chain, background, _ = regress(series.values, path, chain, Background(), None, rounded=False)
     innovation = innovations(series.values, chain.levels[path], background)
     return Model(chain, rescaled(innovation, background))
 
 
-def maximise(series: Series, model: Model, posterior: Posterior) -> tuple[Model, Array]:
+def maximise(
+    series: Series, model: Model, posterior: Posterior, try_rounding: bool = False
+) -> tuple[Model, Array]:
     """The rates from the expected counts, the rest from the drawn path. Also the amplitudes' variances."""
     chain, background = model
     level = chain.levels[posterior.drawn]
@@ -65,7 +67,10 @@ def maximise(series: Series, model: Model, posterior: Posterior) -> tuple[Model,
         innovations(series.values, level, background), level, background, series.spread
     )
     series.tick()
-    chain, background, variances = regress(series.values, posterior.drawn, chain, background, weights)
+    rounded = try_rounding or bool(background.edge.any())
+    chain, background, variances = regress(
+        series.values, posterior.drawn, chain, background, weights, rounded
+    )
     return Model(chain.with_rates_from(posterior.counts), background), variances
 
 
@@ -76,16 +81,18 @@ def train(
     best = latest = (
         start if isinstance(start, Trained) else Trained(*start, forward_backward(series, *start, rng))
     )
-    stalls = 0
+    stalls, gain = 0, np.inf
     for done in range(1, rounds + 1):
-        model, _ = maximise(series, latest.model, latest.posterior)
+        # Once progress is slow beside the number of edges, their shape may be what is left to gain.
+        try_rounding = len(best.chain) > 0 and gain < 5 + 0.1 * best.transitions.sum()
+        model, _ = maximise(series, latest.model, latest.posterior, try_rounding)
         latest = Trained(*model, forward_backward(series, *model, rng))
         gain = latest.score - best.score
         if gain > 0:
             best = latest
         stalls = stalls + 1 if gain < 1.0 else 0
         hopeless = done > 1 and best.score + max(gain, 0.0) * (rounds - done) < rival
-        if stalls == 2 or abs(gain) < 0.2 or hopeless:
+        if stalls == 2 or hopeless:
             break
     return best
 
