@@ -105,6 +105,21 @@ def test_data_follow_from_the_key_and_the_id(assignment):
     assert all("Simulated" in text.partition("\n")[0] for text in first.files.values())
 
 
+# Recorded from version 0.1.0. A course under way needs a lost handout to come back the same.
+RECORDED = {
+    "mystery_trap": [1.4494e-08, 0.0070631, 0.0046384, 56.846, 1.3169e-09],
+    "noisy_wafer": [1.72e-10, 8.0822e-11, 2.7511, 7.2613e23, 0.0036043],
+    "unknown_capacitor": [9.8022e-09, 4.8086e-05, 1348800000000000.0, 2.2119, 0.00074357, 2.0045e-21],
+    "rf_transistor": [0.027135, 1.8197e-13, 0.0017439, 27817000000.0, 4.4891e-15, 8.6211e24],
+}
+
+
+@pytest.mark.parametrize("assignment", ASSIGNMENTS)
+def test_a_students_values_stay_the_same_from_version_to_version(assignment):
+    answers = simulate(assignment, KEY, "s001").answers
+    assert list(answers.values()) == pytest.approx(RECORDED[assignment], rel=1e-4, abs=0)
+
+
 def test_the_notebooks_surface_slope_is_the_models():
     bias = {"vgs": mystery_trap.VGS, "vds": mystery_trap.VDS}
     potential = nw.trap_kinetics(mystery_trap.DEVICE, nw.Trap(), **bias).surface_potential[:, 0]

@@ -43,7 +43,7 @@ def simulate(draws: Draws) -> Simulation:
         columns = {"Vgs (V)": VGS[:, None], "Frequency (Hz)": FREQUENCY, "Sid (A^2/Hz)": sid}
         files[f"die_{die:02}.csv"] = table(notes, columns, digits=4)
     files["small_transistor.csv"] = table(notes, _one_trap(draws, tau), digits=4)
-    svfb = nt * SVFB_PER_NT
+    svfb = float(nt * SVFB_PER_NT)
     svg = svfb * (1 + omega * model["id_over_gm"].values[ASKED_BIAS]) ** 2
     return Simulation(files, {"svg": svg, "svfb": svfb, "omega": omega, "nt": nt, "tau": tau})
 

@@ -89,12 +89,16 @@ def _per_decade(name: str) -> Slip:
     return Slip(lambda found: found[name] * np.log(10), "The slope is against ln f, not log₁₀ f.")
 
 
+TEXTBOOK = Slip(
+    lambda found: found["gm"] / (2 * np.pi * found["cgg"]),
+    "This looks like g_m/(2πC_gg), but neither is the same at f_T as at 1 GHz. Find the crossing itself.",
+)
 FARADS = {"pF": pF, "fF": fF}
 QUESTIONS = {
     "gm": Question("S", 0.05, {"mS": mS}, [_pads("gm")]),
     "cgg": Question("F", 0.05, FARADS, [_pads("cgg")]),
     "gds": Question("S", 0.05, {"mS": mS}, [Slip(lambda found: 1 / found["gds"], "This is the resistance.")]),
-    "ft": Question("Hz", 0.05, {"GHz": GHz}, [_pads("ft")]),
+    "ft": Question("Hz", 0.05, {"GHz": GHz}, [_pads("ft"), TEXTBOOK]),
     "trap_capacitance": Question("F", 0.1, FARADS, [_per_decade("trap_capacitance")]),
     "nt": Question("m⁻³ eV⁻¹", 0.1, {"cm⁻³ eV⁻¹": cm**-3}, [_per_decade("nt")]),
 }
