@@ -62,7 +62,8 @@ def read_admittance(
         For a bias sweep at one frequency that neither the file nor its name states.
     columns, units, sheet, decimal, encoding
         As in `read_trace`. The roles are frequency, vgs, temperature, capacitance (Cp), conductance,
-        g_over_omega, dissipation, quality, rp, cs, rs, reactance, susceptance, impedance, admittance and phase.
+        g_over_omega, dissipation, quality, rp, cs, rs, reactance, susceptance, impedance, admittance and
+        phase.
 
     Returns
     -------
@@ -103,8 +104,10 @@ def _pair(picker: Picker) -> tuple[str, str]:
     held = [pair for pair in _PAIRS if all(picker.all(role) for role in pair)]
     if not held:
         raise picker.refuse(
-            f"its columns ({picker.table.listing}) hold no known pair, such as Cp and G, Cp and D, Cs and Rs, or Z and "
-            "phase. Name them with columns=, as {'capacitance': ..., 'conductance': ...} or {'cs': ..., 'rs': ...}."
+            f"its columns ({picker.table.listing}) hold no known pair, such as Cp and G, Cp and D, Cs and "
+            "Rs, or Z and "
+            "phase. Name them with columns=, as {'capacitance': ..., 'conductance': ...} or {'cs': "
+            "..., 'rs': ...}."
         )
     pair = max(held, key=lambda pair: sum(map(picker.is_chosen, pair)))
     # D and Q are the same in either circuit, so they do not tell which one a plain "C" belongs to.
@@ -112,7 +115,8 @@ def _pair(picker: Picker) -> tuple[str, str]:
         column = picker.need("capacitance")
         if not key_of(column.name).startswith(("cp", "par")):
             picker.warn(
-                f"{column.label!r} was read as the parallel capacitance. If it is Cs, pass columns={{'cs': ...}}."
+                f"{column.label!r} was read as the parallel capacitance. "
+                f"If it is Cs, pass columns={{'cs': ...}}."
             )
     return pair
 

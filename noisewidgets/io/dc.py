@@ -36,7 +36,8 @@ def read_dc(
     across : "vgs", "vds", "vbs" or "temperature"
         What the numbers are that head the drain-current columns of a wide table.
     columns, units, sheet, decimal, encoding
-        As in `read_trace`. The roles are vgs, vds, vbs, vs, temperature, frequency, id, ig, ib, is and capacitance.
+        As in `read_trace`. The roles are vgs, vds, vbs, vs, temperature, frequency, id, ig, ib, is and
+        capacitance.
 
     Returns
     -------

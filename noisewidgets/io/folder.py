@@ -45,16 +45,18 @@ def read_folder(
     reader
         `read_trace`, `read_spectrum`, `read_admittance`, `read_dc` or `read_twoport`. It is given `options`.
     table
-        Each file's conditions: a file with a column of names and columns such as "Vg (V)" and "T (K)", or a dict
-        such as ``{"a.csv": {"vgs": 0.5}}``. Only the files that it lists are read. It overrides a file's header,
-        which overrides a name such as ``Vgs_-200mV_Vds_0p45V_77K``, which overrides the subfolder's name.
+        Each file's conditions: a file with a column of names and columns such as "Vg (V)" and "T (K)", or a
+        dict such as ``{"a.csv": {"vgs": 0.5}}``. Only the files that it lists are read. It overrides a
+        file's header, which overrides a name such as ``Vgs_-200mV_Vds_0p45V_77K``, which overrides the
+        subfolder's name.
 
     Returns
     -------
     The reader's variables over `vgs`, `vds`, `vbs` and `temperature` as they vary, then the reader's own
-    dimensions, with NaN where no file has a value, and a coordinate `file`. Files under the same conditions lie
-    along `repeat`. Shorter traces end in NaN. Traces whose rates or gaps differ lie along `sample` instead of
-    `time`, with the coordinates `sample_rate` over the sweep and `time` over the sweep and `sample`.
+    dimensions, with NaN where no file has a value, and a coordinate `file`. Files under the same conditions
+    lie along `repeat`. Shorter traces end in NaN. Traces whose rates or gaps differ lie along `sample`
+    instead of `time`, with the coordinates `sample_rate` over the sweep and `time` over the sweep and
+    `sample`.
     """
     if not callable(reader):
         raise InputError(f"reader={reader!r:.60} must be a function, such as noisewidgets.read_spectrum.")
@@ -133,6 +135,7 @@ def _listed(table: Any, files: Mapping[str, FileLike], warnings: list[str]) -> d
     known = {
         alias.lower(): name for name in files for alias in (re.sub(r"(\.[A-Za-z]\w{0,4})+$", "", name), name)
     }
+    rows: list[tuple[tuple[str, ...], Conditions]]
     if isinstance(table, Mapping) and "content" not in table:
         rows = [((str(name),), _checked(name, values)) for name, values in table.items()]
     else:
@@ -154,7 +157,8 @@ def _listed(table: Any, files: Mapping[str, FileLike], warnings: list[str]) -> d
         name = next((known[key] for word in words if (key := word.lower().replace("\\", "/")) in known), None)
         if name is None or name in listed:
             raise InputError(
-                f"table= lists {' '.join(words)!r}, which {'it has listed before' if name else 'is not among the files'}."
+                f"table= lists {' '.join(words)!r}, which "
+                f"{'it has listed before' if name else 'is not among the files'}."
             )
         listed[name] = conditions
     own = _name_of(table, 0)
@@ -213,7 +217,8 @@ def _sweep(
             axes[role] = [stated[name][role] for name in names]
         elif len({values[role] for values in stated.values() if role in values}) > 1:
             raise InputError(
-                f"{lacking[0]} does not state its {role}, as other files do. Give it in table=, or narrow pattern=."
+                f"{lacking[0]} does not state its {role}, as other files do. "
+                "Give it in table=, or narrow pattern=."
             )
         else:
             attrs["warnings"].append(
@@ -226,7 +231,8 @@ def _sweep(
     for name, part in zip(names, bare, strict=True):
         if _form(part) != _form(bare[0]):
             raise InputError(
-                f"{name} holds {_form(part)}, but {names[0]} holds {_form(bare[0])}. Narrow pattern=, or pass units=."
+                f"{name} holds {_form(part)}, but {names[0]} holds {_form(bare[0])}. "
+                "Narrow pattern=, or pass units=."
             )
     if "signal" in bare[0] and bare[0]["signal"].dims != ("time",):
         raise InputError(f"{names[0]} holds several traces. Read such files one by one.")

@@ -33,11 +33,12 @@ _SHOWN_NOTES = 8
 class Preview:
     """All text in it is the user's, and must be escaped before it is shown.
 
-    `kind` is a key of READERS, or None. `columns` are the labels that `column=`, `columns=` and `units=` take; where
-    two are alike, pass the position. `units` and `roles` go with them, and are "" where none was understood.
-    `sheets` are the values for `sheet=`, none if there is one table, and `sheet` is the one shown. `rows` are
-    the first rows as written, and `parameters` the values for `read_twoport`'s `parameter=`. `source` can be
-    given to any reader in place of the file, which an open file needs: it can be read only once.
+    `kind` is a key of READERS, or None. `columns` are the labels that `column=`, `columns=` and `units=`
+    take; where two are alike, pass the position. `units` and `roles` go with them, and are "" where none
+    was understood. `sheets` are the values for `sheet=`, none if there is one table, and `sheet` is the one
+    shown. `rows` are the first rows as written, and `parameters` the values for `read_twoport`'s
+    `parameter=`. `source` can be given to any reader in place of the file, which an open file needs: it can
+    be read only once.
     """
 
     name: str
@@ -126,7 +127,7 @@ def _kind(table: Table) -> str | None:
 def _touchstone_preview(source: Source, encoding: str | None, shown: int) -> Preview:
     two_port = read_twoport(source, encoding=encoding)
     frequency, s = two_port["frequency"].values, np.abs(two_port["s"].values).reshape(-1, 4)
-    span = f"Touchstone: {frequency.size} frequencies, {frequency[0]:g} to {frequency[-1]:g} Hz, at {two_port.attrs['z0']:g} ohms."
+    span = f"Touchstone: {frequency.size} frequencies, from {frequency[0]:g} to {frequency[-1]:g} Hz."
     return Preview(
         name=source.name,
         kind="twoport",

@@ -104,7 +104,8 @@ def read_spectrum(
 
     Returns
     -------
-    `psd` (..., frequency) in V²/Hz, A²/Hz, W/Hz or 1/Hz, in rising frequency, over any bias that the file sweeps.
+    `psd` (..., frequency) in V²/Hz, A²/Hz, W/Hz or 1/Hz, in rising frequency, over any bias that the file
+    sweeps.
     """
     options = options_of(columns, units, sheet, decimal, encoding)
     if column is not None:
@@ -154,7 +155,8 @@ def _spectrum_column(picker: Picker, axes: list[Column]) -> Column:
         )
     if len(likely) > 1:
         picker.warn(
-            f"The spectrum is {likely[0].label!r}. The file also has {likely[1].label!r}: column= picks another."
+            f"The spectrum is {likely[0].label!r}. The file also has {likely[1].label!r}: "
+            "column= picks another."
         )
     return likely[0]
 
@@ -174,7 +176,8 @@ def _unit_of(picker: Picker, column: Column, values: Array) -> SpectralUnit:
         raise picker.refuse(f"{column.label!r} has no unit, and may be an amplitude or in dB. {mend}")
     text = next((unit for names, unit in _NAMED_UNITS.items() if re.fullmatch(names, name)), "")
     picker.warn(
-        f"{column.label!r} has no unit: it was read as a power spectral density{f' in {text}' * bool(text)}. If not, pass units=."
+        f"{column.label!r} has no unit: it was read as a power spectral "
+        f"density{f' in {text}' * bool(text)}. If not, pass units=."
     )
     return parse_spectral_unit(text) or SpectralUnit(Scale(""), 1, density=True)
 
@@ -219,5 +222,6 @@ def _stated_bandwidth(picker: Picker, column: Column) -> float:
             return stated.value
     raise picker.refuse(
         f"{column.label!r} is the level in each bin, not a density, and the file states no bandwidth. "
-        "Pass the equivalent noise bandwidth as bandwidth=, in Hz: for a Hann window, 1.5 times the bin width."
+        "Pass the equivalent noise bandwidth as bandwidth=, in Hz: "
+        "for a Hann window, 1.5 times the bin width."
     )

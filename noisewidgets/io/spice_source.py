@@ -28,8 +28,8 @@ def write_spice_source(
 ) -> None:
     """Write a trace as the subcircuit ``name p n``, to be used with ``.include``.
 
-    The source passes through every sample, starts at time 0, and holds its last value. Flat stretches take two
-    points each, so a trace without white noise gives a small file.
+    The source passes through every sample, starts at time 0, and holds its last value. Flat stretches take
+    two points each, so a trace without white noise gives a small file.
 
     Parameters
     ----------
@@ -71,12 +71,14 @@ def _corners(signal: xr.DataArray) -> tuple[Array, Array]:
     time, values = (np.asarray(item.values, float).ravel() for item in (signal["time"], signal))
     if values.size < 2 or not np.isfinite(values).all() or not np.all(np.diff(time) > 0):
         raise InputError(
-            f"A source needs two or more finite samples at rising times. Drop missing ones with dropna({along!r})."
+            "A source needs two or more finite samples at rising times. "
+            f"Drop missing ones with dropna({along!r})."
         )
     changes = np.diff(values) != 0
     kept = np.r_[True, changes[:-1] | changes[1:], True]
     if kept.sum() > MAX_POINTS:
         raise InputError(
-            f"The source would have {kept.sum():,} points, past the limit of {MAX_POINTS:,}. Shorten the trace, or leave its white noise out."
+            f"The source would have {kept.sum():,} points, past the limit of {MAX_POINTS:,}. "
+            "Shorten the trace, or leave its white noise out."
         )
     return time[kept] - time[0], values[kept]

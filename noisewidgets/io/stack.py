@@ -41,14 +41,14 @@ def _stack_traces(parts: Sequence[xr.Dataset], grid: Grid, warnings: list[str]) 
     rates = np.array([part.attrs["sample_rate"] for part in parts])
     longest = int(np.argmax([time.size for time in times]))
     n = times[longest].size
-    check_size("This sweep of traces", np.prod(grid.shape) * float(n))
+    check_size("This sweep of traces", math.prod(grid.shape) * n)
     if (shortest := min(time.size for time in times)) < n:
         warnings.append(f"The traces have {shortest} to {n} samples: the shorter ones end in NaN.")
 
     def padded(rows: list[Any]) -> Any:
         filled = np.full((*grid.shape, n), np.nan)
         for row, values in enumerate(rows):
-            filled[(*(place[row] for place in grid.index), slice(values.size))] = values
+            filled[(*(place[row] for place in grid.places), slice(values.size))] = values
         return filled
 
     signal, labels = padded([part["signal"].values for part in parts]), parts[0]["signal"].attrs
@@ -85,7 +85,7 @@ def _stack_aligned(parts: Sequence[xr.Dataset], grid: Grid) -> xr.Dataset:
             f"The files are swept over {clash.pop()!r} both inside and between them. Read them one by one."
         )
     unions = {dim: np.unique(np.concatenate([part[dim].values for part in parts])) for dim in first.dims}
-    size = np.prod([float(length) for length in (*grid.shape, *map(len, unions.values()))])
+    size = math.prod((*grid.shape, *map(len, unions.values())))
     check_size("This sweep", size)
     aligned = [part.reindex(unions) for part in parts]
 
@@ -102,6 +102,6 @@ def _stack_aligned(parts: Sequence[xr.Dataset], grid: Grid) -> xr.Dataset:
     shared = {
         key: value
         for key, value in first.attrs.items()
-        if all(np.array_equal(part.attrs.get(key), value) for part in parts)
+        if all(np.array_equal(part.attrs.get(key, []), value) for part in parts)
     }
     return xr.Dataset({name: joined(name) for name in first.data_vars}, coords, shared)

@@ -53,7 +53,7 @@ def _pieces(stamps: Array) -> Iterator[tuple[int, Array]]:
 
 
 def _resolution_of(stamps: Array) -> Callable[[Array], Array | float]:
-    """From stamps to the size of their last digit, whether printed to fixed decimals or to significant digits."""
+    """From stamps to the size of their last digit, be it a fixed decimal or a significant one."""
     sample = np.abs(stamps[stamps != 0])
     top = int(np.floor(np.log10(sample.max())))
 

@@ -50,7 +50,7 @@ def looks_like_touchstone(suffix: str, head: bytes) -> bool:
 
 
 def complex_from(first: Array, second: Array, form: str) -> Array:
-    """Real and imaginary parts ("ri"); or a magnitude, plain ("ma") or in dB ("db"), and an angle in degrees."""
+    """From real and imaginary parts ("ri"), or a magnitude ("ma", "db") and an angle in degrees."""
     with np.errstate(over="ignore", invalid="ignore"):
         if form == "ri":
             return first + 1j * second

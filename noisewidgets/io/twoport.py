@@ -56,7 +56,7 @@ def read_twoport(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> xr.Dataset:
-    """Read a two-port from Touchstone 1 or 2, IC-CAP MDM, or a table with columns such as "Re S21" or "S21 (dB)".
+    """Read a two-port from Touchstone 1 or 2, IC-CAP MDM, or a table with columns such as "Re S21".
 
     Parameters
     ----------

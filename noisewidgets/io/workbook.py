@@ -13,7 +13,7 @@ import xarray as xr
 from noisewidgets.errors import InputError
 from noisewidgets.io.atomic import atomic_path
 from noisewidgets.models.device import Device
-from noisewidgets.models.parameters import Parameters, check_type, quantities_of
+from noisewidgets.models.parameters import check_type, quantities_of
 from noisewidgets.models.sweep import require
 from noisewidgets.models.trap import Trap
 
@@ -84,9 +84,8 @@ def _shown(value: Any) -> Any:
 
 
 def _fields(model: Any, prefix: str = "") -> Iterator[tuple[str, Any, str, str]]:
-    quantities = quantities_of(type(model)) if isinstance(model, Parameters) else {}
     for field in dataclasses.fields(model):
-        value, known = getattr(model, field.name), quantities.get(field.name)
+        value, known = getattr(model, field.name), field.metadata.get("quantity")
         if dataclasses.is_dataclass(value):
             yield from _fields(value, f"{field.name}.")
         elif value is not None:
@@ -132,7 +131,7 @@ def _traps(traps: Sequence[Trap]) -> list[Block]:
 
 
 def _result_sheets(title: str, data: xr.Dataset) -> dict[str, list[Block]]:
-    """Variables along time or frequency are laid out wide; the others long, a block for each set of dimensions."""
+    """Variables along time or frequency are laid out wide; the others long, grouped by dimensions."""
     long: dict[tuple[Hashable, ...], list[Hashable]] = {}
     wide: dict[str, list[Hashable]] = {}
     for name, item in data.data_vars.items():

@@ -1,4 +1,4 @@
-"""Seeded damage to small files of each text format: a reader gives a result or an InputError, nothing else."""
+"""Seeded damage to small files of each text format must give a result or an InputError."""
 
 import contextlib
 import random

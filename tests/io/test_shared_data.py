@@ -1,4 +1,4 @@
-"""Other people's files. Values are checked against NumPy, scikit-rf, npTDMS or the figures published with them."""
+"""Other people's files, checked against NumPy, scikit-rf, npTDMS or the figures that come with them."""
 
 import numpy as np
 import pytest
@@ -17,7 +17,7 @@ from tests.io.files import warned
         ("traces/sky130-gaps/jnwtemp-BOTH-20260731-223642.csv", 1, 1 / 0.017),
         ("traces/ion-channel/outfinaltest44.csv", 0, 1e4),
         ("traces/ion-channel/outfinaltest985sined.csv", 0, 1e4),
-        ("instruments/rigol/DS1052E.csv", 17, 5e8),
+        ("instruments/rigol/DS1052E.csv", 16, 5e8),
         ("instruments/rigol/DS1054Z-A.csv", 2, 2e9),
         ("instruments/tektronix-mso/analog_waveform.csv", 14, 2.5e10),
     ],

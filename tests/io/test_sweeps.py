@@ -1,4 +1,4 @@
-"""Spectra, admittances and DC sweeps. Expected values are the circuit's closed forms, or what the test wrote."""
+"""Spectra, admittances and DC sweeps, against the circuit's closed forms or what the test wrote."""
 
 import numpy as np
 import pytest
@@ -64,7 +64,8 @@ def test_a_level_per_bin_needs_its_bandwidth(unit, values):
 
 
 def test_a_spectrum_analysers_export_states_its_units_above_the_data():
-    content = "Type;Analyser;\nCenter Freq;500;Hz\nRBW;10;Hz\nx-Unit;Hz;\ny-Unit;dBm;\nValues;3;\n0;-90,0;\n500;-100,0;\n1000;-110,0;\n"
+    content = "Type;Analyser;\nCenter Freq;500;Hz\nRBW;10;Hz\nx-Unit;Hz;\ny-Unit;dBm;\nValues;3;\n"
+    content += "0;-90,0;\n500;-100,0;\n1000;-110,0;\n"
     spectrum = nw.read_spectrum(upload(content))
     assert_allclose(spectrum["psd"], [1e-13, 1e-14, 1e-15])
     assert warned(spectrum, "noise bandwidth is often")
@@ -102,6 +103,12 @@ def test_long_and_wide_tables_give_one_sweep(header, columns, arguments):
     assert (spectrum["psd"].dims, spectrum["psd"].units) == (("vgs", "frequency"), "V^2/Hz")
     assert_array_equal(spectrum["vgs"], [0.5, 0.6])
     assert_array_equal(spectrum["psd"], [PSD, 2 * PSD])
+
+
+def test_one_column_of_a_wide_table_keeps_its_bias():
+    spectrum = nw.read_spectrum(table("f (Hz),S (V^2/Hz) Vg=1V,S (V^2/Hz) Vg=2V", F, PSD, 2 * PSD), column=2)
+    assert_array_equal(spectrum["psd"], 2 * PSD)
+    assert spectrum["vgs"] == 2
 
 
 def test_bare_numbers_above_columns_need_their_meaning():

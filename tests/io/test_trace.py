@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 from datetime import datetime
+from pathlib import Path
 
 import h5py
 import ipywidgets
@@ -112,6 +113,13 @@ FORMS = {
     "rate in the header": lambda n: "# Sample rate: 1 kHz\nId (nA)\n" + lines(n, "{i}"),
     "step in the header": lambda n: "dt (ms);1\nId (nA)\n" + lines(n, "{i}").replace(".", ","),
     "time stamps": lambda n: "Timestamp,Id (nA)\n" + lines(n, "2024-03-01 10:00:{t:06.3f},{i}"),
+    "clock times": lambda n: "Date;Time;Id (nA)\n" + lines(n, "01.02.2024;12:59:{t:06.3f} PM;{i}"),
+    "units above the names": lambda n: "ms,nA\nTime,Id\n" + lines(n, "{ms},{i}"),
+    "units in a note": lambda n: "# Time unit: ms\ntime,Id (nA) raw\n" + lines(n, "{ms},{i}"),
+    "names as R writes them": lambda n: "Time..ms.,Id..nA.\n" + lines(n, "{ms},{i}"),
+    "a rule under the header": lambda n: "| t (s) | Id (nA) |\n|---|---|\n" + lines(n, "| {t} | {i} |"),
+    "every other line empty": lambda n: clean(n).replace("\n", "\n\n"),
+    "remarks after values": lambda n: clean(n).replace("5\n", "5 # checked\n"),
     "falling": lambda n: "Time (s),Id (nA)\n" + "\n".join(lines(n).splitlines()[::-1]),
     "one quantity to a row": lambda n: (
         "Time (s)," + lines(n, "{t}", ",") + "\nId (nA)," + lines(n, "{i}", ",")
@@ -204,6 +212,20 @@ BINARY = {
 def test_binary_formats(tmp_path, suffix, n):
     BINARY[suffix](tmp_path / f"a.{suffix}", *truth(n))
     assert_is_truth(nw.read_trace(tmp_path / f"a.{suffix}"), n)
+
+
+def test_an_excel_97_workbook():
+    assert_is_truth(nw.read_trace(Path(__file__).parent / "samples" / "trace.xls"), 6)
+
+
+def test_one_long_row_is_one_trace():
+    trace = nw.read_trace(upload("1.5,2.5," * 10_000), sample_rate=10)
+    assert_array_equal(trace["signal"], [1.5, 2.5] * 10_000)
+
+
+def test_each_channel_takes_the_clock_to_its_left():
+    file = upload("t1 (s),a (V),t2 (s),b (nA)\n" + lines(6, "{k},0.5,{t},{i}"))
+    assert_is_truth(nw.read_trace(file, "b"), 6)
 
 
 def test_a_pickled_array_is_never_loaded(tmp_path):

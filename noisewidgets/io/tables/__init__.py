@@ -1,7 +1,8 @@
 """The one layer under every reader: from a file of any format to labelled columns of numbers.
 
-`source` fetches the bytes. `text`, `sheets`, `arrays`, `mdm` and `instruments` each know a family of formats,
-and `load` tells them apart. `layout`, `header` and `body` find the tables in rows of cells, and `choose` the one
-that is meant. `labels`, `unit_text`
-and `conditions` say what names mean, `pick` gives columns their roles, and `grid` lays rows out as a sweep.
+- Bytes: `source`, `window`. `load` tells the format.
+- Formats: `text` with `dialect`, `sheets`, `arrays`, `mdm`, `instruments`. Each gives `table.Table`s.
+- From rows of cells to tables: `cells`, `rows`, `layout`, `header`, `body`. `choose` takes the one meant.
+- What names mean: `labels`, `unit_text`, `conditions`. `pick` gives columns their roles and SI values.
+- From rows to a sweep: `sweeps`, `grid`.
 """

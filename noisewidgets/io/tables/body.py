@@ -23,7 +23,7 @@ _MAX_WORDED_ROWS = 20_000
 
 @dataclass(frozen=True)
 class Style:
-    """How a file writes its rows. `settled`: the user gave `decimal`. `spaced`: an empty cell leaves no mark."""
+    """`settled` says that the user gave `decimal`, and `spaced` that an empty cell leaves no mark."""
 
     source: str
     row_word: str
@@ -152,7 +152,8 @@ class Body:
         """Whether the column is text, rather than numbers that are spoilt."""
         texts = [row.label(at) for row, kind in zip(self.rows, kinds, strict=True) if kind is Kind.TEXT]
         spoilt = sum(
-            bool(re.fullmatch(r"[<>~(]?[+-]?[\d.,]+([eE][+-]?\d+)?\D{0,12}", text)) for text in texts[:200]
+            bool(re.fullmatch(r"(?!\d\d?\.\d\d?\.\d+$)[<>~(]?[+-]?[\d.,]+([eE][+-]?\d+)?\D{0,12}", text))
+            for text in texts[:200]
         )
         return len(texts) > 2 * kinds.count(Kind.NUMBER) and 2 * spoilt < len(texts[:200])
 
@@ -192,7 +193,8 @@ class Body:
         for row, later in pairwise(self.rows if self.style.spaced else ()):
             if len(row.cells) < width and later.kind(width - 1) is Kind.NUMBER:
                 raise InputError(
-                    f"{source}, {word} {row.line} lacks a value, and spaces do not show which. Write NaN there."
+                    f"{source}, {word} {row.line} lacks a value, and spaces do not show which. "
+                    "Write NaN there."
                 )
         if not header.rows or not known_names(header.rows[0]) or len(header.rows[0].cells) > core[-1]:
             return header
@@ -202,6 +204,8 @@ class Body:
                 {0: "index", **{at + 1: text for at, text in header.labels.items()}}, {}, header.rows
             )
         raise InputError(
-            f"{source}: {word} {names.line} names {len(names.cells)} columns, but {word} {self.rows[0].line} has "
-            f"{core[-1] + 1}. Name them all; if commas mark decimals as well as columns, export with semicolons."
+            f"{source}: {word} {names.line} names {len(names.cells)} columns, but {word} "
+            f"{self.rows[0].line} has "
+            f"{core[-1] + 1}. Name them all; if commas mark decimals as well as columns, export with "
+            "semicolons."
         )

@@ -18,10 +18,12 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _MISSING = re.compile(
-    r'(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/a|(?-i:NA|na)|null|none|-+|""|#(n/a|div/0!|value!|ref!|num!|name\?|null!)'
+    r'(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/a|(?-i:NA|na)|null|none|-+|""|#(n/a|div/0!|value!|ref!|num!|name\
+    ?|null!)'
 )
 _STAMP = re.compile(
-    r"(?:(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T])?(\d{1,3}):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?",
+    r"(?:(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T])?"
+    r"(\d{1,3}):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?(?: ?([AP])M)?",
     re.ASCII,
 )
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -86,7 +88,7 @@ def to_numbers(cells: Sequence[Cell], decimal: str, settled: bool, locate: Calla
         return _seconds(texts, values, locate)
     if not settled and any(_OTHER_MARK[decimal] in text for _, text in texts):
         # Cells pasted in as text may keep the mark of their origin, so the column's own evidence comes first.
-        proven = {decimal_mark_of(text) for _, text in texts} & set(_OTHER_MARK)
+        proven = {mark for _, text in texts if (mark := decimal_mark_of(text) or "") in _OTHER_MARK}
         decimal = proven.pop() if len(proven) == 1 else decimal
         settled = any(_OTHER_MARK[decimal] in text and decimal_mark_of(text) == decimal for _, text in texts)
     group = _OTHER_MARK[decimal]
@@ -132,6 +134,10 @@ def _with_suffixes(values: Array, suffixes: dict[str, list[int]], locate: Callab
     return Numbers(values, max(bases, default=""))
 
 
+def _hour(stamp: re.Match[str]) -> int:
+    return int(stamp[2]) % 12 + 12 * (stamp[6] == "P") if stamp[6] else int(stamp[2])
+
+
 def _seconds(texts: list[tuple[int, str]], values: Array, locate: Callable[[int], str]) -> Numbers:
     """Clock times or time stamps, as seconds from the first."""
     matches = [match for _, text in texts if (match := _STAMP.fullmatch(text))]
@@ -140,7 +146,7 @@ def _seconds(texts: list[tuple[int, str]], values: Array, locate: Callable[[int]
         return Numbers(values, fault=f"{locate(row)}: {text!r:.40} is not a time stamp, as the others are.")
     rows = [row for row, _ in texts]
     if len({(match[1], match[5]) for match in matches}) == 1:
-        whole = np.array([3600 * int(match[2]) + 60 * int(match[3]) for match in matches])
+        whole = np.array([3600 * _hour(match) + 60 * int(match[3]) for match in matches])
         seconds = whole - whole[0] + np.array([float(match[4].replace(",", ".")) for match in matches])
         midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -43200)
         values[rows] = np.round(seconds - seconds[0] + 86400 * midnights, 9)

@@ -20,7 +20,7 @@ def _listing(tables: list[Table]) -> str:
 
 
 def choose_table(source: str, tables: list[Table], sheet: Any, merit: Callable[[Table], int]) -> Table:
-    """The table that `sheet` names; else the one of the highest merit, or all of those joined into a sweep."""
+    """The table that `sheet` names; else the one of the highest merit, or several joined into a sweep."""
     if sheet is not None:
         return _named(source, tables, sheet)
     if len(tables) == 1:

@@ -53,7 +53,8 @@ _BARE = {
 
 def find_conditions(text: str, roles: Iterable[str] = CONDITIONS, *, bare: bool = True) -> Found:
     """Read "Vgs_-200mV", "Vd=0.45 V", "Vg0p45" and the like; with `bare`, also a lone "77K"."""
-    text, values, warnings = tidy(text)[:1000], {}, []
+    text, values = tidy(text)[:1000], {}
+    warnings: list[str] = []
     for role in roles:
         matches = list(_NAMED[role].finditer(text))
         if not matches and bare and role in _BARE:
@@ -154,6 +155,6 @@ def find_setting(notes: Iterable[str], names: str, base: str) -> Setting | None:
 
 
 def stated_unit(notes: Iterable[str], axes: str) -> str:
-    """The unit in a line such as "Vertical Units, V" or "x-Unit; Hz", for an axis whose name matches `axes`."""
-    pattern = rf"(?i)(?:{axes})(?:[ _-]?axis)?[ _-]?units?[\s=:]+(\S+)"
+    """The unit in a line such as "Vertical Units, V" or "x-Unit; Hz", for an axis that `axes` matches."""
+    pattern = rf"(?i)(?:{axes})(?:[ _-]?axis)?[ _-]?units?[\s=:]+(?:CH\d:)?(\S+)"
     return next((match[1] for note in notes if (match := re.match(pattern, note))), "")

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
 
 from noisewidgets.errors import InputError
 from noisewidgets.io.tables.cells import Kind, decimal_mark_of, kind_of
@@ -82,6 +83,9 @@ def _one_column_or_two(name: str, data: Text, lines: list[str], decimal: str | N
         return _WHOLE_LINE if decimal == "," else ","
     if any(re.search(r",0\d|-0,|[eE]", line) or "," not in line for line in lines):
         return _WHOLE_LINE
+    leading = [float(line.split(",")[0]) for line in lines]
+    if len(leading) >= 5 and all(earlier < later for earlier, later in pairwise(leading)):
+        return ","  # a counter
     head = [
         line for line in data[:_SAMPLE].decode(errors="replace").split("\n") if re.search(r"[^\W\d]", line)
     ]

@@ -18,11 +18,11 @@ _WANDER = {"V": 2e-4, "K": 0.25}
 
 
 class Grid(NamedTuple):
-    """`index` gives each row's place along each of `dims`."""
+    """`places` gives each row's place along each of `dims`."""
 
     dims: tuple[str, ...]
     shape: tuple[int, ...]
-    index: tuple[Array, ...]
+    places: tuple[Array, ...]
     coords: dict[str, xr.Variable]
 
     def fill(self, values: Array) -> Array:
@@ -31,7 +31,7 @@ class Grid(NamedTuple):
             return values[0]
         check_size("This sweep", math.prod(self.shape + values.shape[1:]))
         filled = np.full(self.shape + values.shape[1:], np.nan, values.dtype)
-        filled[self.index] = values
+        filled[self.places] = values
         return filled
 
 
@@ -100,7 +100,8 @@ def make_grid(
         return Grid(tuple(dims), shape, index, coords)
     count = int(visit.max()) + 1
     warn(
-        f"Points were measured up to {count} times. They lie along {REPEAT!r}, in order: .isel({REPEAT}=0) is the first pass."
+        f"Points were measured up to {count} times. They lie along {REPEAT!r}, in order: "
+        f".isel({REPEAT}=0) is the first pass."
     )
     coords[REPEAT] = variable(REPEAT, np.arange(count), "1", "pass over the same point")
     return Grid((REPEAT, *dims), (count, *shape), (visit, *index), coords)

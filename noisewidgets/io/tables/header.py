@@ -40,7 +40,9 @@ def find_header(above: list[Row], core: list[int], width: int, spaced: bool) -> 
     labels = {at: names.label(at) for at in names.filled}
     header = Header(labels, {}, [names])
     for row in rows:
-        if row.line > names.line and _is_units(row, core):
+        if (
+            row.line > names.line or (row.line == names.line - 1 and row in fitting and not known_names(row))
+        ) and _is_units(row, core):
             header.units.update({at: _unbracketed(row.label(at)) for at in row.filled if row.is_word(at)})
             header.rows.append(row)
         elif row is not names and (groups := _group_labels(row, core)):

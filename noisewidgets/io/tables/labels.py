@@ -65,7 +65,8 @@ ROLES = {
     ),
 }
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
-_BEFORE_UNIT = re.compile(r"\s+in\s+|_in_|\s*[/,]\s*|[\s_]+", re.IGNORECASE)
+_BEFORE_UNIT = re.compile(r"\s+in\s+|_in_|\s*[/,]\s*|[\s_.]+", re.IGNORECASE)
+_INSIDE = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]](.+)")
 
 
 def key_of(name: str) -> str:
@@ -101,20 +102,33 @@ def split_label(label: str) -> tuple[str, str]:
         return "", label
     if match := _BRACKETED.fullmatch(label):
         name, inside = match[1], (match[2] or match[3] or match[4] or "").strip()
-        if (
-            "=" not in inside
-            and not re.fullmatch(r"[\d,\s]+", inside)
-            and (not name.endswith(("sqrt", "dB")) or not name)
-        ):
-            if name.lower() in ("i", "v", "abs", "re", "im", "mag") and not is_unit(inside):
-                return label, ""  # a function of a name, as in V(out)
+        if _is_argument(label, name, inside):
+            return label, ""
+        if "=" not in inside and not re.fullmatch(r"[\d,\s]+", inside) and not name.endswith(("sqrt", "dB")):
             return name.rstrip(" /"), inside
+    if (match := _INSIDE.fullmatch(label)) and is_unit(match[2]):
+        return match[1] + match[3], match[2]
     # "V_s" and "C_s" are names, while "t_s" has a unit.
-    if not set(roles_of(label)) - {"psd"}:
-        for gap in _BEFORE_UNIT.finditer(label):
-            stem, suffix = label[: gap.start()], label[gap.end() :].replace("_per_", "/")
-            if stem and not re.search("[ _]", suffix) and _is_suffix_unit(stem, suffix):
-                return stem, "degC" if suffix.lower() == "c" else suffix
+    is_name = set(roles_of(label)) - {"psd"} and key_of(label) != "times"
+    return (label, "") if is_name else _split_suffix(label)
+
+
+def _is_argument(label: str, name: str, inside: str) -> bool:
+    """Whether the brackets hold a node or a quantity, as in V(out) and Re(Z), rather than a unit."""
+    if name.lower() in ("v", "i") and label[1] == "(":
+        return inside.isascii() and not parse_unit(inside, "V" if name.lower() == "v" else "A")
+    return name.lower() in ("abs", "re", "im", "mag") and not is_unit(inside)
+
+
+def _split_suffix(label: str) -> tuple[str, str]:
+    for gap in _BEFORE_UNIT.finditer(label):
+        stem, suffix = label[: gap.start()], label[gap.end() :].replace("_per_", "/")
+        suffix = suffix.rstrip(".") if "." in gap[0] else suffix  # R writes "t (ms)" as "t..ms."
+        if stem and not re.search("[ _]", suffix) and _is_suffix_unit(stem, suffix):
+            return stem, "degC" if suffix.lower() == "c" else suffix
+    for at in range(1, len(label)):
+        if label[at - 1].islower() and label[at].isupper() and _fits_role(label[:at], label[at:]):
+            return label[:at], label[at:]
     return label, ""
 
 
@@ -128,10 +142,11 @@ def _is_only_a_unit(label: str) -> bool:
     return len(label) > 1 and is_unit(label) and not is_name
 
 
+def _fits_role(name: str, unit: str) -> bool:
+    return any(parse_unit(unit, ROLES[role].base) for role in roles_of(name) if ROLES[role].base)
+
+
 def _is_suffix_unit(stem: str, suffix: str) -> bool:
-    roles = roles_of(stem)
-    if suffix.lower() == "c" and "temp" in stem.lower():
-        return True
-    if any(parse_unit(suffix, ROLES[role].base) for role in roles if ROLES[role].base):
+    if _fits_role(stem, suffix) or (suffix.lower() == "c" and "temp" in stem.lower()):
         return True
     return is_unit(suffix) and (len(suffix) > 1 or (suffix in "AVFsK" and len(stem) > 1))

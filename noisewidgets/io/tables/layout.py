@@ -64,9 +64,8 @@ def _core(rows: list[Row]) -> list[int]:
     later = rows[len(rows) // 3 :]
     later = [row for row in later[:: 1 + len(later) // 200] if Kind.NUMBER in row.kinds] or rows
     counts = Counter(at for row in later for at, kind in enumerate(row.kinds) if kind is Kind.NUMBER)
-    return sorted(
-        at for at, count in counts.items() if count >= min(max(len(later) / 2, 2), max(counts.values()))
-    )
+    enough = min(max(len(later) / 2, 2), max(counts.values(), default=0))
+    return sorted(at for at, count in counts.items() if count >= enough)
 
 
 def _is_settings(rows: list[Row]) -> bool:
@@ -176,7 +175,8 @@ def _lies_on_its_side(block: _Block, header: Header) -> bool:
         return True
     if any(_roles(label) & _AXES for label in list(header.labels.values())[:50]):
         return False
-    return len(block.core) >= max(64 if header.labels else 10, 2 * n_rows)
+    least = 64 if header.labels else 10 if n_rows > 1 else 4
+    return len(block.core) >= max(least, 2 * n_rows)
 
 
 def _turned(block: _Block, header: Header) -> tuple[_Block, Header]:

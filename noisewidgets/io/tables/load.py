@@ -67,8 +67,11 @@ def _binary_tables(source: Source, options: Options) -> list[Table]:
     for magic, reader in _BINARY.items():
         if source.data.startswith(magic):
             return reader(source)
-    if source.data.startswith(_ZIP) and all(name.endswith(".npy") for name in zip_members(source)):
+    members = zip_members(source) if source.data.startswith(_ZIP) else []
+    if members and all(name.endswith(".npy") for name in members):
         return arrays.numpy_tables(source)
+    if members and not {"[Content_Types].xml", "mimetype"} & set(members):
+        raise InputError(f"{source.name} is a zip archive of other files. Unpack it first.")
     if source.data.startswith((_ZIP, _OLE)):
         return sheet_tables(source, options.decimal)
     return arrays.matlab_tables(source)

@@ -57,7 +57,8 @@ def _header(lines: list[list[str]]) -> tuple[dict[str, str], list[str], list[str
             units[words[0]] = _UNITS.get(upper[1], "")
             if upper[0] == "VG" and upper[3:4] == ["G"]:
                 warnings.append(
-                    f"The file applies {words[0]} to node {words[2]} against the gate. Its values are kept as "
+                    f"The file applies {words[0]} to node {words[2]} against the gate. "
+                    "Its values are kept as "
                     "written, so the gate's own voltage has the opposite sign."
                 )
             if count := re.search(r" (?:LIN \d+ \S+ \S+|LIST \d+) (\d{1,9}) ", " ".join(upper) + " "):

@@ -84,7 +84,7 @@ class Picker:
         picker = Picker(self.source, table, replace(self.options, columns={}, units={}), ())
         picker.warnings, picker._role_units = self.warnings, self._role_units
         for role, column in self._chosen.items():
-            picker._chosen[role] = column and next(new for new in table.columns if new.name == role)
+            picker._chosen[role] = column and next((new for new in table.columns if new.name == role), None)
         return picker
 
     def refuse(self, reason: str) -> InputError:
@@ -126,7 +126,8 @@ class Picker:
         if column := self.find(role):
             return column
         raise self.refuse(
-            f"none of its columns ({self.table.listing}) is known as {role}. Name one with columns={{{role!r}: ...}}."
+            f"none of its columns ({self.table.listing}) is known as {role}. "
+            f"Name one with columns={{{role!r}: ...}}."
         )
 
     def unit(self, column: Column, role: str = "") -> str:
@@ -142,14 +143,15 @@ class Picker:
         if (overflowed := np.abs(values) >= _OVERFLOW).any():
             first = self.table.locate(int(overflowed.argmax()))
             self.warn(
-                f"{overflowed.sum()} infinite or overflowed values of {column.label!r} are NaN, first in {first}."
+                f"{overflowed.sum()} infinite or overflowed values of {column.label!r} are NaN, first in "
+                f"{first}."
             )
         return np.where(overflowed, np.nan, values)
 
     def scale(self, column: Column, role: str) -> Scale:
         base, unit = ROLES[role].base, self.unit(column, role)
         if not unit and role in ("time", "frequency"):
-            unit = stated_unit(self.table.notes, "horizontal|x")
+            unit = stated_unit(self.table.notes, f"horizontal|x|{role}")
         mend = f"units={{{column.label!r}: ...}}"
         if base == "1":
             return Scale(base, -2 if unit == "%" else 0)
@@ -157,7 +159,8 @@ class Picker:
             if scale := parse_unit(unit, base):
                 return scale
             raise self.refuse(
-                f"the unit {unit!r} of {column.label!r} is unclear, or is not one of {role}. Give it with {mend}, as {base!r} with any prefix."
+                f"the unit {unit!r} of {column.label!r} is unclear, or is not one of {role}. "
+                f"Give it with {mend}, as {base!r} with any prefix."
             )
         if role == "temperature" and not np.all(column.values > 200):
             raise self.refuse(
@@ -179,7 +182,7 @@ class Picker:
             )
 
     def stated(self, roles: Iterable[str] = CONDITIONS) -> dict[str, float]:
-        """The conditions that the header, the sheet's name or the file's name give, in that order of trust."""
+        """The conditions in the header, the sheet's name or the file's name, in that order of trust."""
         roles = [role for role in roles if not self.is_chosen(role)]
         if not roles:
             return {}
@@ -194,7 +197,8 @@ class Picker:
                 tolerance = 1.0 if role == "temperature" else 1e-9
                 if role in roles and abs(values.setdefault(role, value) - value) > tolerance:
                     self.warn(
-                        f"The header gives {role} = {values[role]:g} and the name {value:g}: the header's was taken."
+                        f"The header gives {role} = {values[role]:g} and the name {value:g}: "
+                        "the header's was taken."
                     )
         return values
 

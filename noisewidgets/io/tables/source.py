@@ -165,7 +165,7 @@ def as_utf8(source: Source, encoding: str | None = None) -> bytes:
         raise InputError(f"{source.name} is binary, in no format that can be read. Export it as CSV.")
     # Searching all of a long file would cost a fifth of parsing it, and the bulk parser takes any line end.
     if re.search(rb"\r[^\n]", data[:_PIECE]):
-        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
 
 

@@ -1,6 +1,7 @@
 """Tables that hold a sweep, long or wide, as arrays over its dimensions."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -16,6 +17,9 @@ from noisewidgets.io.tables.pick import Picker
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.io.tables.unit_text import Scale, parse_unit
 from noisewidgets.physics.constants import Array
+
+Key = tuple[tuple[str, float], ...]
+"""The conditions that a column's label gives."""
 
 _NUMBERED = re.compile(r"(.+?)\s*(?:\((\d+)\)|\.(\d+))")
 
@@ -37,21 +41,7 @@ def lengthened(picker: Picker, default: str, across: str | None = None) -> Picke
     """
     if across is not None:
         check_choice("across", across, AXES)
-    table = picker.table
-    groups: dict[tuple[tuple[str, float], ...], list[Column]] = {}
-    shared: list[Column] = []
-    chosen = {column: role for role in picker.options.columns for column in picker.all(role)}
-    parsed = [_parse(picker, column, default, across) for column in table.columns]
-    names = [key_of(column.name) for column, _ in parsed]
-    for position, (original, (column, key)) in enumerate(zip(table.columns, parsed, strict=True)):
-        if original in chosen:
-            column = replace(column, name=chosen[original])
-        elif key and column.name in chosen.values():
-            continue
-        # In "f, PSD @ 0.5 V, f, PSD @ 0.6 V" each group has its own copy of the axis.
-        if not key and names.count(names[position]) > 1 and set(roles_of(column.name)) & set(AXES):
-            key = next((later for _, later in parsed[position + 1 : position + 2] if later), key)
-        (groups.setdefault(key, []) if key else shared).append(column)
+    shared, groups = _grouped(picker, default, across)
     if not groups:
         return picker
     layouts = {
@@ -60,14 +50,34 @@ def lengthened(picker: Picker, default: str, across: str | None = None) -> Picke
     }
     if len(layouts) > 1:
         raise picker.refuse(
-            f"its columns ({table.listing}) do not repeat alike for each bias. Pick some with columns=."
+            f"its columns ({picker.table.listing}) do not repeat alike for each bias. "
+            "Pick some with columns=."
         )
     return picker.over(_end_to_end(picker, shared, groups))
 
 
-def _parse(
-    picker: Picker, column: Column, default: str, across: str | None
-) -> tuple[Column, tuple[tuple[str, float], ...]]:
+def _grouped(
+    picker: Picker, default: str, across: str | None
+) -> tuple[list[Column], dict[Key, list[Column]]]:
+    """The columns that all conditions share, and those of each."""
+    originals = picker.table.columns
+    chosen = {column: role for role in picker.options.columns for column in picker.all(role)}
+    parsed = [_parse(picker, column, default, across) for column in originals]
+    wanted = {key for original, (_, key) in zip(originals, parsed, strict=True) if key and original in chosen}
+    counts = Counter(key_of(column.name) for column, _ in parsed)
+    groups: dict[Key, list[Column]] = {}
+    for position, (column, key) in enumerate(parsed):
+        # In "f, PSD @ 0.5 V, f, PSD @ 0.6 V" each group has its own copy of the axis.
+        if not key and counts[key_of(column.name)] > 1 and set(roles_of(column.name)) & set(AXES):
+            key = next((later for _, later in parsed[position + 1 : position + 2]), key)
+        if not key or not wanted or key in wanted:
+            groups.setdefault(key, []).append(
+                replace(column, name=chosen.get(originals[position], column.name))
+            )
+    return groups.pop((), []), groups
+
+
+def _parse(picker: Picker, column: Column, default: str, across: str | None) -> tuple[Column, Key]:
     """The column under the name of its quantity, and the conditions that its label gives."""
     column = replace(column, unit=picker.unit(column))
     if column.named and kind_of(column.label) is Kind.NUMBER:
@@ -78,7 +88,8 @@ def _parse(
         scale = role and (parse_unit(unit, ROLES[role].base) if unit else Scale(""))
         if not role or not scale or fault:
             raise picker.refuse(
-                f"columns are headed by numbers such as {column.label!r}. Say what they are with across=, as across='vgs'."
+                f"columns are headed by numbers such as {column.label!r}. "
+                "Say what they are with across=, as across='vgs'."
             )
         if not unit:
             picker.warn(f"The numbers that head the columns were read as {role} in {ROLES[role].base}.")
@@ -95,9 +106,7 @@ def _parse(
     return column, ()
 
 
-def _end_to_end(
-    picker: Picker, shared: list[Column], groups: Mapping[tuple[tuple[str, float], ...], list[Column]]
-) -> Table:
+def _end_to_end(picker: Picker, shared: list[Column], groups: Mapping[Key, list[Column]]) -> Table:
     table, count = picker.table, len(groups)
     columns = [replace(column, values=np.tile(column.values, count)) for column in shared]
     for alike in zip(

@@ -25,6 +25,8 @@ MAX_IRREGULAR_LINES = 2_000_000
 """The most lines that are not plain numbers, such as those with a unit in each cell."""
 
 _EDGE, _SMALL, _LARGE = 4096, 8192, 1 << 23
+_REMARK = re.compile(r"(?<=\d)\s+# .*")
+_RULE = re.compile(r"(?=.*[-=_]{3})[-=_|+: \t]{4,}")
 # From 3.1 on, pandas rounds correctly by itself.
 _EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
@@ -74,7 +76,10 @@ class _Scanner:
         yield from self._one_by_one(tail, size)
 
     def _line_end(self, position: int) -> int:
-        return self.data.find(b"\n", position) + 1 or len(self.data)
+        """The start of the next line that is not empty."""
+        end = self.data.find(b"\n", position) + 1 or len(self.data)
+        ahead = self.data[end : end + 16]
+        return end + ahead[: len(ahead) - len(ahead.lstrip(b"\r\n"))].rfind(b"\n") + 1
 
     def _piece(self, start: int, stop: int, run: tuple[Row, int] | None) -> Iterator[Row]:
         """Halve a piece until its parts are plain, or short."""
@@ -91,7 +96,9 @@ class _Scanner:
 
     def _row(self, line: int, raw: bytes) -> Row:
         text = decode_narrow(raw).lstrip("\ufeff")
-        row = Row(line, split_line(text, self.separator), text)
+        if _RULE.fullmatch(text):
+            return Row(line, [])
+        row = Row(line, split_line(_REMARK.sub("", text) if "#" in text else text, self.separator), text)
         bare = text.lstrip()
         if bare.startswith(COMMENT_MARKS) and row.kind(0) is not Kind.MISSING:
             return Row(line, split_line(bare.lstrip(MARK_CHARACTERS), self.separator), text, comment=True)
@@ -110,15 +117,14 @@ class _Scanner:
         self.line += len(lines)
 
     def _run(self, start: int, stop: int) -> tuple[Row, int] | None:
-        """The piece as one Row, and its number of lines, if every line in it has numbers where the first has."""
+        """The piece as one Row, and its number of lines, if every line has numbers where the first has."""
         first = self._row(0, self.data[start : self._line_end(start)].splitlines()[0])
         numeric = [position for position, kind in enumerate(first.kinds) if kind is Kind.NUMBER]
-        if first.comment or not numeric or len(first.cells) > 1000:
-            return None
         piece = self.data[start:stop]
-        if b"\0" in piece:  # pandas would end a cell there without a word
+        # At a NUL, pandas would end the cell without a word.
+        if first.comment or not numeric or len(first.cells) > 1000 or b"\0" in piece:
             return None
-        # Looking for missing values takes pandas a fifth of its time, so it is asked to only if there are some.
+        # Looking for missing values takes pandas a fifth of its time, so it is asked to only where needed.
         frame = self._parse(piece, holes=False) if len(numeric) == len(first.cells) else None
         if frame is None or any(dtype.kind not in "fiu" for dtype in frame.dtypes):
             frame = self._parse(piece, holes=True)
@@ -127,20 +133,23 @@ class _Scanner:
         plain = [position for position in numeric if frame[position].dtype.kind in "fiu"]
         if not plain or any(":" not in first.label(position) for position in set(numeric) - set(plain)):
             return None
-        n_lines = len(frame)
-        if b'"' in piece and n_lines != piece.count(b"\n"):  # a stray quote has swallowed lines
+        if b'"' in piece and len(frame) != piece.count(b"\n"):  # a stray quote has swallowed lines
             return None
-        # A line with no leading number may be empty, missing values or words; a short one may be misaligned.
+        first.bulk = self._without_empty_rows(frame, piece, plain)
+        return None if first.bulk is None else (first, len(frame))
+
+    def _without_empty_rows(self, frame: pd.DataFrame, piece: bytes, plain: list[int]) -> pd.DataFrame | None:
+        """None if a line that lacks its leading number is words, or is short of cells."""
         probes = {plain[0], plain[-1]} if self.separator == SPACES else {plain[0]}
-        doubtful = np.unique(np.concatenate([np.flatnonzero(frame[at].isna().to_numpy()) for at in probes]))
-        if doubtful.size:
-            lines = piece.splitlines()
-            rows = [self._row(int(offset), lines[offset]) for offset in doubtful]
-            if any(row.is_text or (not row.is_empty and len(row.cells) < len(first.cells)) for row in rows):
-                return None
-            frame = frame.drop(index=[row.line for row in rows if row.is_empty])
-        first.bulk = frame
-        return first, n_lines
+        doubtful = np.flatnonzero(np.any([frame[at].isna().to_numpy() for at in probes], axis=0)).tolist()
+        if not doubtful:
+            return frame
+        lines = piece.splitlines()
+        rows = [self._row(offset, lines[offset]) for offset in doubtful if lines[offset].strip()]
+        filled = [row for row in rows if not row.is_empty]
+        if any(row.is_text or len(row.cells) < frame.shape[1] for row in filled):
+            return None
+        return frame.drop(index=np.setdiff1d(doubtful, [row.line for row in filled]))
 
     def _parse(self, piece: bytes, *, holes: bool) -> pd.DataFrame | None:
         try:

@@ -18,8 +18,8 @@ _WORD_PREFIXES = {
 }
 # Each base: its spellings, and the prefixes that it is met with. These settle "MS" or "NA" in capitals.
 _BASES = {
-    "A": ("a|amps?|amperes?|adc", "afpnum"),
-    "V": ("v|volts?|vdc", "pnumk"),
+    "A": ("a|amps?( dc)?|amperes?", "afpnum"),
+    "V": ("v|volts?( dc)?|vdc", "pnumk"),
     "s": ("s|secs?|seconds?", "fpnumk"),
     "S": ("s|siemens|mhos?", "fpnum"),
     "Hz": ("hz|hertz|sa/s|s/s|sps|samples/s", "umkMGT"),
@@ -32,7 +32,8 @@ _BASES = {
 }
 _FACTOR = re.compile(r"[x×*]?\s*(?:1(?:\.0*)?e|10\^)\(?([+-]?\d{1,2})\)?\s*\*?\s*(.+)", re.IGNORECASE)
 _OTHER = re.compile(
-    r"(?i)ppm|ppb|%|a\.?u\.?|arb\.?( ?units?)?|counts?|lsb|db.{0,14}|.{1,8}/.{0,6}hz.{0,6}|[num]?[va] ?(rms|pk|pp|\^?2)"
+    r"(?i)ppm|ppb|%|a\.?u\.?|arb\.?( ?units?)?|counts?|lsb"
+    r"|db.{0,14}|.{1,8}/.{0,6}hz.{0,6}|[num]?[va] ?(rms|pk|pp|\^?2)"
 )
 
 
