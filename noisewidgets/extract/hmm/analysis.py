@@ -10,7 +10,7 @@ from noisewidgets.extract.hmm.bursts import allow_for_bursts
 from noisewidgets.extract.hmm.chain import MOST_TRAPS
 from noisewidgets.extract.hmm.hum import find_hum
 from noisewidgets.extract.hmm.posterior import forward_backward
-from noisewidgets.extract.hmm.record import Record, oversampling
+from noisewidgets.extract.hmm.record import FEWEST_BLOCKS, Record, oversampling
 from noisewidgets.extract.hmm.search import Search
 from noisewidgets.extract.hmm.series import Series, expand
 from noisewidgets.extract.hmm.training import Trained, maximise, train
@@ -58,11 +58,9 @@ def analyse(
 
     factor = oversampling(_less(raw, hum).values)
     search = begun(factor)
-    # Noise that is added after the instrument's filter hides it in the spectrum, but not in the edges.
-    if search.n_traps and (rise := rise_time(search.series.values, search.fit)) > SLOWEST_RISE:
-        coarser = min(factor * (rise * 2 // 3), len(raw) // 256)
-        if coarser > factor and (other := begun(coarser)).n_traps:
-            factor, search = coarser, other
+    coarser = min(factor * _slowness(search), len(raw) // FEWEST_BLOCKS)
+    if coarser > factor and (other := begun(coarser)).n_traps:
+        factor, search = coarser, other
     for _ in range(2 * most if search.n_traps else 0):
         # With the traps out of the way, weaker tones show and the strong ones are fitted better.
         if hum is not None or len(raw) <= SECOND_LOOK:
@@ -77,6 +75,14 @@ def analyse(
     stage(0.9)
     fit, series, errors = _finish(search)
     return Analysis(allow_for_bursts(series, fit, rng), series, errors, factor, hum)
+
+
+def _slowness(search: Search) -> int:
+    """Noise that is added after the instrument's filter hides it in the spectrum, but not in the edges."""
+    if not search.n_traps:
+        return search.refused_scale
+    rise = rise_time(search.series.values, search.fit)
+    return rise * 2 // 3 if rise > SLOWEST_RISE else 1
 
 
 def _less(series: Series, part: Array | None) -> Series:

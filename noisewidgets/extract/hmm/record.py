@@ -15,6 +15,8 @@ LONGEST_BRIDGE = 2
 NOISE_FLOOR = 1e-3
 """Of the rms: added to a trace that has no noise, whose likelihood would have no bound."""
 SURVEY = 2**16
+FEWEST_BLOCKS = 256
+"""Averaging stops before it leaves fewer samples than this."""
 
 
 @dataclass
@@ -142,7 +144,7 @@ def oversampling(values: Array) -> int:
         if power[peak:].min() < power[peak] / 5:
             cutoff = (peak + 1 + np.argmax(power[peak:] < power[peak] / 2)) / length
             if cutoff * length > (16 if length == 256 else 8):
-                return max(1, min(round(0.6 / cutoff), len(values) // 256))
+                return max(1, min(round(0.6 / cutoff), len(values) // FEWEST_BLOCKS))
         elif length == 256 and peak > 16:
             break
     return 1

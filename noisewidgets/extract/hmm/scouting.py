@@ -17,7 +17,7 @@ from noisewidgets.physics.constants import Array
 WINDOW = 4096
 """Blocks examined on each time scale."""
 SCALE_STEP = 4
-FEWEST_BLOCKS = 100
+SHORTEST_WINDOW = 100
 LEAST_GAIN = 4.0
 OBVIOUS_GAIN = 50.0
 ROUNDS = 5
@@ -29,8 +29,9 @@ class Candidate(NamedTuple):
     model: Model
     scale: int
     centre: int
+    gain: float
     promise: float
-    """The gain in log-likelihood that it may bring on the whole trace."""
+    """The `gain` in log-likelihood on its window, scaled up to the whole trace."""
 
     @property
     def amplitude(self) -> float:
@@ -49,7 +50,7 @@ def scout(residual: Series, rng: np.random.Generator) -> Iterator[Candidate]:
     """The best single trap of each time scale, the most promising first. An obvious one comes at once."""
     found = []
     blocks, scale = residual, 1
-    while scale == 1 or len(blocks) >= FEWEST_BLOCKS:
+    while scale == 1 or len(blocks) >= SHORTEST_WINDOW:
         span = _liveliest(blocks.values)
         window = blocks.window(span)
         null = train_background(window)
@@ -60,7 +61,7 @@ def scout(residual: Series, rng: np.random.Generator) -> Iterator[Candidate]:
                 best = trial
         if (gain := best.score - null.score - LEAST_GAIN) > 0:
             centre = scale * (span.start + span.stop) // 2
-            candidate = Candidate(best.model, scale, centre, gain * len(blocks) / len(window))
+            candidate = Candidate(best.model, scale, centre, gain, gain * len(blocks) / len(window))
             if gain > OBVIOUS_GAIN and not found:
                 yield candidate
             else:

@@ -10,7 +10,7 @@ from noisewidgets.extract.hmm.background import Background
 from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.posterior import forward_backward
 from noisewidgets.extract.hmm.proposals import proposals
-from noisewidgets.extract.hmm.scouting import scout
+from noisewidgets.extract.hmm.scouting import OBVIOUS_GAIN, scout
 from noisewidgets.extract.hmm.series import Series
 from noisewidgets.extract.hmm.training import Model, Trained, train, train_background
 from noisewidgets.extract.hmm.vetting import artefacts, penalty, surcharges, suspects
@@ -44,7 +44,9 @@ class Search:
         self.price = 0.5 if insist else 1.0
         self.model = Model(Chain.empty(), Background())
         self.span = slice(0, len(series))
-        self._score_per_sample = 0.0
+        self.refused_scale = 1
+        """The time scale on which a trap looked obvious, though it did not hold on the samples themselves."""
+        self._score_per_sample = self._refused_gain = 0.0
         self._fit: Trained | None = None
 
     @property
@@ -77,7 +79,7 @@ class Search:
             cost = len(trial.chain) * penalty(len(window)) + surcharges(trial).sum()
             gain = (trial.score - base.score - cost) / len(window)
             is_best = len(trial.chain) > 1 and gain > (best[0] if best else 0)
-            if is_best and self._outweighs_unrest(window, base, trial, cost):
+            if is_best and self._pays(window, base, trial, cost):
                 best = gain, self._paired(window, self._pruned(window, trial)), span
         if best:
             self._adopt(*best[1:])
@@ -95,15 +97,15 @@ class Search:
             window, base = bases[key]
             bar = base.score + self.price * penalty(len(window))
             trial = self._train(window, moves.added(window, base, candidate, self.rng), bar)
-            if trial.score <= bar:
-                continue
-            trial = self._cleaned(window, trial, bar)
-            if len(trial.chain) < max(self.n_traps, 1):
-                continue
-            cost = self.price * (penalty(len(window)) + surcharges(trial)[-1])
-            if trial.score > base.score + cost and self._outweighs_unrest(window, base, trial, cost):
-                self._adopt(self._paired(window, trial), span)
-                return True
+            if trial.score > base.score + self._cost(trial):
+                trial = self._cleaned(window, trial, bar)
+                if len(trial.chain) >= max(self.n_traps, 1) and self._pays(
+                    window, base, trial, self._cost(trial)
+                ):
+                    self._adopt(self._paired(window, trial), span)
+                    return True
+            if candidate.gain > OBVIOUS_GAIN and candidate.gain > self._refused_gain:
+                self.refused_scale, self._refused_gain = candidate.scale, candidate.gain
         return False
 
     def prune(self) -> None:
@@ -140,8 +142,14 @@ class Search:
             self._adopt(base, span)
         return window, base
 
-    def _outweighs_unrest(self, window: Series, base: Trained, trial: Trained, cost: float) -> bool:
-        """A trap can mimic noise whose size changes. Does it still pay once that is allowed for?"""
+    def _cost(self, trial: Trained) -> float:
+        """What the newest trap must gain."""
+        return self.price * (penalty(len(trial.posterior.drawn)) + float(surcharges(trial)[-1]))
+
+    def _pays(self, window: Series, base: Trained, trial: Trained, cost: float) -> bool:
+        """Whether the trial gains its cost, even over noise of changing size, which a trap can mimic."""
+        if trial.score <= base.score + cost:
+            return False
         if (spread := base.noise_profile(window)) is None:
             return True
         bar = self._train(replace(window, spread=spread), base.model).score + cost
