@@ -17,6 +17,7 @@ from noisewidgets.io.tables.source import FileLike, open_source
 from noisewidgets.io.tables.sweeps import axes_of
 from noisewidgets.io.tables.table import Options
 from noisewidgets.io.trace import read_trace
+from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import Quantity
 
 MAX_FILES = 20_000
@@ -72,10 +73,8 @@ def read_folder(
             if listed is not None or conditions_from_name(PurePosixPath(name).name).values:
                 raise
             refusals.append(error)
-        check_size(
-            "This folder",
-            sum(item.size for item in parts[name].data_vars.values()) * len(parts) if name in parts else 0,
-        )
+        else:
+            check_size("This folder", len(parts) * max(item.size for item in parts[name].data_vars.values()))
     stated = {
         name: {**_stated(name, part, warnings), **(listed or {}).get(name, {})}
         for name, part in parts.items()
@@ -200,30 +199,37 @@ def _warnings_of(parts: Mapping[str, xr.Dataset]) -> list[str]:
     ]
 
 
+def _axes(roles: list[str], stated: Mapping[str, Conditions], warnings: list[str]) -> dict[str, Array]:
+    """Each condition's value for each file, if all files state it."""
+    axes = {}
+    for role in roles:
+        values = [conditions[role] for conditions in stated.values() if role in conditions]
+        lacking = next((name for name, conditions in stated.items() if role not in conditions), None)
+        if lacking is None:
+            axes[role] = np.array(values)
+        elif len(set(values)) > 1:
+            raise InputError(
+                f"{lacking} does not state its {role}, as other files do. "
+                "Give it in table=, or narrow pattern=."
+            )
+        else:
+            warnings.append(f"{lacking} does not state its {role}, so that was left out for all files.")
+    return axes
+
+
 def _sweep(
     parts: dict[str, xr.Dataset], stated: Mapping[str, Conditions], attrs: dict[str, Any]
 ) -> xr.Dataset:
     names = list(parts)
-    roles = dict.fromkeys(
+    roles = {role: None for values in stated.values() for role in values}
+    axes = _axes(
         [
-            *(role for role in CONDITIONS if any(role in values for values in stated.values())),
-            *(role for values in stated.values() for role in values),
-        ]
+            *(role for role in CONDITIONS if role in roles),
+            *(role for role in roles if role not in CONDITIONS),
+        ],
+        stated,
+        attrs["warnings"],
     )
-    axes = {}
-    for role in roles:
-        lacking = [name for name in names if role not in stated[name]]
-        if not lacking:
-            axes[role] = [stated[name][role] for name in names]
-        elif len({values[role] for values in stated.values() if role in values}) > 1:
-            raise InputError(
-                f"{lacking[0]} does not state its {role}, as other files do. "
-                "Give it in table=, or narrow pattern=."
-            )
-        else:
-            attrs["warnings"].append(
-                f"{lacking[0]} does not state its {role}, so that was left out for all files."
-            )
     bare = [
         part.drop_vars([role for role in roles if role in part.coords and not part[role].ndim])
         for part in parts.values()
@@ -244,7 +250,7 @@ def _sweep(
         for role in axes
         if role in part.coords
     }
-    return stack(bare, {role: np.array(values) for role, values in axes.items()}, attrs, units, names)
+    return stack(bare, axes, attrs, units, names)
 
 
 def _form(part: xr.Dataset) -> str:

@@ -51,9 +51,7 @@ def load_result(path: FileLike) -> xr.Dataset:
     source = open_source(path)
     engine = "scipy" if source.data.startswith(b"CDF") else "h5netcdf"
     with damaged_as(source.name, "a netCDF file"):
-        with xr.open_dataset(
-            io.BytesIO(source.data), engine=engine, decode_cf=False, create_default_indexes=False
-        ) as raw:
+        with xr.open_dataset(io.BytesIO(source.data), engine=engine, decode_cf=False) as raw:
             version = raw.attrs.get(_VERSION)
             if version is not None and version > FORMAT_VERSION:
                 raise InputError(

@@ -100,8 +100,8 @@ def _undo_rounding(stamps: Array, overwrite: bool) -> Timebase | None:
     for first, piece in _pieces(time):
         piece[:] = origin + step * np.arange(first, first + piece.size, dtype=float)
     warning = (
-        f"The last digit of the times is worth {coarsest / step:.2g} samples. They were replaced by an even grid, "
-        "and a gap shorter than that would not show."
+        f"The last digit of the times is worth {coarsest / step:.2g} samples. "
+        "They were replaced by an even grid, and a gap shorter than that would not show."
     )
     return Timebase(time, tidy_rate(1 / step), (warning,) if coarsest > step else ())
 
@@ -125,9 +125,10 @@ def _uneven(stamps: Array, steps: Array) -> Timebase:
     regular = steps[~gaps]
     step = regular.mean()
     warnings = []
-    if gaps.any():
+    if count := int(gaps.sum()):
+        lost = (steps[gaps] - step).sum()
         warnings.append(
-            f"The record has {gaps.sum()} gap{'s' * int(gaps.sum() > 1)}, {(steps[gaps] - step).sum():.4g} s in all; "
+            f"The record has {count} gap{'s' * (count > 1)}, {lost:.4g} s in all; "
             f"the first follows t = {stamps[gaps.argmax()]:.8g} s. The real time stamps are kept."
         )
     if np.ptp(regular) > 0.05 * step:
@@ -135,4 +136,4 @@ def _uneven(stamps: Array, steps: Array) -> Timebase:
             f"The sampling is uneven, with steps from {regular.min():.4g} to {regular.max():.4g} s. "
             "The real time stamps are kept, and the sample rate is their mean."
         )
-    return Timebase(stamps, tidy_rate(1 / step), tuple(warnings), even=False)
+    return Timebase(stamps, tidy_rate(1 / max(step, 1e-30)), tuple(warnings), even=False)

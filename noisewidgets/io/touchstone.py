@@ -79,13 +79,8 @@ def parse_touchstone(name: str, suffix: str, text: str) -> Touchstone:
     full = keywords.get("matrix format", "full").lower() == "full"
     records = _records(name, content, 9 if full else 7)
     values = complex_from(records[:, 1::2], records[:, 2::2], form)
-    order = (
-        [0, 1, 1, 2]
-        if not full
-        else [0, 1, 2, 3]
-        if keywords.get("two-port data order", "").startswith("12")
-        else [0, 2, 1, 3]
-    )
+    by_rows = keywords.get("two-port data order", "").startswith("12")
+    order = ([0, 1, 2, 3] if by_rows else [0, 2, 1, 3]) if full else [0, 1, 1, 2]
     matrix = values[:, order].reshape(-1, 2, 2)
     if keywords.get("version", "1").startswith("1") and parameter != "s":
         if len(set(reference)) > 1:
@@ -218,7 +213,8 @@ def _records(name: str, content: _Content, size: int) -> Array:
         if len(record) > size or (len(record) < size and index + 1 == len(lines)):
             start = lines[index - 1][0] if len(record) > len(numbers) else line
             raise InputError(
-                f"{name}, line {start}: a two-port has {size} numbers for each frequency, and these do not add up. "
+                f"{name}, line {start}: a two-port has {size} numbers for each frequency, and these do not "
+                "add up. "
                 "The line is damaged, or the file is not of a two-port."
             )
         if len(record) == size:

@@ -45,8 +45,8 @@ def read_trace(
     sample_rate : Hz
         For a file that gives neither times nor a rate.
     columns
-        Columns by role, where their names do not tell: ``{"time": "t"}``. The roles are time, signal, vgs, vds,
-        vbs and temperature. None says that no column has the role.
+        Columns by role, where their names do not tell: ``{"time": "t"}``. The roles are time, signal, vgs,
+        vds, vbs and temperature. None says that no column has the role.
     units
         Units by column or role, where the file gives none or a wrong one: ``{"t": "ms"}``.
     sheet
@@ -58,9 +58,9 @@ def read_trace(
 
     Returns
     -------
-    `signal` (..., time) in SI, the bias and temperature that the file states as coordinates, and the attributes
-    `sample_rate`, `source`, `column` and `warnings`. Times rounded in print become an even grid; a record with
-    gaps keeps its real stamps; a missing sample is NaN.
+    `signal` (..., time) in SI, the bias and temperature that the file states as coordinates, and the
+    attributes `sample_rate`, `source`, `column` and `warnings`. Times rounded in print become an even grid;
+    a record with gaps keeps its real stamps; a missing sample is NaN.
     """
     options = options_of(columns, units, sheet, decimal, encoding)
     if column is not None:

@@ -63,7 +63,8 @@ def read_twoport(
     parameter
         Which matrix, where a file holds several, such as "S" and "S_deemb". By default the first.
     z0 : Ω
-        The reference of a table's S-parameters, if it is not stated and is not 50 Ω. Touchstone states its own.
+        The reference of a table's S-parameters, if it is not stated and is not 50 Ω. Touchstone states its
+        own.
     columns, units, sheet, decimal, encoding
         As in `read_trace`. The roles are frequency, vgs, vds, vbs and temperature.
 
@@ -212,26 +213,18 @@ def _element(picker: Picker, name: str, columns: Elements, element: str) -> Arra
     for form, parts in _FORMS.items():
         if all((element, part) in columns for part in parts):
             first, second = (columns[element, part] for part in parts)
-            if form != "ri":
-                unit = picker.unit(second)
-                second_values = picker.values(
-                    second
-                    if parse_unit(unit, "deg")
-                    else replace(
-                        second,
-                        unit="deg"
-                        if "deg" in second.label.lower()
-                        else "rad"
-                        if "rad" in second.label.lower()
-                        else "",
-                    ),
-                    "phase",
-                )
-                return complex_from(_in_si(picker, first), second_values, form)
-            return complex_from(_in_si(picker, first), _in_si(picker, second), form)
+            read_second = _in_si if form == "ri" else _degrees
+            return complex_from(_in_si(picker, first), read_second(picker, second), form)
     raise picker.refuse(
         f"{name}{element} needs two columns: real and imaginary parts, or magnitude and phase."
     )
+
+
+def _degrees(picker: Picker, column: Column) -> Array:
+    if not parse_unit(picker.unit(column), "deg"):  # the brackets of "ang(S21)" hold no unit
+        named = re.search("deg|rad", column.label.lower())
+        column = replace(column, unit=named[0] if named else "")
+    return picker.values(column, "phase")
 
 
 def _in_si(picker: Picker, column: Column) -> Array:
@@ -272,7 +265,8 @@ def write_touchstone(
     s = s.reshape(-1, 2, 2)
     if not order.size or order.size < len(s) or not np.isfinite(s).all():
         raise InputError(
-            "Touchstone needs a finite S at each of distinct frequencies: drop the others, as with dropna('frequency')."
+            "Touchstone needs a finite S at each of distinct frequencies: "
+            "drop the others, as with dropna('frequency')."
         )
     notes = [*str(comment).splitlines(), f"Source: {two_port.attrs.get('source', 'unknown')}"]
     notes += [

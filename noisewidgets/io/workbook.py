@@ -147,7 +147,8 @@ def _result_sheets(title: str, data: xr.Dataset) -> dict[str, list[Block]]:
 def _check_fits(title: str, n_rows: int, n_columns: int) -> None:
     if n_rows >= MAX_ROWS or n_columns > MAX_COLUMNS or n_rows * n_columns > MAX_CELLS:
         raise InputError(
-            f"The sheet {title} would have {n_rows:,} rows and {n_columns:,} columns. The limits are {MAX_ROWS - 1:,} rows, "
+            f"The sheet {title} would have {n_rows:,} rows and {n_columns:,} columns. "
+            f"The limits are {MAX_ROWS - 1:,} rows, "
             f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells: pass a part, or use save_result."
         )
 

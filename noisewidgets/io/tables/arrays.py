@@ -43,25 +43,20 @@ def hdf5_tables(source: Source) -> list[Table]:
         )
         if "_NCProperties" in file.attrs or any(item.is_scale for item in found.values()):
             return netcdf_tables(source)
-        numeric = {name: item for name, item in found.items() if item.dtype.kind in "fiuc" and name[0] != "#"}
+        numeric = {path: item for path, item in found.items() if _holds_numbers(path, item)}
         check_size(source.name, sum(item.size or 0 for item in numeric.values()))
-        arrays = {
-            name.rsplit("/", 1)[-1]
-            if len(numeric) == len({key.rsplit("/", 1)[-1] for key in numeric})
-            else name: item[()]
-            for name, item in numeric.items()
-            if item.attrs.get("MATLAB_class") != b"char"
-        }
-        units = {
-            name.rsplit("/", 1)[-1]: _text(item.attrs.get("units", "")) for name, item in numeric.items()
-        }
-        notes = {
-            **file.attrs,
-            **{key: value for item in numeric.values() for key, value in item.attrs.items()},
-        }
-    return _array_tables(
-        source.name, {**{key: value for key, value in notes.items() if np.ndim(value) == 0}, **arrays}, units
-    )
+        short = {path.rsplit("/", 1)[-1]: item for path, item in numeric.items()}
+        items = short if len(short) == len(numeric) else numeric
+        attrs = {key: value for owner in (file, *items.values()) for key, value in owner.attrs.items()}
+        arrays = {key: value for key, value in attrs.items() if np.ndim(value) == 0}
+        arrays |= {name: item[()] for name, item in items.items()}
+        units = {name: _text(item.attrs.get("units", "")) for name, item in items.items()}
+    return _array_tables(source.name, arrays, units)
+
+
+def _holds_numbers(path: str, item: Any) -> bool:
+    """MATLAB stores text as integers, and keeps its own records under "#"."""
+    return item.dtype.kind in "fiuc" and path[0] != "#" and item.attrs.get("MATLAB_class") != b"char"
 
 
 def _text(value: Any) -> str:

@@ -9,7 +9,7 @@ from noisewidgets.errors import InputError
 from noisewidgets.io.tables.body import Body
 from noisewidgets.io.tables.cells import Kind
 from noisewidgets.io.tables.header import Header
-from noisewidgets.io.tables.labels import ROLES, roles_of
+from noisewidgets.io.tables.labels import ROLES, key_of, roles_of
 from noisewidgets.io.tables.rows import Row
 from noisewidgets.io.tables.source import Source, as_utf8, open_source
 from noisewidgets.io.tables.table import Column, Table
@@ -128,12 +128,11 @@ def impedance_analyser_tables(name: str, data: bytes, decimal: str | None) -> li
     if not np.array_equal(sweep.values, again.values):
         raise InputError(f"{name}: traces A and B are not on the same points. The file may be cut short.")
     stated = (
-        match[1] for note in tables[0].notes if (match := re.match("(?i)MEASURE PARAMETER:(.*)", tidy(note)))
+        match[1] for note in tables[0].notes if (match := re.search("(?i)MEASURE PARAMETER:(.*)", tidy(note)))
     )
-    parameter = re.sub(r"[\s-]+", " ", next(stated, "").strip().upper())
-    labels = {key.replace("-", " "): pair for key, pair in _4294A.items()}.get(
-        parameter, ("trace A", "trace B")
-    )
+    parameter = key_of(next(stated, ""))
+    known = (pair for key, pair in _4294A.items() if parameter.startswith(key_of(key)))
+    labels = next(known, ("trace A", "trace B"))
     traces = (
         Column.labelled(label, column.values, fault=column.fault)
         for label, column in zip(labels, (first, second), strict=True)
