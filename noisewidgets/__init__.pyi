@@ -69,3 +69,5 @@ from .widgets.viewers.trace import TraceViewer as TraceViewer
 from .widgets.viewers.trap_physics import TrapPhysicsViewer as TrapPhysicsViewer
 from .widgets.viewers.y_parameters import YParameterViewer as YParameterViewer
 from .widgets.workbench import Workbench as Workbench
+
+__version__: str

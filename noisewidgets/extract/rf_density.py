@@ -96,9 +96,9 @@ def rf_trap_density(
     # Axes: value or error, biases, term, then the whole band followed by each decade.
     terms = np.moveaxis(np.array(list(_terms_by_bias(fit, edges))), 0, 1).reshape(2, *sweep.shape, 5, -1)
     areas = [sweep["area"]] * 2 + [sweep["drain_area"]] * 2 + [1.0]
-    terms = terms / _by_method(areas)[..., np.newaxis]
+    terms = terms / _by_term(areas)[..., np.newaxis]
     exact = _inverted(terms, centres, np.log([edges[-1] / edges[0], *edges[1:] / edges[:-1]]), stack)
-    approximate = terms[..., 0] * _by_method([2.0] * 4 + [sweep["cox"] + sweep["cs"]]) / (Q * length)
+    approximate = terms[..., 0] * _by_term([2.0] * 4 + [sweep["cox"] + sweep["cs"]]) / (Q * length)
 
     variables = {"traps_detected": fit["traps_detected"].variable}
     for name, axes, (value, error), long_name in (
@@ -143,7 +143,7 @@ def _band_edges(frequency: Array, f0: float) -> Array:
     return np.geomspace(low, high, max(1, round(np.log10(high / low))) + 1)
 
 
-def _by_method(factors: list[Any]) -> Array:
+def _by_term(factors: list[Any]) -> Array:
     return np.stack(np.broadcast_arrays(*factors), axis=-1)
 
 

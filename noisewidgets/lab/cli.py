@@ -20,7 +20,7 @@ UPLOADS = "{'websocket_max_message_size': 1073741824}"
 
 def lab_arguments(notebook: str) -> list[str]:
     return [
-        notebook,
+        f"--LabApp.default_url=/lab/tree/{notebook}",
         "--ServerApp.ip=127.0.0.1",
         f"--ServerApp.tornado_settings={UPLOADS}",
         # A fast slider can pass the default of 1,000 messages a second, past which they are dropped.

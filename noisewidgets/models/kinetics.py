@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -100,10 +101,10 @@ def trap_kinetics(
 
 
 def as_traps(traps: Trap | Iterable[Trap]) -> list[Trap]:
-    listed = list(traps) if isinstance(traps, list | tuple) or hasattr(traps, "__next__") else [traps]
+    listed: list[Any] = list(traps) if isinstance(traps, Iterable) and not isinstance(traps, str) else [traps]
     for trap in listed:
         check_type("Each of traps", trap, Trap)
-    return [trap for trap in listed if isinstance(trap, Trap)]
+    return listed
 
 
 def trap_names(traps: Sequence[Trap]) -> list[str]:

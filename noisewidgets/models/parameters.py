@@ -18,7 +18,7 @@ def parameter(quantity: Quantity, default: Any = MISSING) -> Any:
 
 
 @cache
-def quantities_of(kind: type["Parameters"]) -> dict[str, Quantity]:
+def quantities_of(kind: type) -> dict[str, Quantity]:
     """The numeric fields of a parameter set, in order."""
     return {f.name: f.metadata["quantity"] for f in dataclasses.fields(kind) if "quantity" in f.metadata}
 

@@ -85,7 +85,7 @@ def _pair_psd(
 ) -> Array:
     chain = table.chain(first, second)
     modes = zip(chain.variances(step_a, step_b), chain.decay_rates(), strict=True)
-    return np.add(*(lorentzian(part[..., None], rate[..., None], frequency) for part, rate in modes))
+    return np.sum([lorentzian(part[..., None], rate[..., None], frequency) for part, rate in modes], axis=0)
 
 
 def estimate_spectrum(trace: xr.Dataset, *, segment: int | None = None) -> xr.Dataset:
@@ -157,7 +157,7 @@ def _unbroken_runs(trace: xr.Dataset, signal: Array) -> tuple[float, Array, Arra
     sample_rate = SAMPLE_RATE.scalar(
         "sample_rate", stated if abs(stated * interval - 1) < 0.01 else 1 / interval
     )
-    finite = np.isfinite(signal).reshape(-1, signal.shape[-1]).all(axis=0)
+    finite = np.asarray(np.isfinite(signal).reshape(-1, signal.shape[-1]).all(axis=0))
     breaks = np.flatnonzero((intervals > 1.5 * interval) | ~finite[1:] | ~finite[:-1]) + 1
     starts = np.append(0, breaks)
     kept = finite[starts]

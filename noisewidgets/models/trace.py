@@ -147,7 +147,7 @@ def _paths(
         rng = streams.rng(_TRAPS, abs(int(labels[place])))
         partner = partners.get(place)
         if partner is None:
-            chain = Chain(capture[place], emission[place], np.float64(0), np.float64(1))
+            chain = Chain(capture[place], emission[place], np.array(0.0), np.array(1.0))
             occupancies = np.array([1 - table.occupancy[point][place], table.occupancy[point][place], 0])
         else:
             chain = Chain(capture[place], emission[place], capture[partner], emission[partner])

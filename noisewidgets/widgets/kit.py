@@ -18,7 +18,7 @@ class Kit:
         self._made: list[widgets.Widget] = []
         self._shared: dict[type, widgets.Widget] = {}
 
-    def make(self, kind: Callable[..., Made], classes: str = "", **traits: Any) -> Made:
+    def make(self, kind: Callable[..., Made], classes: str = "", /, **traits: Any) -> Made:
         for name in ("layout", "style"):
             if (companion := getattr(getattr(kind, name, None), "klass", None)) is not None:
                 traits.setdefault(name, self.shared(companion))

@@ -33,6 +33,10 @@ KINDS = {
 }
 
 
+def _reader(kind: str) -> Any:
+    return READERS[KINDS[kind].reader]
+
+
 def is_several(path: Any) -> bool:
     """Whether `path` is a folder, a list of files or an upload of more than one."""
     if isinstance(path, str | os.PathLike):
@@ -62,7 +66,7 @@ def open_into(experiment: Experiment, path: Any, kind: str | None, options: dict
         kind = guess_kind(source.name, preview(source, **layout).kind)
     if kind is None:
         raise InputError(f"It is not clear what {source.name} holds. Give its kind: {', '.join(KINDS)}.")
-    data = READERS[KINDS[kind].reader](source, **options)
+    data = _reader(kind)(source, **options)
     if kind == "trace" and data.variables["signal"].ndim > 1:
         kind = "sweep"
     _store(experiment, kind, data, source.path or source.name, options)
@@ -79,7 +83,7 @@ def _open_several(experiment: Experiment, path: Any, kind: str | None, options: 
     kind = "sweep" if kind == "trace" else kind
     if kind not in KINDS:
         raise InputError("Open one saved experiment at a time.")
-    data = read_folder(path, reader=READERS[KINDS[kind].reader], **options)
+    data = read_folder(path, reader=_reader(kind), **options)
     _store(experiment, kind, data, path if isinstance(path, str | os.PathLike) else list(files), options)
     return kind
 

@@ -147,7 +147,9 @@ class FilePreview:
 
     def _options(self) -> dict[str, Any]:
         picks = {name: value for name, value in self._picks.items() if value is not None}
-        options = {name: picks[name] for name in ("sheet", "parameter", "decimal") if name in picks}
+        options: dict[str, Any] = {
+            name: picks[name] for name in ("sheet", "parameter", "decimal") if name in picks
+        }
         for argument, pick in (("columns", "column"), ("units", "unit")):
             chosen = {
                 role: picks[key]
@@ -177,9 +179,9 @@ class FilePreview:
         self._stored = slot
         self._view._follow()
         data = getattr(experiment, slot)
-        shape = ", ".join(f"{size:,} × {dim}" for dim, size in data.sizes.items() if "port" not in dim)
-        column = f" from “{data.attrs['column']}”" if "column" in data.attrs else ""
-        self._show(self._seen, f"Read {shape}{column}.")
+        shape = ", ".join(f"{dim} ({size:,})" for dim, size in data.sizes.items() if "port" not in dim)
+        column = f" “{data.attrs['column']}”" if "column" in data.attrs else ""
+        self._show(self._seen, f"Read{column} over {shape}.")
 
     def _fit_device(self) -> None:
         from noisewidgets.extract.device import fit_device, fitted_device  # the fits are slow to import

@@ -30,6 +30,7 @@ class Ruler:
             side=side,
             label_offset=offset,
             tick_style=clear,
+            tick_format="~g",
         )
         self.held: Limits | None = None
         self.ticks = ticks(axis, (1, 10), 2)
@@ -43,15 +44,17 @@ class Ruler:
             return
         self._shown = axis, self.held, most_ticks
         self.ticks = ticks(axis, self.held, most_ticks)
-        update(self.scale, min=self.ticks.limits[0], max=self.ticks.limits[1])
+        # In this order: the browser prints new ticks with the labels that it has when they arrive.
+        grid = "solid" if axis.visible else "none"
         update(
             self.axis,
             label=self.ticks.label,
             visible=axis.visible,
-            grid_lines="solid" if axis.visible else "none",
+            grid_lines=grid,
             tick_labels=_tick_labels(self.ticks),
-            tick_values=np.array(self.ticks.values),
         )
+        update(self.axis, tick_values=np.array(self.ticks.values))
+        update(self.scale, min=self.ticks.limits[0], max=self.ticks.limits[1])
 
     def shown(self, values: Array, log: bool) -> Array:
         """Data in the shown unit, kept near enough to the plot that the browser can draw it."""

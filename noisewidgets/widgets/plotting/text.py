@@ -4,6 +4,7 @@ import html
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 SUBSCRIPT = re.compile(r"_\{([^{}]*)\}")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -35,7 +36,7 @@ def prefixed(size: float, units: str) -> tuple[float, str]:
     return 10.0**power, f"×10{superscript(power)} {units}".strip()
 
 
-def number(value: float, units: str = "", error: float = 0.0) -> str:
+def number(value: Any, units: str = "", error: Any = 0.0) -> str:
     """Three digits with a prefix; with an `error`, as many digits as it supports."""
     value, error = float(value), float(error)
     if math.isnan(value):

@@ -62,7 +62,7 @@ class ConductanceViewer(Viewer):
         experiment = self.experiment
         data = experiment.measured_admittance or self._simulated_measurement()
         resistance = "estimate" if self.series_resistance == "estimate" else 0.0
-        arguments = {"device": experiment.device, "series_resistance": resistance} | options
+        arguments: dict[str, Any] = {"device": experiment.device, "series_resistance": resistance} | options
 
         def work(progress: Any) -> Store:
             from noisewidgets.extract.conductance import fit_conductance
@@ -132,7 +132,8 @@ class ConductanceViewer(Viewer):
         return Drawing(lambda: combined(responses[0], **others), charts, summary, warnings_of(responses[0]))
 
     def _against_frequency(self, responses: list[xr.Dataset]) -> list[Chart]:
-        experiment, charts = self.experiment, []
+        experiment = self.experiment
+        charts: list[Chart] = []
         frequency, swept = values(responses[0], "frequency"), results.capacitor.family(experiment)
         x = Axis("frequency", "Hz", True, experiment.capacitor_range)
         names = ("oxide traps",) if experiment.linked else _NAMES

@@ -88,7 +88,7 @@ class PopulationViewer(Viewer):
         """Run `fit_cnf` on the simulated devices' noise at 10 Hz, into ``experiment.cnf_fit``."""
         experiment = self.experiment
         devices = _against_bias(experiment)
-        arguments = {
+        arguments: dict[str, Any] = {
             "device": experiment.device,
             "tunnelling_length": experiment.oxide.tunnelling_length,
         } | options
@@ -127,9 +127,10 @@ class PopulationViewer(Viewer):
                 lambda: unified, [Chart("S_{Vg}", x, _SVG, closed_form, span=6)], warnings=[str(refusal)]
             )
         spectra, counts = values(devices, "svg")[:MOST_SPECTRA], values(devices, "n_traps")
+        low, high = values(devices, "svg_quantile")
         means = [values(devices, name) for name in ("svg_geometric", "svg_mean")]
         series = [
-            band("5 to 95 %", frequency, *values(devices, "svg_quantile"), BLUE),
+            band("5 to 95 %", frequency, low, high, BLUE),
             Series("simulated devices", frequency, spectra, GREY, width=0.7, opacity=0.55, guide=True),
             Series(("geometric mean", "arithmetic mean"), frequency, means, (INK, BLUE), width=2.4),
             *closed_form,
@@ -149,7 +150,8 @@ class PopulationViewer(Viewer):
         )
 
     def _bias(self) -> Drawing:
-        devices, charts = _against_bias(self.experiment), []
+        devices = _against_bias(self.experiment)
+        charts: list[Chart] = []
         ratio, vgs = values(devices, "id_over_gm"), values(devices, "vgs")
         steps = values(devices, "delta_vt").reshape(-1, len(vgs))
         steps = steps[np.isfinite(steps[:, 0])]

@@ -53,7 +53,10 @@ class RFFitViewer(TwoPortViewer):
         data = results.deembedded(experiment) or self._simulated_measurement()
         names = ("f0", "rg", "rs", "rd") if self.resistances == "given" else ("f0",)
         fixed = {name: getattr(results.rf_model(experiment), name) for name in names}
-        arguments = {"fixed": fixed, "flip": self.flip and experiment.measured_twoport is not None} | options
+        arguments: dict[str, Any] = {
+            "fixed": fixed,
+            "flip": self.flip and experiment.measured_twoport is not None,
+        } | options
 
         def work(progress: Any) -> Store:
             from noisewidgets.extract.small_signal import fit_small_signal

@@ -63,7 +63,9 @@ class SmithViewer(TwoPortViewer):
             self,
             "marker (GHz)",
             "The frequency of the marker and of the readout",
-            lambda: Control("", *(end / GHz for end in self.experiment.rf_range), log=True),
+            lambda: Control(
+                "", self.experiment.rf_range[0] / GHz, self.experiment.rf_range[1] / GHz, log=True
+            ),
             lambda: self.marker / GHz,
             lambda value: setattr(self, "marker", value * GHz),
         )

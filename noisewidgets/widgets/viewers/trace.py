@@ -51,7 +51,7 @@ class TraceViewer(Viewer):
         """Run `extract_traps` on the trace, or on the part in view, into ``experiment.trap_fit``."""
         trace = self._trace()
         part = trace.isel(time=self._in_view(values(trace, "time"))) if in_window else trace
-        arguments = {"filled": self.filled} | options
+        arguments: dict[str, Any] = {"filled": self.filled} | options
 
         def work(progress: Any) -> Store:
             from noisewidgets.extract.traps import extract_traps  # loads the compiler

@@ -5,6 +5,9 @@ import zlib
 import numpy as np
 import xarray as xr
 
+from noisewidgets.widgets import results
+from noisewidgets.widgets.plotting.chart import Axis, Chart, Series, trap_colour
+from noisewidgets.widgets.plotting.shapes import filled_contours
 from noisewidgets.widgets.plotting.text import number
 from noisewidgets.widgets.viewers.curves import fitted, listed, origin, units_of, values
 
@@ -52,5 +55,39 @@ def table(fit: xr.Dataset | None) -> list[list[str]]:
     return rows
 
 
-def charts(e, fit, y):
-    return []
+def charts(e: results.Settings, fit: xr.Dataset | None, signal: Axis) -> list[Chart]:
+    """The time-lag plot, and the dwell histograms of `fit` if it is this trace's."""
+    layers = _measured_time_lag(e) if e.measured_trace else _time_lag(results.trace(e))
+    lag = Chart("Time lag", Axis("sample", signal.units), Axis("next", signal.units), layers)
+    dwells = _dwells(e) if fit is not None and np.isfinite(values(fit, "amplitude")).any() else []
+    hint = "Extract the traps to see their dwells."
+    return [lag, Chart("Dwells", Axis("dwell time", "s", log=True), Axis("count"), dwells, empty=hint)]
+
+
+def _time_lag(trace: xr.Dataset) -> list[Series]:
+    from noisewidgets.extract.simple_methods import time_lag  # slow to import
+
+    found = time_lag(trace, bins=64)
+    grid = values(found, "before"), values(found, "after"), values(found, "weight")
+    return filled_contours(*grid, [0.001, 0.01, 0.1, 0.5], ["0.1 %", "1 %", "10 %", "50 %"])
+
+
+@results.result("measured_trace")
+def _measured_time_lag(e: results.Settings) -> list[Series]:
+    return _time_lag(e.measured_trace)
+
+
+@results.result("trap_fit")
+def _dwells(e: results.Settings) -> list[Series]:
+    """Counts as dots and an exponential of the same mean as a line, for the first traps' two levels."""
+    from noisewidgets.extract.simple_methods import dwell_histogram  # slow to import
+
+    found = dwell_histogram(e.trap_fit).isel(trap=slice(3))
+    dwell = values(found, "dwell")
+    counts, expected = (values(found, name).reshape(-1, len(dwell)) for name in ("count", "expected"))
+    names = [f"{trap + 1} {level}" for trap in range(found.sizes["trap"]) for level in values(found, "level")]
+    colours = [*map(trap_colour, range(len(names)))]
+    return [
+        Series("", dwell, expected, colours, width=1.2, name="exponential"),
+        Series(names, dwell, np.where(counts > 0, counts, np.nan), colours, "dots", 2.2),
+    ]

@@ -193,11 +193,9 @@ def _rows(table: xr.Dataset, *names: str) -> np.ndarray:
 
 def _configuration(relaxation: float, binding: float) -> Chart:
     coordinate = np.linspace(-0.4, 1.4, 37)
-    wells = configuration_energies(coordinate, relaxation, binding)
+    wells = np.array(configuration_energies(coordinate, relaxation, binding))
     top = 0.5 * relaxation + abs(binding)
-    series = [
-        Series(("empty", "filled"), coordinate, np.where(np.array(wells) < top, wells, np.nan), _TIME_COLOURS)
-    ]
+    series = [Series(("empty", "filled"), coordinate, np.where(wells < top, wells, np.nan), _TIME_COLOURS)]
     x = Axis("configuration coordinate", limits=(-0.4, 1.4))
     return Chart(
         "Lattice", x, Axis("energy", "eV"), series, empty="No emission barrier: the wells do not cross."

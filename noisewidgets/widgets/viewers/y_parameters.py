@@ -126,7 +126,13 @@ class YParameterViewer(TwoPortViewer):
         ]
         return [
             Chart("Gains", x, Axis("gain", "dB"), in_db, span=4),
-            Chart("Stability", x, Axis("stability factor k", limits=(-0.1, 2)), stability, span=2),
+            Chart(
+                "Stability",
+                x,
+                Axis("stability factor k", limits=(-0.1, _k_reach(sets[2]))),
+                stability,
+                span=2,
+            ),
         ]
 
     def _y_chart(
@@ -151,6 +157,12 @@ class YParameterViewer(TwoPortViewer):
         first = port == "11"
         series = self._series(curve, sets, swept, "with traps" * first, BLUE, first)
         return Chart(name, self._frequency_axis(), axis, [*series, *self._cut_off_mark(axis.log, first)])
+
+
+def _k_reach(measured: xr.Dataset | None) -> float:
+    """k runs away at both ends of the band, so its axis stops at 2, or above most of a measurement."""
+    k = np.empty(0) if measured is None else values(measured, "k")
+    return max(2.0, float(np.ceil(1.5 * np.median(k[np.isfinite(k)])))) if np.isfinite(k).any() else 2.0
 
 
 def _decibels(found: xr.Dataset) -> Array:
