@@ -57,7 +57,7 @@ class Experiment(HasTraits):
     Attributes
     ----------
     preset : str
-        A name in `PRESETS`. Assigning one resets every setting, and keeps the measurements.
+        A name in `PRESETS`. Assigning one resets every setting, and keeps measurements and fits to them.
     device, traps, states, rf, oxide
         A Device, a tuple of Traps, InterfaceStates, an RFModel and OxideTraps.
     vgs, vds, temperature, reverse, band_bending
@@ -114,7 +114,9 @@ class Experiment(HasTraits):
 
     @preset.setter
     def preset(self, name: str) -> None:
-        self.update(**settings.preset_settings(name))
+        # A fit to simulated data belongs to the device that is being replaced.
+        stale = [fit for fit in FITS if getattr(getattr(self, fit), "attrs", {}).get("source") == "simulated"]
+        self.update(**settings.preset_settings(name), **dict.fromkeys(stale))
 
     def update(self, **changes: Any) -> None:
         """Change several attributes with one redraw. If one is refused, none changes."""

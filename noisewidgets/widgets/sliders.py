@@ -20,6 +20,24 @@ from noisewidgets.widgets.view import View
 LOG_STEP = 0.02  # decades
 
 
+class _ValueLast(widgets.Widget):
+    """The browser applies a message in order, and would snap a value that came first to the old grid."""
+
+    def get_state(self, *arguments: Any, **options: Any) -> dict[str, Any]:
+        state = super().get_state(*arguments, **options)
+        return dict(sorted(state.items(), key=lambda item: item[0] == "value"))
+
+
+class _Linear(_ValueLast, widgets.FloatSlider):
+    def is_near(self, value: float) -> bool:
+        return bool(0 < abs(self.value - value) < 1e-3 * self.step)
+
+
+class _Logarithmic(_ValueLast, widgets.FloatLogSlider):
+    def is_near(self, value: float) -> bool:
+        return bool(0 < abs(self.value / value - 1) < 1e-3 * self.step)
+
+
 def slider(
     view: View,
     label: str,
@@ -30,7 +48,7 @@ def slider(
 ) -> widgets.FloatSlider | widgets.FloatLogSlider:
     """A slider whose range grows to hold a value set from code. All numbers are in the shown unit."""
     shown: tuple[Control, float] | None = control(), read()
-    kind = widgets.FloatLogSlider if control().log else widgets.FloatSlider
+    kind = _Logarithmic if control().log else _Linear
     text = {"description": to_html(label), "description_allow_html": True, "tooltip": tooltip}
     made = view._kit.make(kind, **text, **_state(control(), read()))
     sent = deque([made.value], maxlen=200)
@@ -47,7 +65,7 @@ def slider(
 
     def moved(value: float) -> None:
         nonlocal shown, is_moving
-        if any(value != ours and math.isclose(value, ours, rel_tol=1e-6, abs_tol=1e-300) for ours in sent):
+        if any(map(made.is_near, sent)):
             return
         sent.clear()
         shown, is_moving = None, True

@@ -125,7 +125,7 @@ class Lab:
 
     def wait_until_idle(self):
         self.page.wait_for_timeout(300)
-        self.page.wait_for_selector('.jp-Notebook-ExecutionIndicator[data-status="idle"]', state="attached")
+        self.page.locator(".jp-StatusBar-TextItem", has_text="| Idle").wait_for()
 
     def python(self, code="", value="None"):
         """Run `code` in the newest kernel, and return the literal that the expression `value` prints."""

@@ -63,7 +63,12 @@ class BandDiagram:
             [False] * len(x) if experiment.linked else [trap.muted for trap in experiment.traps[:MOST_DOTS]]
         )
         colours = [GREY if is_muted else trap_colour(place) for place, is_muted in enumerate(muted)]
-        update(self.dots, colors=colours or [GREY], enable_move=not experiment.linked)
+        update(
+            self.dots,
+            colors=colours or [GREY],
+            enable_move=not experiment.linked,
+            default_size=110 if len(x) < 10 else 25,
+        )
 
     def chart(self, selected: int | None) -> Chart:
         experiment, (x, y) = self._view.experiment, self._places()

@@ -18,7 +18,7 @@ from noisewidgets.widgets.task import Store
 from noisewidgets.widgets.viewer import Choice, Drawing, Viewer, warnings_of
 from noisewidgets.widgets.viewers import conductance_fit
 from noisewidgets.widgets.viewers.conductance_fit import CURVES, LOSS
-from noisewidgets.widgets.viewers.curves import combined, family, listed, values
+from noisewidgets.widgets.viewers.curves import combined, family, frequency_axis, listed, values
 
 _NAMES, _COLOURS = ("fluctuating", "continuum", "single level"), (BLUE, ORANGE, GREEN)
 FIG_6_FREQUENCY = 1e4
@@ -135,7 +135,7 @@ class ConductanceViewer(Viewer):
         experiment = self.experiment
         charts: list[Chart] = []
         frequency, swept = values(responses[0], "frequency"), results.capacitor.family(experiment)
-        x = Axis("frequency", "Hz", True, experiment.capacitor_range)
+        x = frequency_axis(experiment.capacitor_range)
         names = ("oxide traps",) if experiment.linked else _NAMES
         for name, (title, y, scale) in CURVES.items():
             keyed = not charts
@@ -197,9 +197,7 @@ class ConductanceViewer(Viewer):
             vertical("", e.band_bending, log=True),
         ]
         charts = [
-            Chart(
-                "G_{p}/ω above", Axis("frequency", "Hz", True, e.capacitor_range), along, [*contours, here]
-            ),
+            Chart("G_{p}/ω above", frequency_axis(e.capacitor_range), along, [*contours, here]),
             Chart("S_{V} at 10 kHz", along, CURVES["voltage_psd"][1], curves),
         ]
         return Drawing(lambda: response, charts, f"Mid-gap is at a bending of {mid_gap:.1f} kT/q")

@@ -11,7 +11,7 @@ from noisewidgets.widgets.plotting.chart import BLUE, GREY, Axis, Chart, Series,
 from noisewidgets.widgets.plotting.shapes import error_bars, filled_contours, thinned
 from noisewidgets.widgets.plotting.text import number
 from noisewidgets.widgets.viewer import Drawing, warnings_of
-from noisewidgets.widgets.viewers.curves import fitted, listed, origin, units_of, values
+from noisewidgets.widgets.viewers.curves import fitted, frequency_axis, listed, origin, units_of, values
 
 MOST_BIASES = 7
 LOSS = Axis("loss", "F/cm²")
@@ -22,7 +22,6 @@ CURVES = {
     "charge_psd": ("S_{N}", Axis("noise", "cm⁻²/Hz", log=True), cm**2),
     "voltage_psd": ("S_{V}", Axis("noise", "V²cm²/Hz", log=True), cm**-2),
 }
-_FREQUENCY = Axis("frequency", "Hz", log=True)
 
 
 def draw(measured: xr.Dataset | None, fit: xr.Dataset | None) -> Drawing:
@@ -30,7 +29,7 @@ def draw(measured: xr.Dataset | None, fit: xr.Dataset | None) -> Drawing:
         return _fit(fit)
     if measured is None:
         hint = "Open a file of C and G against frequency, or press Fit to try a simulated one."
-        return Drawing(xr.Dataset, [Chart("G_{p}/ω", _FREQUENCY, LOSS, [], span=6, empty=hint)])
+        return Drawing(xr.Dataset, [Chart("G_{p}/ω", frequency_axis([1, 1e6]), LOSS, [], span=6, empty=hint)])
     frequency = values(measured, "frequency")
     capacitance, conductance = (_by_bias(measured, name) for name in ("capacitance", "conductance"))
     some, labels = _some_biases(measured, "capacitance")
@@ -38,13 +37,13 @@ def draw(measured: xr.Dataset | None, fit: xr.Dataset | None) -> Drawing:
     charts = [
         Chart(
             "C at the terminals",
-            _FREQUENCY,
+            frequency_axis(frequency),
             Axis("capacitance", "F"),
             [_dots(labels, frequency, capacitance[some])],
         ),
         Chart(
             "G/ω at the terminals",
-            _FREQUENCY,
+            frequency_axis(frequency),
             Axis("loss", "F"),
             [_dots(labels, frequency, conductance[some] / omega)],
         ),
@@ -95,7 +94,7 @@ def _fit(fit: xr.Dataset) -> Drawing:
         charts.append(
             Chart(
                 f"{title}, {origin(fit)}" if keyed else f"{title} predicted from the loss",
-                _FREQUENCY,
+                frequency_axis(frequency),
                 y,
                 series,
             )
@@ -107,7 +106,7 @@ def _fit(fit: xr.Dataset) -> Drawing:
     if len(places) > 1 and top > 0:
         names = [f"{level:.0%}" for level in levels]
         contours = filled_contours(frequency, places, loss, (top * levels).tolist(), names)
-        charts.append(Chart("G_{p}/ω over its peak", _FREQUENCY, bias, contours))
+        charts.append(Chart("G_{p}/ω over its peak", frequency_axis(frequency), bias, contours))
     has_energy = "energy" in fit and np.isfinite(values(fit, "energy")).any()
     x, along = (
         (values(fit, "energy").ravel(), Axis("energy above mid-gap", "eV")) if has_energy else (places, bias)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from noisewidgets.physics.constants import Array
 from noisewidgets.widgets.controls import control_at, shown_value
-from noisewidgets.widgets.plotting.chart import Series, ramp
+from noisewidgets.widgets.plotting.chart import Axis, Series, ramp
 from noisewidgets.widgets.plotting.text import number, pretty_units
 
 
@@ -19,6 +19,14 @@ def values(data: xr.Dataset, name: str) -> Array:
 
 def units_of(data: xr.Dataset, name: str) -> str:
     return pretty_units(data.variables[name].attrs.get("units", ""))
+
+
+def frequency_axis(frequency: Any) -> Axis:
+    """A log axis from the lowest to the highest of these frequencies."""
+    positive = np.asarray(frequency)[np.asarray(frequency) > 0]
+    return Axis(
+        "frequency", "Hz", True, (float(positive.min()), float(positive.max())) if positive.size else None
+    )
 
 
 def fitted(fit: xr.Dataset, name: str, place: Any = (), scale: float = 1.0, units: str | None = None) -> str:

@@ -9,14 +9,14 @@ from noisewidgets.errors import InputError
 from noisewidgets.models.rf import small_signal
 from noisewidgets.models.spectrum import noise_spectrum
 from noisewidgets.models.trace import simulate_trace
-from noisewidgets.units import cm
+from noisewidgets.units import cm, nm
 from noisewidgets.widgets import results
 from noisewidgets.widgets.plotting.chart import BLUE, GREEN, INK, ORANGE, PURPLE, Axis, Chart, Series
 from noisewidgets.widgets.plotting.shapes import envelope, error_bars
 from noisewidgets.widgets.plotting.text import number
 from noisewidgets.widgets.settings import FITS
 from noisewidgets.widgets.viewer import Choice, Drawing, Viewer, warnings_of
-from noisewidgets.widgets.viewers.curves import combined, listed, origin, values
+from noisewidgets.widgets.viewers.curves import combined, frequency_axis, listed, origin, values
 from noisewidgets.widgets.viewers.rf_fit import rf_density
 
 _METHODS = {"RTN": ORANGE, "1/f": GREEN, "conductance": BLUE, "RF": PURPLE}
@@ -88,11 +88,16 @@ class DensityViewer(Viewer):
                 Axis("signal", "V"),
                 [Series("", time, signal, ORANGE, width=1, name="trace")],
             ),
-            Chart("1/f noise", _along(e.frequency_range), Axis("noise", "V²/Hz", log=True), spectra),
-            Chart("Capacitor's G_{p}/ω", _along(e.capacitor_range), Axis("loss", "F/cm²", log=True), losses),
+            Chart("1/f noise", frequency_axis(e.frequency_range), Axis("noise", "V²/Hz", log=True), spectra),
+            Chart(
+                "Capacitor's G_{p}/ω",
+                frequency_axis(e.capacitor_range),
+                Axis("loss", "F/cm²", log=True),
+                losses,
+            ),
             Chart(
                 "RF: the traps' part of Re(y_{11})",
-                _along(e.rf_range),
+                frequency_axis(e.rf_range),
                 Axis("loss", "S", log=True),
                 gate_loss,
             ),
@@ -140,9 +145,5 @@ class DensityViewer(Viewer):
                     ]
             charts.append(Chart("N_{t}", axis, _DENSITY, series))
         sources = " and ".join(sorted({origin(fit) for fit in fits}))
-        summary = f"From {sources} data, assuming elastic tunnelling with τ_{{0}} = {number(oxide.tau0, 's')} and λ = {number(oxide.tunnelling_length, 'm')}"
+        summary = f"From {sources} data, assuming elastic tunnelling with τ_{{0}} = {number(oxide.tau0, 's')} and λ = {number(oxide.tunnelling_length / nm, 'nm')}"
         return Drawing(lambda: found, charts, summary, warnings_of(found))
-
-
-def _along(span: tuple[float, float]) -> Axis:
-    return Axis("frequency", "Hz", True, span)

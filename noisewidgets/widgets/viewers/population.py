@@ -30,7 +30,7 @@ from noisewidgets.widgets.plotting.text import number
 from noisewidgets.widgets.sliders import parameter_slider
 from noisewidgets.widgets.task import Store
 from noisewidgets.widgets.viewer import Choice, Drawing, Viewer, warnings_of
-from noisewidgets.widgets.viewers.curves import combined, family, fitted, listed, values
+from noisewidgets.widgets.viewers.curves import combined, family, fitted, frequency_axis, listed, values
 
 MOST_TRAPS = 3e6  # in all devices together
 MOST_SPECTRA = 60
@@ -70,7 +70,7 @@ def _against_bias(e: results.Settings) -> xr.Dataset:
     span = control_for(e, "vgs")
     threshold = e.device.threshold(e.temperature)
     reach = max(abs(span.high - span.low) - e.device.sign * threshold - 0.2, 0.3)
-    vgs = threshold + e.device.sign * np.linspace(-0.1, reach, 8)
+    vgs = threshold + e.device.sign * np.linspace(-0.1, reach, 12)
     return _simulate(e, vgs=vgs, frequency=READ_AT)
 
 
@@ -116,7 +116,7 @@ class PopulationViewer(Viewer):
     def _spectra(self) -> Drawing:
         experiment, unified = self.experiment, _unified(self.experiment)
         frequency = values(unified, "frequency")
-        x = Axis("frequency", "Hz", True, experiment.frequency_range)
+        x = frequency_axis(experiment.frequency_range)
         closed_form = [Series("unified model", frequency, values(unified, "svg"), RED, "dashed")]
         if (swept := _unified.family(experiment)) is not None:
             closed_form.insert(0, family(experiment, frequency, values(swept, "svg")))

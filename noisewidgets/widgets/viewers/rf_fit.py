@@ -10,7 +10,7 @@ import xarray as xr
 from noisewidgets.errors import InputError
 from noisewidgets.models.network import two_port_dataset
 from noisewidgets.models.rf import small_signal
-from noisewidgets.units import cm
+from noisewidgets.units import cm, nm
 from noisewidgets.widgets import fields, results
 from noisewidgets.widgets.controls import control_at, unit_at
 from noisewidgets.widgets.plotting.chart import BLUE, GREY, RED, TRAP_COLOURS, Axis, Chart, Series
@@ -18,11 +18,10 @@ from noisewidgets.widgets.plotting.shapes import error_bars, thinned
 from noisewidgets.widgets.plotting.text import number
 from noisewidgets.widgets.task import Store
 from noisewidgets.widgets.viewer import Choice, Drawing, switch, warnings_of
-from noisewidgets.widgets.viewers.curves import fitted, listed, origin, units_of, values
+from noisewidgets.widgets.viewers.curves import fitted, frequency_axis, listed, origin, units_of, values
 from noisewidgets.widgets.viewers.two_port import PORTS, TwoPortViewer
 
 SIMULATED_NOISE = 0.002  # on each part of S
-_FREQUENCY = Axis("frequency", "Hz", log=True)
 _DENSITY = Axis("trap density", "cm⁻³eV⁻¹", log=True, decades=4)
 _IN_TABLE = ("gm_i", "gds", "cgs_w", "ggs_w", "cgd_w", "gamma1")
 
@@ -113,7 +112,17 @@ class RFFitViewer(TwoPortViewer):
                 else "Open a two-port, with its open and short, or press Fit to try a simulated one."
             )
             return Drawing(
-                xr.Dataset, [Chart("Residuals", _FREQUENCY, Axis("deviation", "%"), [], 6, empty=hint)]
+                xr.Dataset,
+                [
+                    Chart(
+                        "Residuals",
+                        frequency_axis(experiment.rf_range),
+                        Axis("deviation", "%"),
+                        [],
+                        6,
+                        empty=hint,
+                    )
+                ],
             )
         point = results.shown_bias(experiment, whole[["y"]])
         fit = whole.isel(point)
@@ -163,7 +172,7 @@ def _residuals(fit: xr.Dataset, port: str, part: str) -> Chart:
         ),
     ]
     title = f"{'Re' if part == 'real' else 'Im'}(y_{{{port}}})"
-    return Chart(title, _FREQUENCY, Axis("deviation", "%", limits=(-reach, reach)), series)
+    return Chart(title, frequency_axis(frequency), Axis("deviation", "%", limits=(-reach, reach)), series)
 
 
 def _densities(density: xr.Dataset, point: dict[Any, int]) -> list[Chart]:
@@ -183,12 +192,12 @@ def _densities(density: xr.Dataset, point: dict[Any, int]) -> list[Chart]:
 
     here = density.isel(point)
     swept = [dim for dim in point if density.sizes[dim] > 1]
-    depth = here.band_depth.values.reshape(-1, here.sizes["band"])[0]
+    depth = here.band_depth.values.reshape(-1, here.sizes["band"])[0] / nm
     charts = [
         chart(
             "N_{t} against depth",
             depth,
-            Axis("probed depth", "m"),
+            Axis("probed depth", "nm"),
             here.nt_profile,
             here.nt_profile_err,
             3 if swept else 6,

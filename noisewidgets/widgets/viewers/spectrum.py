@@ -11,12 +11,21 @@ from noisewidgets.errors import InputError
 from noisewidgets.models import channel
 from noisewidgets.physics.constants import K_B, Array
 from noisewidgets.widgets import fields, results
-from noisewidgets.widgets.plotting.chart import BLUE, GREY, INK, RED, Axis, Chart, Series, trap_colour
+from noisewidgets.widgets.plotting.chart import BLUE, GREY, INK, ORANGE, RED, Axis, Chart, Series, trap_colour
 from noisewidgets.widgets.plotting.shapes import log_bins
 from noisewidgets.widgets.plotting.text import number
 from noisewidgets.widgets.task import Store
 from noisewidgets.widgets.viewer import Choice, Drawing, Viewer, switch, warnings_of
-from noisewidgets.widgets.viewers.curves import combined, family, fitted, listed, origin, units_of, values
+from noisewidgets.widgets.viewers.curves import (
+    combined,
+    family,
+    fitted,
+    frequency_axis,
+    listed,
+    origin,
+    units_of,
+    values,
+)
 
 MOST_LORENTZIANS, MOST_NAMED = 30, 6
 _REFERRED = {
@@ -132,10 +141,7 @@ class SpectrumViewer(Viewer):
             log=True,
             decades=8 if measured is None else 20,
         )
-        shown = [frequency, *(s.x for s in measured_series)]
-        x = Axis(
-            "frequency", "Hz", True, (float(min(f.min() for f in shown)), float(max(f.max() for f in shown)))
-        )
+        x = frequency_axis(np.concatenate([frequency, *(series.x for series in measured_series)]))
         chart = Chart(
             f"f·{symbol}" if by_frequency else symbol,
             x,
@@ -177,17 +183,21 @@ class SpectrumViewer(Viewer):
         own = values(spectrum, "trap_psd")[:MOST_LORENTZIANS]
         if not len(own):
             return []
-        names = (
-            values(spectrum, "name").tolist()
-            if "name" in spectrum.coords and len(own) <= MOST_NAMED
-            else "each trap"
-        )
+        curves = self._weighted(frequency, own * factor)
+        if "name" not in spectrum.coords or len(own) > MOST_NAMED:
+            total = spectrum.sizes["trap"]
+            return [
+                Series(
+                    "each trap" if total == len(own) else f"{len(own)} of the traps",
+                    *curves,
+                    ORANGE,
+                    width=0.8,
+                    opacity=0.6,
+                )
+            ]
         return [
             Series(
-                names,
-                *self._weighted(frequency, own * factor),
-                [*map(trap_colour, range(len(own)))],
-                width=1.3,
+                values(spectrum, "name").tolist(), *curves, [*map(trap_colour, range(len(own)))], width=1.3
             )
         ]
 

@@ -84,9 +84,7 @@ class TraceViewer(Viewer):
                 tau_e,
                 to_volts and to_volts * step * (1 if high else -1),
             )
-            traps.append(
-                trap.replace(name=f"found {place + 1}", requires=f"found {parent + 1}" * (parent >= 0))
-            )
+            traps.append(trap.replace(name=f"found {place}", requires=f"found {parent}" * (parent >= 0)))
         e.update(traps=traps, linked=False, sweep=None)
 
     def _build(self) -> Any:
@@ -205,7 +203,7 @@ class TraceViewer(Viewer):
         time, signal = values(trace, "time"), values(trace, "signal")
         fit = e.trap_fit if trace_analysis.belongs_to(e.trap_fit, trace) else None
         x = Axis("time", "s", limits=self._limits())
-        y = Axis("signal" if e.measured_trace else "change in drain voltage", units_of(trace, "signal"))
+        y = Axis("signal", units_of(trace, "signal"))
         series = [Series(origin(trace), *self._stroke(time, signal), BLUE, width=1)]
         beneath = self._beneath(trace) if e.measured_trace and self.model else None
         if beneath is not None:
@@ -228,7 +226,7 @@ class TraceViewer(Viewer):
         else:
             counts = Series("", heights, places, BLUE, "area", opacity=0.6, name="histogram")
             charts = [
-                Chart("Trace", x, y, [*series, whole], span=4),
+                Chart("Trace" if e.measured_trace else "ΔV_{DS}", x, y, [*series, whole], span=4),
                 Chart("Histogram", Axis("share", "%"), y, [counts], span=2),
             ]
         if self.show == "traps":
@@ -263,12 +261,16 @@ class TraceViewer(Viewer):
         time, rows = envelope(values(traces, "time") + low, np.atleast_2d(values(traces, "signal")), 300)
         stacked = rows + 1.15 * np.ptp(rows) * np.arange(len(rows))[:, None]
         series = [dataclasses.replace(family(e, time, stacked), width=1)]
-        return Chart("Simulated, offset", x, Axis("change in drain voltage", "V"), series, span=6)
+        return Chart("ΔV_{DS}, simulated and offset", x, Axis("signal", "V"), series, span=6)
 
     def _lanes(self, fit: xr.Dataset | None, x: Axis) -> Chart:
         e = self.experiment
         source = fit if e.measured_trace else _per_trap(e)
-        y = Axis("trap", limits=(0.8, 1 + max(min(source.sizes["trap"], MOST_LANES), 1) if source else 2))
+        y = Axis(
+            "trap",
+            visible=False,
+            limits=(0.8, 1 + max(min(source.sizes["trap"], MOST_LANES), 1) if source else 2),
+        )
         if source is None or not source.sizes["trap"]:
             return Chart("States", x, y, [], span=4, empty="No traps: add one, or press Extract.")
         time, states = self._stroke(values(source, "time"), values(source, "state")[:MOST_LANES])
@@ -276,7 +278,7 @@ class TraceViewer(Viewer):
         names = (
             values(source, "name")[:count].tolist()
             if "name" in source.coords
-            else [f"{n + 1}" for n in range(count)]
+            else [f"trap {n}" for n in range(count)]
         )
         lanes = Series(
             names,

@@ -47,9 +47,9 @@ def summary(fit: xr.Dataset | None, is_current: bool) -> str:
 def table(fit: xr.Dataset | None) -> list[list[str]]:
     if fit is None or not fit.sizes["trap"]:
         return []
-    rows = [["Found", "step", "τ_{c}, empty", "τ_{e}, filled", "transitions"]]
+    rows = [["Trap", "step", "τ_{c}, empty", "τ_{e}, filled", "transitions"]]
     for place, parent in enumerate(values(fit, "parent")):
-        name = f"{place + 1}" + f", needs {parent + 1}" * int(parent >= 0)
+        name = f"{place}" + f", needs {parent}" * int(parent >= 0)
         numbers = [fitted(fit, key, place) for key in ("amplitude", "tau_c", "tau_e")]
         rows.append([name, *numbers, f"{values(fit, 'n_transitions')[place]:,.0f}"])
     return rows
@@ -85,7 +85,9 @@ def _dwells(e: results.Settings) -> list[Series]:
     found = dwell_histogram(e.trap_fit).isel(trap=slice(3))
     dwell = values(found, "dwell")
     counts, expected = (values(found, name).reshape(-1, len(dwell)) for name in ("count", "expected"))
-    names = [f"{trap + 1} {level}" for trap in range(found.sizes["trap"]) for level in values(found, "level")]
+    names = [
+        f"trap {trap} {level}" for trap in range(found.sizes["trap"]) for level in values(found, "level")
+    ]
     colours = [*map(trap_colour, range(len(names)))]
     return [
         Series("", dwell, expected, colours, width=1.2, name="exponential"),

@@ -105,9 +105,7 @@ class TrapPhysicsViewer(Viewer):
             known = {name: value for name in _FITTED if np.isfinite(value := values(fit, name)[place].item())}
             kind = "donor" if values(fit, "kind")[place] == "donor" else "acceptor"
             traps.append(
-                Trap(
-                    name=f"found {place + 1}", kind=kind, **{"depth": self.experiment.device.tox / 8} | known
-                )
+                Trap(name=f"found {place}", kind=kind, **{"depth": self.experiment.device.tox / 8} | known)
             )
         self.experiment.update(traps=traps, linked=False, sweep=None)
 
@@ -265,7 +263,7 @@ def _fit(fit: xr.Dataset | None, sweep: xr.Dataset | None, selected: int) -> Dra
     charts.append(_configuration(trap.relaxation_energy.item(), trap.binding_energy.item()))
     table = [["", "depth", "energy", "ΔE_{B}", "σ_{0}", "E_{R}", "closest defect"]] + [
         [
-            f"{row + 1}",
+            f"{row}",
             fitted(fit, "depth", row, nm, "nm"),
             *(fitted(fit, name, row) for name in ("energy", "barrier")),
             fitted(fit, "sigma0", row, cm**2, "cm²"),
@@ -274,6 +272,4 @@ def _fit(fit: xr.Dataset | None, sweep: xr.Dataset | None, selected: int) -> Dra
         ]
         for row in range(fit.sizes["trap"])
     ]
-    return Drawing(
-        lambda: fit, charts, f"Trap {place + 1} of the {origin(fit)} sweep", warnings_of(fit), table
-    )
+    return Drawing(lambda: fit, charts, f"Trap {place} of the {origin(fit)} sweep", warnings_of(fit), table)

@@ -12,7 +12,7 @@ from noisewidgets.widgets.plotting.chart import BLUE, GREEN, GREY, INK, ORANGE, 
 from noisewidgets.widgets.plotting.shapes import thinned, vertical
 from noisewidgets.widgets.plotting.text import number
 from noisewidgets.widgets.viewer import Choice, Drawing, switch, warnings_of
-from noisewidgets.widgets.viewers.curves import combined, family, listed, values
+from noisewidgets.widgets.viewers.curves import combined, family, frequency_axis, listed, values
 from noisewidgets.widgets.viewers.two_port import PORTS, TwoPortViewer
 
 _GAIN_COLOURS = (BLUE, ORANGE, GREEN)
@@ -95,11 +95,10 @@ class YParameterViewer(TwoPortViewer):
         return [*series, Series(names, frequency, curve(model), colours, name="with traps")]
 
     def _frequency_axis(self) -> Axis:
-        low, high = self.experiment.rf_range
-        if (measured := results.measured_at_bias(self.experiment)) is not None:
-            frequency = values(measured, "frequency")
-            low, high = frequency[frequency > 0].min(initial=low), frequency.max(initial=high)
-        return Axis("frequency", "Hz", log=True, limits=(float(low), float(high)))
+        measured = results.measured_at_bias(self.experiment)
+        return frequency_axis(
+            np.append(self.experiment.rf_range, values(measured, "frequency") if measured else [])
+        )
 
     def _cut_off_mark(self, log: bool, keyed: bool = True) -> list[Series]:
         f0 = results.rf_model(self.experiment).f0
