@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
+from noisewidgets.models.assembly import assemble
 from noisewidgets.models.network import (
     PORTS,
     SWAPPED,
@@ -143,4 +144,4 @@ def _wrap(two_port: xr.Dataset, variables: dict[str, xr.Variable], warnings: lis
     labels = two_port.coords.variables
     coords = {name: label for name, label in labels.items() if set(PORTS).isdisjoint(label.dims)}
     attrs = {name: two_port.attrs[name] for name in ("source",) if name in two_port.attrs}
-    return xr.Dataset(variables, coords, attrs | {"warnings": warnings})
+    return assemble(variables, coords, attrs | {"warnings": warnings})

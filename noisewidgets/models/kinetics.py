@@ -93,11 +93,9 @@ def trap_kinetics(
         "name": variable("trap", np.array(trap_names(listed), dtype=str), "1", "name of the trap"),
         "reverse": variable((), bool(reverse), "1", "source and drain swapped"),
     }
-    table = sweep.dataset(
-        outputs, coords, warnings + _bias_warnings(device, bias[0], bias[2]), source="simulated"
-    )
-    table["parent"] = parent_variable(_parents(listed), len(listed))
-    return table
+    parents = {"parent": parent_variable(_parents(listed), len(listed))}
+    warnings += _bias_warnings(device, bias[0], bias[2])
+    return sweep.dataset({**outputs, **parents}, coords, warnings, source="simulated")
 
 
 def as_traps(traps: Trap | Iterable[Trap]) -> list[Trap]:

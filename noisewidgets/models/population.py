@@ -11,6 +11,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError, check_count, check_size
 from noisewidgets.models import channel
+from noisewidgets.models.assembly import assemble
 from noisewidgets.models.device import Device
 from noisewidgets.models.ensemble import Block, Setting, simulate_block
 from noisewidgets.models.parallel import Progress, Task, run_tasks
@@ -297,4 +298,4 @@ def _dataset(
     }
     if "delta_vt" in columns:
         coords["trap"] = trap_index(columns["delta_vt"][0].shape[1])
-    return xr.Dataset(variables, coords, {"source": "simulated", "warnings": warnings})
+    return assemble(variables, coords, {"source": "simulated", "warnings": warnings})

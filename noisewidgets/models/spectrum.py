@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_count, check_size
+from noisewidgets.models.assembly import assemble
 from noisewidgets.models.sweep import require, variable
 from noisewidgets.models.telegraph import TrapArrays
 from noisewidgets.physics.constants import Array
@@ -75,7 +76,7 @@ def noise_spectrum(traps: xr.Dataset, *, frequency: Sweepable, thermal: bool = F
         "corner": variable((*table.dims, "trap"), rate / (2 * np.pi), "Hz", "corner frequency"),
     }
     coords = {**table.coords, "frequency": xr.Variable(axis.dims, axis.values, FREQUENCY.attrs)}
-    return xr.Dataset(
+    return assemble(
         variables, coords, {"source": "simulated", "warnings": list(traps.attrs.get("warnings", []))}
     )
 
@@ -143,7 +144,7 @@ def estimate_spectrum(trace: xr.Dataset, *, segment: int | None = None) -> xr.Da
     estimate = variable(
         (*signal.dims[:-1], "frequency"), psd, units, "power spectral density, Welch estimate"
     )
-    return xr.Dataset({"psd": estimate}, coords, attrs)
+    return assemble({"psd": estimate}, coords, attrs)
 
 
 def _unbroken_runs(trace: xr.Dataset, signal: Array) -> tuple[float, Array, Array]:

@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_size
+from noisewidgets.models.assembly import assemble
 from noisewidgets.models.parameters import Parameters, quantities_of, swept_fields
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import Quantity, Sweepable
@@ -74,15 +75,18 @@ class Sweep:
 
     def dataset(
         self,
-        outputs: Mapping[str, Output],
-        coords: Mapping[str, Any] | None = None,
+        outputs: Mapping[str, Output | xr.Variable],
+        coords: Mapping[str, xr.Variable] | None = None,
         warnings: Iterable[str] = (),
         **attrs: Any,
     ) -> xr.Dataset:
         """Wrap the results. `coords` labels the `extra` axes."""
-        variables = {name: self._variable(output) for name, output in outputs.items()}
+        variables = {
+            name: self._variable(output) if isinstance(output, Output) else output
+            for name, output in outputs.items()
+        }
         labels = {name: label for name, label in self.coords.items() if name not in variables}
-        return xr.Dataset(variables, {**labels, **(coords or {})}, {**attrs, "warnings": list(warnings)})
+        return assemble(variables, {**labels, **(coords or {})}, {**attrs, "warnings": list(warnings)})
 
     def _variable(self, output: Output) -> xr.Variable:
         dropped = self._own_dims(output.without)

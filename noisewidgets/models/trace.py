@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_choice, check_count, check_size
+from noisewidgets.models.assembly import assemble
 from noisewidgets.models.sweep import variable
 from noisewidgets.models.telegraph import TrapArrays
 from noisewidgets.physics import instrument
@@ -108,7 +109,7 @@ def simulate_trace(
         **(table.coords if per_trap else table.sweep_coords),
         "time": variable("time", time, "s", "time"),
     }
-    return xr.Dataset(variables, coords, {"sample_rate": sample_rate, "source": "simulated", "warnings": []})
+    return assemble(variables, coords, {"sample_rate": sample_rate, "source": "simulated", "warnings": []})
 
 
 class _Streams:

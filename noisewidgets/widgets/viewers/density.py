@@ -21,7 +21,7 @@ from noisewidgets.widgets.viewers.rf_fit import rf_density
 
 _METHODS = {"RTN": ORANGE, "1/f": GREEN, "conductance": BLUE, "RF": PURPLE}
 _DENSITY = Axis("trap density", "cm⁻³eV⁻¹", log=True)
-SAMPLES = 4096
+SAMPLES = 1500
 POINTS = 40
 
 
@@ -60,14 +60,13 @@ class DensityViewer(Viewer):
         spectra = [Series("mean", frequency, values(noise, "svg"), GREEN)]
         time, signal, summary, notes, trace = np.empty(0), np.empty(0), "", [], None
         try:
-            traps = results.drawn_traps(e)
+            window = 3 / e.sample_rate, SAMPLES / e.sample_rate
+            traps = e.oxide.draw(e.device, vds=e.vds, window=window, seed=e.seed, **bias)
             if traps.sizes["trap"] > 400:
                 raise InputError(
                     f"{traps.sizes['trap']:,} traps switch in this gate, too many to draw live. Lower the area."
                 )
-            trace = simulate_trace(
-                traps, sample_rate=e.sample_rate, n_samples=min(SAMPLES, e.n_samples), seed=e.seed
-            )
+            trace = simulate_trace(traps, sample_rate=e.sample_rate, n_samples=SAMPLES, seed=e.seed)
         except InputError as refusal:
             notes.append(str(refusal))
         else:
