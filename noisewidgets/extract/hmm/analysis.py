@@ -71,7 +71,7 @@ def analyse(
         stage(0.3)
         if search.n_traps == most or search.model.chain.alike or not search.grow():
             break
-    search.prune()
+    search.simplify()
     stage(0.9)
     fit, series, errors = _finish(search)
     return Analysis(allow_for_bursts(series, fit, rng), series, errors, factor, hum)

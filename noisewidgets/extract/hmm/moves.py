@@ -65,6 +65,16 @@ def regrouped(fit: Trained) -> Iterator[Model]:
     yield Model(Chain(amplitudes, rates), replace(fit.background, outliers=0.01).forgetful(pole=3))
 
 
+def pooled(series: Series, fit: Trained) -> Model:
+    """Equal traps with one step and one pair of rates."""
+    chain = Chain(np.full(len(fit.chain), np.abs(fit.chain.amplitudes).mean()), fit.chain.rates, alike=True)
+    state = chain.index(fit.chain.states ^ (fit.chain.amplitudes < 0))
+    member = np.eye(len(chain.levels))[state]
+    return from_path(
+        series, chain.with_rates_from(member.T @ fit.posterior.counts @ member), state[fit.posterior.drawn]
+    )
+
+
 def told_apart(fit: Trained) -> Model:
     """Equal traps with rates of their own, which must not start alike."""
     spread = 3.0 ** np.arange(len(fit.chain))[:, None]

@@ -137,6 +137,6 @@ def _recursion_terms(chain: Chain, background: Background) -> tuple[tuple, Array
     branches[..., 0] = chain.transition[np.arange(len(levels))[:, None], successors]
     branches[..., 1] = (1 + background.jitter * (levels[successors] - levels[:, None]) ** 2) ** -0.5
     # The beam must let through the first, unconvincing sample after the rarest transition.
-    beam = min(1e-4, 0.02 * float(chain.rates.min()))
+    beam = min(3e-5, 0.02 * float(chain.rates.min()))
     terms = (levels, lead, POLES[used], gains[used], successors, branches, background.outliers, beam)
     return terms, np.where(_anchored(chain)[used], chain.stationary @ levels, levels[:, None])

@@ -98,9 +98,9 @@ def forward(
                         mixed[j, k] += weight * means[i, k]
         for branch in range(first, count):
             shares[branch] = weights[branch - first] / arriving[links[branch, 1]]
-        most = 0.0
+        most, norm = 0.0, 1.0 / total
         for j in range(n_states):
-            belief[j] = arriving[j] / total
+            belief[j] = arriving[j] * norm
             if arriving[j] > 0.0:
                 if arriving[j] > most:
                     most, leader = arriving[j], j

@@ -13,7 +13,7 @@ from noisewidgets.extract.hmm.proposals import proposals
 from noisewidgets.extract.hmm.scouting import OBVIOUS_GAIN, scout
 from noisewidgets.extract.hmm.series import Series
 from noisewidgets.extract.hmm.training import Model, Trained, train, train_background
-from noisewidgets.extract.hmm.vetting import artefacts, penalty, surcharges, suspects
+from noisewidgets.extract.hmm.vetting import artefacts, penalty, surcharges, suspects, twins
 from noisewidgets.physics.constants import Array
 
 ROUNDS = 25
@@ -33,6 +33,11 @@ def window_for(rates: Array, centre: int, n_samples: int) -> slice:
         return slice(0, n_samples)
     start = min(max(centre - length // 2, 0), n_samples - length)
     return slice(start, start + length)
+
+
+def _unpooling_bar(pooled: Trained) -> float:
+    """Equal traps keep shared rates unless their own explain much more: any bursts would gain a little."""
+    return pooled.score + penalty(len(pooled.posterior.drawn)) + UNPOOLING_GAIN * pooled.transitions.sum()
 
 
 class Search:
@@ -108,12 +113,21 @@ class Search:
                 self.refused_scale, self._refused_gain = candidate.scale, candidate.gain
         return False
 
-    def prune(self) -> None:
-        """Drop the traps that later ones have made needless."""
-        if self.n_traps > 1 and not self.model.chain.alike and len(suspects(self.fit)):
-            window, whole = self._base(self.span)
-            if (fewer := self._pruned(window, whole)) is not whole:
-                self._adopt(self._paired(window, fewer), self.span)
+    def simplify(self) -> None:
+        """Drop the traps that later ones have made needless, and pool those that cannot be told apart."""
+        if (
+            self.n_traps < 2
+            or self.model.chain.alike
+            or not (len(suspects(self.fit)) or twins(self.fit).all())
+        ):
+            return
+        window, whole = self._base(self.span)
+        if (fit := self._pruned(window, whole)) is not whole:
+            fit = self._paired(window, fit)
+        if len(fit.chain) > 2 and twins(fit).all():
+            pooled = self._train(window, moves.pooled(window, fit))
+            fit = fit if fit.score > _unpooling_bar(pooled) else pooled
+        self._adopt(fit, self.span)
 
     def _train(self, window: Series, start: Model, rival: float = -np.inf) -> Trained:
         return train(window, start, self.rng, ROUNDS, rival)
@@ -161,15 +175,10 @@ class Search:
         )
 
     def _unpooled(self, window: Series, fit: Trained) -> Trained:
-        """Equal traps keep shared rates unless their own explain much more: a little is gained by any bursts.
-        Two are always freed, since they may be a dependent pair."""
+        """Equal traps with rates of their own, if that pays. Two are always freed: they may be a pair."""
         if self._n_false(fit):
             return train_background(window)
-        bar = (
-            fit.score + penalty(len(window)) + UNPOOLING_GAIN * fit.transitions.sum()
-            if len(fit.chain) > 2
-            else -np.inf
-        )
+        bar = _unpooling_bar(fit) if len(fit.chain) > 2 else -np.inf
         trial = self._train(window, moves.told_apart(fit), bar)
         return self._cleaned(window, trial) if trial.score > bar else fit
 
