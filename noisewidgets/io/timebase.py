@@ -91,14 +91,18 @@ def _undo_rounding(stamps: Array, overwrite: bool) -> Timebase | None:
     resolution = np.broadcast_to(resolution_of(stamps[index]), index.shape)
     since, coarsest = stamps[index] - stamps[0], resolution.max()
     step, start = np.polyfit(index, since, 1, w=1 / np.maximum(resolution / coarsest, 1e-3))
+    ramp = np.arange(min(n, _PIECE + 1), dtype=float)
+    line = step * ramp
     for first, piece in _pieces(stamps):
-        misses = np.abs(piece - stamps[0] - start - step * np.arange(first, first + piece.size, dtype=float))
-        if not step > 0 or np.any(misses > 0.8 * resolution_of(piece) + 1e-6 * step):
+        misses = piece - line[: piece.size]
+        misses -= stamps[0] + start + step * first
+        if not step > 0 or np.any(np.abs(misses, out=misses) > 0.8 * resolution_of(piece) + 1e-6 * step):
             return None
     step, start = _roundest(since, index, resolution, step, start)
     time, origin = stamps if overwrite else np.empty(n), stamps[0] + start
+    line = step * ramp
     for first, piece in _pieces(time):
-        piece[:] = origin + step * np.arange(first, first + piece.size, dtype=float)
+        np.add(line[: piece.size], origin + step * first, out=piece)
     warning = (
         f"The last digit of the times is worth {coarsest / step:.2g} samples. "
         "They were replaced by an even grid, and a gap shorter than that would not show."

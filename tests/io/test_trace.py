@@ -343,6 +343,12 @@ def test_times_rounded_in_print_become_an_even_grid(rate, form):
     assert_allclose(trace["time"], time, rtol=1e-9)
 
 
+def test_a_long_rounded_record_is_even_only_without_a_gap():
+    counts = np.arange(80_000)
+    assert_allclose(nw.read_trace(stamped(counts / 3000, ".4f"))["time"], counts / 3000, rtol=1e-12)
+    assert warned(nw.read_trace(stamped((counts + (counts > 70_000)) / 3000, ".4f")), "1 gap,")
+
+
 def test_single_precision_times_become_an_even_grid():
     trace = nw.read_trace(stamped((np.arange(2500) / 3000).astype(np.float32).tolist(), ""))
     assert_allclose(trace["time"], np.arange(2500) / 3000, rtol=1e-9)

@@ -24,7 +24,7 @@ from noisewidgets.io.tables.window import Text
 MAX_IRREGULAR_LINES = 2_000_000
 """The most lines that are not plain numbers, such as those with a unit in each cell."""
 
-_EDGE, _SMALL, _LARGE = 4096, 8192, 1 << 23
+_EDGE, _SMALL, _LARGE = 4096, 8192, 1 << 22
 _REMARK = re.compile(r"(?<=\d)\s+# .*")
 _RULE = re.compile(r"(?=.*[-=_]{3})[-=_|+: \t]{4,}")
 # From 3.1 on, pandas rounds correctly by itself.
@@ -124,10 +124,10 @@ class _Scanner:
         # At a NUL, pandas would end the cell without a word.
         if first.comment or not numeric or len(first.cells) > 1000 or b"\0" in piece:
             return None
-        # Looking for missing values takes pandas a fifth of its time, so it is asked to only where needed.
-        frame = self._parse(piece, holes=False) if len(numeric) == len(first.cells) else None
+        # Allowing for missing values and padding nearly doubles pandas's time, so it is tried second.
+        frame = self._parse(piece, lenient=False) if len(numeric) == len(first.cells) else None
         if frame is None or any(dtype.kind not in "fiu" for dtype in frame.dtypes):
-            frame = self._parse(piece, holes=True)
+            frame = self._parse(piece, lenient=True)
         if frame is None or frame.shape[1] != len(first.cells):
             return None
         plain = [position for position in numeric if frame[position].dtype.kind in "fiu"]
@@ -151,7 +151,7 @@ class _Scanner:
             return None
         return frame.drop(index=np.setdiff1d(doubtful, [row.line for row in filled]))
 
-    def _parse(self, piece: bytes, *, holes: bool) -> pd.DataFrame | None:
+    def _parse(self, piece: bytes, *, lenient: bool) -> pd.DataFrame | None:
         try:
             return pd.read_csv(
                 io.BytesIO(piece),
@@ -159,9 +159,9 @@ class _Scanner:
                 decimal=self.decimal,
                 header=None,
                 skip_blank_lines=False,
-                skipinitialspace=self.separator in ",;|",
-                na_filter=holes,
-                encoding_errors="replace",
+                skipinitialspace=lenient and self.separator in ",;|",
+                na_filter=lenient,
+                encoding_errors="replace" if lenient else "strict",
                 **_EXACT,
             )
         except (ValueError, OverflowError):
