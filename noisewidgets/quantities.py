@@ -70,6 +70,8 @@ class Quantity:
 
     def check(self, name: str, value: Sweepable) -> Sweepable:
         """Return `value` as a float, or as a read-only DataArray if it is swept."""
+        if type(value) is float and self.low <= value <= self.high and math.isfinite(value):
+            return value  # most values, and 20 times quicker than the general way
         numbers = self.numbers(name, value)
         if numbers.ndim == 0:
             return float(numbers)

@@ -16,6 +16,7 @@ from noisewidgets.models.rf import RFModel, small_signal
 from noisewidgets.models.spectrum import estimate_spectrum, noise_spectrum
 from noisewidgets.models.trace import simulate_trace
 from noisewidgets.physics.constants import Array
+from noisewidgets.physics.small_signal import TRAP_TERMS
 from noisewidgets.widgets import settings
 
 Value = TypeVar("Value")
@@ -42,9 +43,13 @@ class Result(Generic[Value]):
         sweep = experiment.sweep
         if sweep is None or experiment.linked or settings.root_of(sweep.parameter) not in self.needs:
             return None
-        swept = {name: getattr(experiment, name) for name in self.needs}
-        swept |= settings.changed_at(experiment, sweep.parameter, sweep.array)
-        return self(SimpleNamespace(**swept, _results=experiment._family_results))
+        swept = settings.changed_at(experiment, sweep.parameter, sweep.array)
+        return self(_with(experiment, self.needs, experiment._family_results, **swept))
+
+
+def _with(e: Settings, names: tuple[str, ...], memory: dict[object, Any], **changes: Any) -> Settings:
+    """A copy of some settings, with changes."""
+    return SimpleNamespace(**{name: getattr(e, name) for name in names} | changes, _results=memory)
 
 
 def _same(new: Any, old: Any) -> bool:
@@ -140,8 +145,15 @@ def two_port(e: Settings) -> xr.Dataset:
 
 
 @result("rf", "rf_range")
-def trap_free_two_port(e: Settings) -> xr.Dataset:
-    return small_signal(e.rf, frequency=frequencies(e.rf_range), traps=False)
+def trap_free(e: Settings) -> tuple[xr.Dataset, xr.Dataset]:
+    """The two-port without traps, and its gains. Neither changes with a trap's slider."""
+    return _bare(_with(e, ("rf_range",), e._results, rf=e.rf.replace(**dict.fromkeys(TRAP_TERMS, 0.0))))
+
+
+@result("rf", "rf_range")
+def _bare(e: Settings) -> tuple[xr.Dataset, xr.Dataset]:
+    found = small_signal(e.rf, frequency=frequencies(e.rf_range), traps=False)
+    return found, gains(found)
 
 
 @result(*two_port.needs)

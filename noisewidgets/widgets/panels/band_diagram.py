@@ -36,6 +36,7 @@ class BandDiagram:
             update_on_move=True,
             apply_clip=False,
         )
+        self.dots.selected_style = {"stroke": INK, "stroke-width": "2px"}
         self.plot.overlays.append(self.dots)
         self._placed = np.empty((2, 0))
         self.dots.observe(self._dragged, ["x", "y"])
@@ -59,6 +60,7 @@ class BandDiagram:
         if wanted.shape != self._placed.shape or np.any(np.abs(wanted - self._placed) > [[0.006], [0.0006]]):
             self._placed = wanted
             update(self.dots, x=x.astype(float), y=y.astype(float))
+        update(self.dots, selected=np.array([] if selected is None else [selected], dtype=np.int32))
         muted = (
             [False] * len(x) if experiment.linked else [trap.muted for trap in experiment.traps[:MOST_DOTS]]
         )
@@ -71,7 +73,7 @@ class BandDiagram:
         )
 
     def chart(self, selected: int | None) -> Chart:
-        experiment, (x, y) = self._view.experiment, self._places()
+        experiment, (x, _) = self._view.experiment, self._places()
         right = max(min(experiment.device.tox / nm, OXIDE_NM), np.ceil(10 * x.max(initial=0)) / 10)
         position = 0.5 if selected is None else experiment.traps[selected].position
         edge = bands(experiment.device, results.bias(experiment), position)
@@ -82,18 +84,12 @@ class BandDiagram:
             joined([np.array([0, right])] * len(starts)),
             joined([start + np.array([0, tilt]) for start in starts]),
         )
-        ring = (
-            np.array([[x[selected]], [y[selected]]])
-            if selected is not None and selected < len(x)
-            else np.empty((2, 0))
-        )
         top = 2 * REACH_EV
         series = [
             Series("", [0, right, right, 0], [-top, -top, top, top], GREY, "area", opacity=0.13),
             Series("", *slopes, GREY, width=0.7, opacity=0.6),
             Series("E_{c}" if experiment.device.sign > 0 else "E_{v}", edge.depth / nm, edge.band_edge, BLUE),
             Series("E_{F}", [-SILICON_NM, right], [0, 0], INK, "dashed", width=1),
-            Series("", ring[0], ring[1], INK, "dots", width=8.5),
         ]
         notes = [Note(-SILICON_NM / 2, -0.8 * REACH_EV, "silicon"), Note(right / 2, -0.8 * REACH_EV, "oxide")]
         title = "Drawn traps" if experiment.linked else "Drag a trap"

@@ -75,7 +75,7 @@ class DensityViewer(Viewer):
             own = values(noise_spectrum(traps, frequency=frequency), "psd") * to_gate
             spectra.insert(0, Series("these traps", frequency, own, ORANGE, width=1.4))
             summary = f"{traps.sizes['trap']} traps switch within the record"
-        extra = (values(two_port, "y") - values(results.trap_free_two_port(e), "y"))[:, 0, 0].real
+        extra = (values(two_port, "y") - values(results.trap_free(e)[0], "y"))[:, 0, 0].real
         gate_loss = [Series("", values(two_port, "frequency"), extra, PURPLE, name="loss by traps")]
         losses = [
             Series("", values(loss, "frequency"), values(loss, "gp_over_omega") * cm**2, BLUE, name="loss")

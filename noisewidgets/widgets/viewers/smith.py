@@ -73,7 +73,7 @@ class SmithViewer(TwoPortViewer):
     def _draw(self) -> Drawing:
         experiment = self.experiment
         model, measured = results.two_port(experiment), results.measured_at_bias(experiment)
-        free = results.trap_free_two_port(experiment) if self.trap_free else None
+        free = results.trap_free(experiment)[0] if self.trap_free else None
         marker = float(np.clip(self.marker, *experiment.rf_range))
         marked = small_signal(results.rf_model(experiment), frequency=[marker])
         rows = [("model", marked)]

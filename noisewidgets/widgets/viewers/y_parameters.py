@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from noisewidgets.models.gains import gains
 from noisewidgets.physics.constants import Array
 from noisewidgets.widgets import results
 from noisewidgets.widgets.plotting.chart import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Axis, Chart, Series
@@ -17,11 +16,6 @@ from noisewidgets.widgets.viewers.two_port import PORTS, TwoPortViewer
 
 _GAIN_COLOURS = (BLUE, ORANGE, GREEN)
 Curve = Callable[[xr.Dataset], Array]
-
-
-@results.result(*results.trap_free_two_port.needs)
-def _trap_free_gains(e: results.Settings) -> xr.Dataset:
-    return gains(results.trap_free_two_port(e))
 
 
 class YParameterViewer(TwoPortViewer):
@@ -37,14 +31,15 @@ class YParameterViewer(TwoPortViewer):
 
     def _draw(self) -> Drawing:
         experiment = self.experiment
+        free, free_gains = results.trap_free(experiment)
         ports = (
             results.two_port(experiment),
-            results.trap_free_two_port(experiment),
+            free,
             results.measured_at_bias(experiment),
         )
         figures = (
             results.model_gains(experiment),
-            _trap_free_gains(experiment),
+            free_gains,
             results.measured_gains(experiment),
         )
         if self.show == "gains":
