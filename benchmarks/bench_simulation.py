@@ -64,7 +64,7 @@ def ngspice(folder):
 
 
 def check(signal):
-    """The draws differ, so each is held to the closed forms: the mean, and the variance of a 20-sample change."""
+    """The draws differ, so each is held to closed forms: the mean, and the variance over 20 samples."""
     change = np.sum(2 * 0.24 * STEPS**2 * -np.expm1(-20 / RATE * (1 / TAU_C + 1 / TAU_E)))
     np.testing.assert_allclose(
         [signal.mean(), np.var(signal[20:] - signal[:-20])], [0.6 * STEPS.sum(), change], rtol=0.05

@@ -1,4 +1,4 @@
-"""From a slider's move to the last paint that it causes, in Chromium; and from a cell's start to its first plot."""
+"""In Chromium: from a slider's move to the last paint that it causes, and from a cell to its first plot."""
 
 import statistics
 import tempfile
@@ -25,7 +25,8 @@ _MOVE = """async ([handle, value, quiet]) => {
     changed = performance.now();
     painted = Promise.resolve(image?.decode()).then(frame).then(() => performance.now());
   });
-  watcher.observe(document.querySelector(".jp-OutputArea"), {subtree: true, childList: true, attributeFilter: ["d"]});
+  const output = document.querySelector(".jp-OutputArea");
+  watcher.observe(output, {subtree: true, childList: true, attributeFilter: ["d"]});
   const start = performance.now();
   handle.closest(".noUi-target").noUiSlider.set(value);
   while (!painted || performance.now() - changed < quiet) {
@@ -48,9 +49,7 @@ _FIRST_PLOT = """() => new Promise(done => {
 
 
 def _to_paint(lab, tab, make, tooltip, moves):
-    lab.python(
-        f"old = stage.children; shown = peers.{make}({tab!r}); stage.children = [shown]; [w.close() for w in old]"
-    )
+    lab.python(f"for old in stage.children: old.close()\nshown, = stage.children = [peers.{make}({tab!r})]")
     handle = lab.slider(tooltip)
     handle.wait_for()
     lab.page.wait_for_timeout(2500)

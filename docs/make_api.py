@@ -17,9 +17,10 @@ SECTIONS = {
 }
 INTRODUCTION = """# API reference
 
-These names, `nw.PRESETS` and the multipliers in `noisewidgets.units` are the public interface. Values are in SI, and
-energies in eV. A fit gives each `name` with `name_err`, one standard error, which is infinite where the data cannot
-tell. Results list their doubts in `attrs["warnings"]`. This page is written by `python docs/make_api.py`.
+These names, `nw.PRESETS` and the multipliers in `noisewidgets.units` are the public interface. Values are in
+SI, and energies in eV. A fit gives each `name` with `name_err`, one standard error, which is infinite where
+the data cannot tell. Results list their doubts in `attrs["warnings"]`. `python docs/make_api.py` writes this
+page.
 """
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import MISSING, dataclass
 from functools import cache
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import xarray as xr
@@ -13,13 +13,17 @@ from noisewidgets.quantities import Quantity
 
 
 def parameter(quantity: Quantity, default: Any = MISSING) -> Any:
-    """Declare a numeric field, which is then checked and can be swept. A default of None makes it optional."""
+    """Declare a numeric field, which is checked and can be swept. A default of None makes it optional."""
     return dataclasses.field(default=default, metadata={"quantity": quantity})
 
 
-@cache
-def quantities_of(kind: type) -> dict[str, Quantity]:
+def quantities_of(kind: type["Parameters"]) -> dict[str, Quantity]:
     """The numeric fields of a parameter set, in order."""
+    return _quantities(cast(Any, kind))
+
+
+@cache
+def _quantities(kind: Any) -> dict[str, Quantity]:
     return {f.name: f.metadata["quantity"] for f in dataclasses.fields(kind) if "quantity" in f.metadata}
 
 

@@ -86,7 +86,7 @@ def _pair_psd(
 ) -> Array:
     chain = table.chain(first, second)
     modes = zip(chain.variances(step_a, step_b), chain.decay_rates(), strict=True)
-    return np.sum([lorentzian(part[..., None], rate[..., None], frequency) for part, rate in modes], axis=0)
+    return np.asarray(sum(lorentzian(part[..., None], rate[..., None], frequency) for part, rate in modes))
 
 
 def estimate_spectrum(trace: xr.Dataset, *, segment: int | None = None) -> xr.Dataset:

@@ -110,7 +110,7 @@ def drain_current(
 def bending_profile(
     surface_bending: float, log_majority: Real, log_minority: Real, temperature: float, n_points: int = 60
 ) -> tuple[Array, Array]:
-    """The depth in m into the silicon at which the bending, in kT/q, has fallen to each of a range of values."""
+    """Depths into the silicon, in m, and the bending there, in kT/q."""
     bending = surface_bending * (1 - 0.999 * np.linspace(0, 1, n_points) ** 3)
     rise = -np.expm1(-bending)
     carriers = np.exp(log_majority) * (bending - rise) + np.exp(log_minority + bending) * (

@@ -170,7 +170,7 @@ class Experiment(HasTraits):
 
     @_OnClassOrInstance
     def load(self, path: Any) -> "Experiment":
-        """Read a saved experiment: ``Experiment.load(path)`` into a new one, ``experiment.load(path)`` in place."""
+        """Read a saved experiment: into a new one if called on the class, else into this one."""
         self.open(path, "experiment")
         return self
 

@@ -77,7 +77,7 @@ _ADDED = ("white_noise", "flicker_noise", "drift", "hum")
 
 @result(*BIAS, "oxide", *_RECORD)
 def drawn_traps(e: Settings) -> xr.Dataset:
-    """The traps of the oxide's density that are slow enough to see and fast enough to switch in the record."""
+    """The traps of the oxide's density that are slow enough to see, and switch within the record."""
     window = 3 / e.sample_rate, e.n_samples / e.sample_rate
     return e.oxide.draw(e.device, vgs=e.vgs, vds=e.vds, temperature=e.temperature, window=window, seed=e.seed)
 

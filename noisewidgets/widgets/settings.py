@@ -15,6 +15,7 @@ from noisewidgets.models.parameters import check_type, quantities_of, swept_fiel
 from noisewidgets.models.presets import find_preset
 from noisewidgets.models.rf import RFModel
 from noisewidgets.models.species import TrapSpecies
+from noisewidgets.models.sweep import require
 from noisewidgets.models.trap import Trap
 from noisewidgets.quantities import (
     MV,
@@ -68,6 +69,13 @@ MEASUREMENTS = (
     "short_dummy",
 )
 FITS = ("trap_fit", "physics_fit", "spectrum_fit", "cnf_fit", "conductance_fit", "rf_fit")
+_HOLDS = {
+    "measured_trace": ("signal", "time"),
+    "measured_sweep": ("signal",),
+    "measured_spectrum": ("psd", "frequency"),
+    "measured_admittance": ("capacitance", "conductance", "frequency"),
+    **dict.fromkeys(("measured_twoport", "open_dummy", "short_dummy"), ("y", "s", "frequency")),
+}
 _SWEEPABLE = ("vgs", "vds", "temperature", "band_bending", "traps", *MODELS)
 
 
@@ -136,7 +144,9 @@ def typed(name: str, value: Any) -> Any:
     if name in SETTINGS:
         check_type(name, value, bool if name in SWITCHES else str)
     elif value is not None:
-        check_type(name, value, xr.Dataset)
+        require(value, f"a Dataset for {name}", *_HOLDS.get(name, ()))
+        if name == "measured_trace" and (value["signal"].dims != ("time",) or value.sizes["time"] < 2):
+            raise InputError("measured_trace must be one signal over time. For several, use measured_sweep.")
     return value
 
 

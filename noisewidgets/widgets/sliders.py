@@ -1,7 +1,7 @@
 """Sliders that follow a value without ever changing it on their own.
 
-The browser snaps a slider to its grid of steps and reports that as a move, also when the kernel set it. So the
-grid is shifted to pass through the value, and what comes back of a value that we sent is ignored.
+The browser snaps a slider to its grid of steps and reports that as a move, also when the kernel set it. So
+the grid is shifted to pass through the value, and what comes back of a value that we sent is ignored.
 """
 
 import math

@@ -40,7 +40,7 @@ def status_html(error: str, summary: str = "", warnings: Sequence[str] = ()) -> 
 
 
 class View(widgets.VBox):
-    """A box bound to an Experiment. A subclass makes its widgets in `_build` and updates them in `_redraw`."""
+    """A box bound to an Experiment. A subclass makes its widgets in `_build`, and keeps up in `_redraw`."""
 
     _needs: tuple[str, ...] = ()
     _classes: ClassVar[str] = ""
@@ -80,7 +80,7 @@ class View(widgets.VBox):
         self._kit.close()
 
     def __del__(self) -> None:
-        """ipywidgets holds every open widget, so only shutdown gets here, where redrawing others would fail."""
+        """ipywidgets holds every open widget, so only shutdown gets here, when closing would fail."""
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.experiment!r})"

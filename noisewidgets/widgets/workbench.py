@@ -154,7 +154,7 @@ class Workbench(View):
         self._tabs.selected_index = _TOP_TABS.index("rf" if self.tab in _RF_TABS else self.tab)
 
     def _switch(self, _change: object) -> None:
-        # The new viewer comes first, so that the panels never see a moment with no viewer, and build everything.
+        # The new viewer comes first, since panels that see no viewer at all build every control.
         self.viewer().active = True
         for tab, viewer in self._viewers.items():
             viewer.active = tab == self.tab

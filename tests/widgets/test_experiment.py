@@ -32,7 +32,7 @@ def settings_of(experiment):
 
 
 def test_computing_loads_no_widgets_and_no_compiler():
-    code = "import sys, noisewidgets as nw; nw.Experiment(); nw.trap_kinetics, nw.small_signal, nw.simulate_trace;"
+    code = "import sys, noisewidgets as nw; nw.Experiment(), nw.small_signal, nw.simulate_trace;"
     code += "print({'ipywidgets', 'bqplot', 'numba', 'matplotlib', 'skrf'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

@@ -78,7 +78,7 @@ class FilePreview:
             )
         )
         view._followers.append(lambda: show(self._rate, "time" in self._roles()))
-        tooltip = "Give the device the threshold, swing and mobility of these curves, at its width, length and oxide"
+        tooltip = "Give the device these curves' threshold, swing and mobility, keeping its size and oxide"
         adopt = button(view, "Fit the device", tooltip, self._fit_device)
         view._followers.append(lambda: show(adopt, self._stored == "measured_dc"))
         done = button(view, "Done", "Hide this preview", hide)

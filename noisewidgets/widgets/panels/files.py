@@ -68,7 +68,7 @@ class FilePanel(View):
 
     def open_file(self, path: Any) -> None:
         """Open a path or an upload as the buttons do: with the preview, and any refusal in the status line."""
-        from noisewidgets.widgets.panels.file_preview import FilePreview  # the readers are slow to import
+        from noisewidgets.widgets.panels.file_preview import FilePreview  # slow to import
 
         with self._reporting():
             self._preview = self._preview or FilePreview(self, lambda: self._fill_drawer(None))

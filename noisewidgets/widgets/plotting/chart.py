@@ -43,6 +43,7 @@ class Axis:
     limits: Limits | None = None
     decades: float = 9  # the most that a log axis shows below the top of its data
     visible: bool = True
+    covers: Limits | None = None  # a range to show as well as the data
 
 
 @dataclass(frozen=True)

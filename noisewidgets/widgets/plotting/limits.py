@@ -32,6 +32,8 @@ def choose_limits(axis: Axis, data: Limits | None, held: Limits | None) -> Limit
     """Keep the `held` limits for as long as they show the data well."""
     if axis.limits is not None and axis.limits[0] < axis.limits[1]:
         return axis.limits
+    if axis.covers is not None:
+        data = extent([np.array([*axis.covers, *(data or ())])])
     if data is None:
         return held or ((1.0, 10.0) if axis.log else (0.0, 1.0))
     return _log_limits(data, held, axis.decades) if axis.log else _linear_limits(data, held)

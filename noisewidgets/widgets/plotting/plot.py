@@ -1,5 +1,6 @@
 """A Chart as a live bqplot figure. Marks are made once, and only what changed is sent to the browser."""
 
+from dataclasses import replace
 from typing import Any
 
 import bqplot as bq
@@ -40,6 +41,7 @@ class Ruler:
         if self._shown and (self._shown[0].label, self._shown[0].units) != (axis.label, axis.units):
             self.held = None
         self.held = choose_limits(axis, data, self.held)
+        axis = replace(axis, covers=None)
         if self._shown == (axis, self.held, most_ticks):
             return
         self._shown = axis, self.held, most_ticks

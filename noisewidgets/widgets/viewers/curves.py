@@ -1,6 +1,6 @@
 """From Datasets to curves: what most viewers do alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -70,12 +70,13 @@ def origin(data: xr.Dataset) -> str:
 
 def point_text(data: xr.Dataset, point: dict[Any, int]) -> str:
     """A place in a sweep, as "vgs = 400 mV, vds = 500 mV"."""
-    labels = [(dim, data[dim][place]) for dim, place in point.items()]
-    return ", ".join(
-        f"{dim} = {number(label.item(), label.attrs.get('units', '')) if label.dtype.kind in 'fiu' else label.item()}"
-        for dim, label in labels
-    )
+    texts = []
+    for dim, place in point.items():
+        label = data[dim][place]
+        is_number = label.dtype.kind in "fiu"
+        texts.append(f"{dim} = {number(label, label.attrs.get('units', '')) if is_number else label.item()}")
+    return ", ".join(texts)
 
 
-def listed(parts: Sequence[str]) -> str:
+def listed(parts: Iterable[str]) -> str:
     return "  ·  ".join(filter(None, parts))

@@ -26,7 +26,7 @@ POINTS = 40
 
 
 class DensityViewer(Viewer):
-    """What ``experiment.oxide`` gives in telegraph noise, 1/f noise, capacitor loss and RF loss; or the reverse.
+    """What ``experiment.oxide`` gives as telegraph noise, 1/f noise, capacitor and RF loss; or the reverse.
 
     Options: `show` ("forward" or "reverse"). `data` is the four simulations, or the densities of the
     experiment's fits as `collect_densities` gives them.
@@ -64,7 +64,7 @@ class DensityViewer(Viewer):
             traps = e.oxide.draw(e.device, vds=e.vds, window=window, seed=e.seed, **bias)
             if traps.sizes["trap"] > 400:
                 raise InputError(
-                    f"{traps.sizes['trap']:,} traps switch in this gate, too many to draw live. Lower the area."
+                    f"{traps.sizes['trap']:,} traps switch here, too many to draw. Lower the area."
                 )
             trace = simulate_trace(traps, sample_rate=e.sample_rate, n_samples=SAMPLES, seed=e.seed)
         except InputError as refusal:
@@ -118,7 +118,7 @@ class DensityViewer(Viewer):
         depths = oxide.tunnelling_length * np.log(np.array(along.limits) / oxide.tau0)
         axes = {"tau": along, "depth": Axis("probed depth", "m", limits=(0, depths[1]))}
         if not fits:
-            hint = "Extract or fit in the Telegraph, Many devices, Capacitor or RF view: each density lands here."
+            hint = "Fit in the Telegraph, Many devices, Capacitor or RF view: each density lands here."
             return Drawing(xr.Dataset, [Chart("N_{t}", along, _DENSITY, [], 6, empty=hint)])
         found = collect_densities(
             *fits,
@@ -144,5 +144,6 @@ class DensityViewer(Viewer):
                     ]
             charts.append(Chart("N_{t}", axis, _DENSITY, series))
         sources = " and ".join(sorted({origin(fit) for fit in fits}))
-        summary = f"From {sources} data, assuming elastic tunnelling with τ_{{0}} = {number(oxide.tau0, 's')} and λ = {number(oxide.tunnelling_length / nm, 'nm')}"
+        tunnelling = f"τ_{{0}} = {number(oxide.tau0, 's')} and λ = {oxide.tunnelling_length / nm:.3g} nm"
+        summary = f"From {sources} data, assuming elastic tunnelling with {tunnelling}"
         return Drawing(lambda: found, charts, summary, warnings_of(found))

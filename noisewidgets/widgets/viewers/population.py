@@ -135,11 +135,12 @@ class PopulationViewer(Viewer):
             Series(("geometric mean", "arithmetic mean"), frequency, means, (INK, BLUE), width=2.4),
             *closed_form,
         ]
+        flat_band = values(unified, "svfb")[0] * frequency[0] / READ_AT
         summary = listed(
             [
                 f"{len(counts)} simulated devices",
                 f"{number(counts.mean())} traps each on average",
-                f"S_{{Vfb}} at 10 Hz = {number(np.interp(np.log(READ_AT), np.log(frequency), values(unified, 'svfb') * frequency) / READ_AT, 'V²/Hz')}",
+                f"S_{{Vfb}} at 10 Hz = {number(flat_band, 'V²/Hz')}",
             ]
         )
         return Drawing(
@@ -197,7 +198,7 @@ class PopulationViewer(Viewer):
         return Drawing(
             lambda: devices,
             charts,
-            "Simulated devices. Number with correlated mobility fluctuation is a straight line in I_{d}/g_{m}.",
+            "Simulated devices. Correlated mobility fluctuation gives a straight line in I_{d}/g_{m}.",
             warnings_of(devices),
         )
 

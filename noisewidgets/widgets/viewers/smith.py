@@ -225,4 +225,5 @@ def _input_text(marked: xr.Dataset, kind: str) -> str:
     impedance = 50 * (1 + s11) / (1 - s11) if s11 != 1 else complex(math.inf, 0)
     value, units = (impedance, "Ω") if kind == "impedance" else (1 / impedance, "S")
     sign = "−" if value.imag < 0 else "+"
-    return f"Model's input {kind} at the marker: {number(value.real, units)} {sign} j {number(abs(value.imag), units)}"
+    parts = f"{number(value.real, units)} {sign} j {number(abs(value.imag), units)}"
+    return f"Model's input {kind} at the marker: {parts}"

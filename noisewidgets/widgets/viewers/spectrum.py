@@ -65,7 +65,7 @@ class SpectrumViewer(Viewer):
     flicker = switch("mean 1/f", "The mean noise of such devices at the experiment's trap density")
 
     def fit(self, *, wait: bool = True, **options: Any) -> None:
-        """Run `fit_spectrum` on the measurement, or else on the Welch estimate, into ``experiment.spectrum_fit``."""
+        """Run `fit_spectrum` on the measurement, or else the simulation, into ``experiment.spectrum_fit``."""
         experiment = self.experiment
         spectrum = self._measured() or results.welch(experiment)
 
@@ -224,9 +224,7 @@ class SpectrumViewer(Viewer):
                 )
             elif units != "V²/Hz":
                 factor = 1.0
-                notes.append(
-                    f"The measurement is not in V or A, so it is drawn in its own units{f' ({units})' if units else ''}."
-                )
+                notes.append("The measurement is not in V or A, so it is drawn in its own units.")
             series.append(
                 self._dots(
                     origin(measured) + " file" * (origin(measured) == "simulated"), measured, factor, BLUE

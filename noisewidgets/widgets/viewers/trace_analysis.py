@@ -14,7 +14,9 @@ from noisewidgets.widgets.viewers.curves import fitted, listed, origin, units_of
 
 def belongs_to(fit: xr.Dataset | None, trace: xr.Dataset) -> bool:
     """Whether `fit` was made from this trace: a simulated one is drawn anew whenever a slider moves."""
-    return fit is not None and fit.attrs.get("fingerprint") == fingerprint(trace)
+    if fit is None or "fingerprint" in fit.attrs:
+        return fit is not None and fit.attrs["fingerprint"] == fingerprint(trace)
+    return np.array_equal(values(fit, "time"), values(trace, "time"))  # a user's own fit
 
 
 def fingerprint(trace: xr.Dataset) -> int:
@@ -38,7 +40,8 @@ def summary(fit: xr.Dataset | None, is_current: bool) -> str:
     if fit is None:
         return ""
     count = int(np.isfinite(values(fit, "amplitude")).sum())
-    found = f"{count or 'No'} trap{'s' * (count > 1)} found in {'the' if is_current else 'an earlier'} {origin(fit)} trace"
+    where = f"{'the' if is_current else 'an earlier'} {origin(fit)} trace"
+    found = f"{count or 'No'} trap{'s' * (count > 1)} found in {where}"
     units = units_of(fit, "amplitude")
     levels = {"noise": "noise_rms", "slow background": "background_rms"}
     return listed([found, *(f"{name} {number(values(fit, key), units)} rms" for name, key in levels.items())])
@@ -55,10 +58,10 @@ def table(fit: xr.Dataset | None) -> list[list[str]]:
     return rows
 
 
-def charts(e: results.Settings, fit: xr.Dataset | None, signal: Axis) -> list[Chart]:
+def charts(e: results.Settings, fit: xr.Dataset | None, units: str) -> list[Chart]:
     """The time-lag plot, and the dwell histograms of `fit` if it is this trace's."""
     layers = _measured_time_lag(e) if e.measured_trace else _time_lag(results.trace(e))
-    lag = Chart("Time lag", Axis("sample", signal.units), Axis("next", signal.units), layers)
+    lag = Chart("Time lag", Axis("sample", units), Axis("next", units), layers)
     dwells = _dwells(e) if fit is not None and np.isfinite(values(fit, "amplitude")).any() else []
     hint = "Extract the traps to see their dwells."
     return [lag, Chart("Dwells", Axis("dwell time", "s", log=True), Axis("count"), dwells, empty=hint)]

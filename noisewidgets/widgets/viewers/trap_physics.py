@@ -66,7 +66,7 @@ class TrapPhysicsViewer(Viewer):
     show = Choice("What to plot", model="The selected trap", fit="Extracted from a sweep")
 
     def fit(self, *, wait: bool = True, **options: Any) -> None:
-        """Extract every trace of the measured sweep and run `fit_trap_physics`, into ``experiment.physics_fit``.
+        """Extract the measured sweep and run `fit_trap_physics`, into ``experiment.physics_fit``.
 
         With no sweep loaded, the selected trap is simulated at four gate voltages and three temperatures.
         """
@@ -96,7 +96,7 @@ class TrapPhysicsViewer(Viewer):
         self.show = "fit"
 
     def use_fit(self) -> None:
-        """Replace the experiment's traps by the fitted ones. What the sweep could not tell keeps its default."""
+        """Replace the experiment's traps by the fitted ones, with defaults for what is unknown."""
         fit = self.experiment.physics_fit
         if fit is None:
             raise InputError("There is no fit to send yet: press Extract first.")

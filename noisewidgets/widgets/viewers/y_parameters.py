@@ -32,16 +32,8 @@ class YParameterViewer(TwoPortViewer):
     def _draw(self) -> Drawing:
         experiment = self.experiment
         free, free_gains = results.trap_free(experiment)
-        ports = (
-            results.two_port(experiment),
-            free,
-            results.measured_at_bias(experiment),
-        )
-        figures = (
-            results.model_gains(experiment),
-            free_gains,
-            results.measured_gains(experiment),
-        )
+        ports = (results.two_port(experiment), free, results.measured_at_bias(experiment))
+        figures = (results.model_gains(experiment), free_gains, results.measured_gains(experiment))
         if self.show == "gains":
             charts = self._gain_charts(figures, results.model_gains.family(experiment))
         else:
