@@ -56,7 +56,8 @@ def _checked_values(trace: Any) -> Array:
         values = np.asarray(None)
     if values.dtype.kind not in "biuf":
         raise InputError(
-            f"A trace is a Dataset or an array of real numbers, not {trace!r:.60}. Open a file with nw.read_trace."
+            f"A trace is a Dataset or an array of real numbers, not {trace!r:.60}. "
+            "Open a file with nw.read_trace."
         )
     if values.ndim != 1:
         raise InputError(f"A trace has one axis, time, but this has shape {values.shape}. Pass one column.")
@@ -80,8 +81,13 @@ def _time_axis(stamps: Any, n_samples: int, given: Any, recorded: Any) -> tuple[
     if not (np.isfinite(time[[0, -1]]).all() and time[-1] > time[0] and (time[1:] >= time[:-1]).all()):
         raise InputError("The trace's times must be finite and rising. Sort it, with trace.sortby('time').")
     intervals = np.diff(time[:100_000])
-    usual = intervals[intervals <= 1.5 * np.quantile(intervals, 0.75)].mean()
-    rate = 1 / usual if usual > 0 else (n_samples - 1) / (time[-1] - time[0])
+    if np.mean(intervals == 0) > 0.01:
+        # Stamps that repeat were rounded more coarsely than the sampling.
+        time = np.linspace(time[0], time[-1], n_samples)
+        intervals = np.diff(time[:2])
+    rate = 1 / intervals[intervals <= 1.5 * np.quantile(intervals, 0.75)].mean()
+    if np.mean(intervals * rate < 0.45) > 0.25:
+        raise InputError("The trace is not evenly sampled. Select a stretch that is; gaps in it are allowed.")
     # The recorded rate is the more exact, but goes stale when a trace is thinned.
     if recorded is not None and abs(SAMPLE_RATE.scalar("sample_rate", recorded) / rate - 1) < 0.02:
         rate = recorded

@@ -29,7 +29,8 @@ def find_levels(
 ) -> xr.Dataset:
     """Find the levels of a trace as the peaks of a kernel density estimate (Gauthier et al., 2023).
 
-    `bandwidth` is the rms width of the Gaussian kernel, in the signal's units; by default a third of the noise.
+    `bandwidth` is the rms width of the Gaussian kernel, in the signal's units: by default, a third of
+    the noise.
 
     Returns
     -------
@@ -59,8 +60,8 @@ def time_lag(
 ) -> xr.Dataset:
     """The weighted time-lag plot: the density of each sample against the one `lag` samples later.
 
-    Levels show as spots on the diagonal, and transitions as faint spots off it. Each pair of samples is spread
-    by a Gaussian of rms `bandwidth`, as in `find_levels`.
+    Levels show as spots on the diagonal, and transitions as faint spots off it. Each pair of samples is
+    spread by a Gaussian of rms `bandwidth`, as in `find_levels`.
 
     Returns
     -------
@@ -105,8 +106,8 @@ def threshold_trace(
     Returns
     -------
     ``state`` (1 where high) and ``idealised`` along ``time``; the scalars ``threshold``, ``hysteresis``,
-    ``amplitude``, ``n_transitions``, and ``tau_high`` and ``tau_low`` with ``*_err``. The times are NaN, with a
-    warning, where the state never changes.
+    ``amplitude``, ``n_transitions``, and ``tau_high`` and ``tau_low`` with ``*_err``. The times are NaN,
+    with a warning, where the state never changes.
     """
     samples = samples_of(trace, sample_rate)
     threshold, hysteresis, warnings = _trigger_levels(samples.values, threshold, hysteresis)
@@ -246,7 +247,7 @@ def _trigger_levels(
                 f"The trace shows {len(peaks)} level(s), where a threshold suits 2. Use nw.extract_traps."
             )
         threshold = main.mean() if threshold is None else threshold
-        hysteresis = (np.ptp(main) / 2 or np.nanstd(values)) if hysteresis is None else hysteresis
+        hysteresis = float(np.ptp(main) / 2 or np.nanstd(values)) if hysteresis is None else hysteresis
     return (
         Quantity("threshold", "1").scalar("threshold", threshold),
         Quantity("hysteresis", "1", 0).scalar("hysteresis", hysteresis),

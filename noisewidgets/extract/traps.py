@@ -150,8 +150,8 @@ def _parents(pairs: list[Exclusion], n_rows: int, filled_high: bool) -> tuple[Ar
         parent[child], fills_high[first], fills_high[child] = first, not first_state, child_state
         if first_state == child_state:
             warnings.append(
-                f"Traps {first} and {child} are a dependent pair with steps of opposite sign, so filled= cannot "
-                f"hold for both. Trap {first} is taken as the parent; the trace fits the reverse as well."
+                f"Traps {first} and {child} are a dependent pair with steps of opposite sign, so filled= "
+                f"cannot hold for both. Trap {first} is taken as the parent; the reverse fits as well."
             )
     return parent, fills_high, warnings
 

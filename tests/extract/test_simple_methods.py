@@ -1,4 +1,4 @@
-"""Expected values are a simulation's known truth, counts made by eye on short traces, or SciPy's exact KDE."""
+"""Expected values are a simulation's known truth, the counts of short patterns, or SciPy's exact KDE."""
 
 import numpy as np
 import pytest

@@ -14,6 +14,8 @@ from noisewidgets.physics.constants import Array
 POLES = np.array([0.0, -0.5, 0.5, 0.8, *(1 - 1 / (15 * 3.5 ** np.arange(10)))])
 N_EDGE = 4
 """The first poles also shape the edges."""
+SETTLED = 10**9
+"""The age of running means that have always been at their start."""
 LEAST_SIGMA = 1e-7
 LEAST_OUTLIERS = 1e-6
 MOST_OUTLIERS = 0.3
@@ -39,8 +41,12 @@ class Background:
     outliers: float = 1e-3
 
     @property
+    def is_rounded(self) -> bool:
+        return bool(self.edge.any())
+
+    @property
     def is_white(self) -> bool:
-        return not (self.predictor.any() or self.edge.any() or self.jitter)
+        return not (self.predictor.any() or self.is_rounded or self.jitter)
 
     @property
     def signal_filter(self) -> tuple[float, Array]:
@@ -63,23 +69,26 @@ class Background:
         delay = np.exp(-1j * np.geomspace(1e-3, np.pi, 200))[:, None]
         response = 1 - (delay * (1 - POLES) / (1 - POLES * delay)) @ self.predictor
         innovation = apply_filter(residual, *self.signal_filter)
-        white = apply_filter(innovation[::-1], *self.signal_filter, start=0.0)[::-1]
+        white = apply_filter(innovation[::-1], *self.signal_filter, start=0.0, age=SETTLED)[::-1]
         return residual - white / np.abs(response).max() ** 2
 
 
-def apply_filter(values: Array, lead: float, gains: Array, start: float | Array | None = None) -> Array:
-    """lead * values + gains @ running means, which begin at `start`: by default the first value."""
+def apply_filter(values: Array, lead: float, gains: Array, start: float | None = None, age: int = 1) -> Array:
+    """lead * values + gains @ running means, which begin as if `age` samples of `start` had gone before.
+
+    By default that is the first value, once.
+    """
     used = np.flatnonzero(gains)
     if not len(used):
         return lead * values
     out = np.empty(len(values))
-    means = np.full(len(POLES), values[0] if start is None else start, dtype=float)[used]
-    filter_means(np.ascontiguousarray(values, dtype=float), lead, POLES[used], gains[used], means, out)
+    means = np.full(len(used), values[0] if start is None else start, dtype=float)
+    filter_means(np.ascontiguousarray(values, dtype=float), lead, POLES[used], gains[used], means, age, out)
     return out
 
 
 def innovations(signal: Array, level: Array, background: Background) -> Array:
-    if background.edge.any():
+    if background.is_rounded:
         found = apply_filter(signal, *background.signal_filter) - apply_filter(
             level, *background.level_filter
         )

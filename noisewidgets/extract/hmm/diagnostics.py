@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from noisewidgets.extract.hmm.analysis import Analysis
+from noisewidgets.extract.hmm.background import innovations
 from noisewidgets.extract.hmm.bursts import bursty_state
 from noisewidgets.extract.hmm.chain import MOST_TRAPS
 from noisewidgets.extract.hmm.vetting import pulse_energies, twins
@@ -21,6 +22,7 @@ def trap_warnings(analysis: Analysis, order: Array, interval: float) -> list[str
     fit = analysis.fit
     transitions = fit.transitions
     energies = pulse_energies(fit.model)
+    is_filtered = analysis.decimation > 1 or fit.background.is_rounded
     warnings = []
     for label, trap in enumerate(order):
         if transitions[trap] < FEW_TRANSITIONS:
@@ -28,11 +30,11 @@ def trap_warnings(analysis: Analysis, order: Array, interval: float) -> list[str
                 f"Trap {label} makes too few transitions ({transitions[trap]:.0f}) for precise times. "
                 "Record for longer."
             )
-        if 1 / fit.chain.rates[trap].max() < SHORT_DWELL:
-            limit = "sampling interval" if analysis.decimation == 1 else "response time of the instrument"
+        if 1 / fit.chain.rates[trap].max() < SHORT_DWELL * (2 if is_filtered else 1):
+            limit = "instrument's response time" if is_filtered else f"sampling interval ({interval:.3g} s)"
             warnings.append(
-                f"Trap {label} has a time near the {limit} ({interval * analysis.decimation:.3g} s), "
-                "so its times and step may be biased. Sample faster, with more bandwidth."
+                f"Trap {label} has a time near the {limit}, so its times and step may be biased. "
+                "Sample faster, with more bandwidth."
             )
         if energies[trap] < FAINT_PULSE:
             warnings.append(
@@ -45,7 +47,7 @@ def trap_warnings(analysis: Analysis, order: Array, interval: float) -> list[str
         return [
             *warnings,
             f"The trace has {len(order) + 1} evenly spaced levels, and their {len(order)} traps cannot be told "
-            "apart: they are given one step and one pair of times. Only the sum of their states has meaning.",
+            "apart: they are given one step and one pair of times. Only the sum of their states is known.",
         ]
     return warnings + [
         f"Traps {label} and {label + 1} have nearly equal steps: the levels are sound, "
@@ -86,11 +88,27 @@ def background_warnings(analysis: Analysis, automatic: bool) -> list[str]:
     warnings = []
     if automatic and len(fit.chain) == MOST_TRAPS:
         warnings.append(f"The search stops at {MOST_TRAPS} traps; the trace may hold more.")
-    if fit.background.outliers > 2e-3 and not fit.background.jitter:
+    if not len(fit.chain) and analysis.hum is not None:
+        warnings.append("The trace has a periodic part. It was taken as hum, since traps switch at random.")
+    if not len(fit.chain) and analysis.decimation > 1:
+        warnings.append(
+            f"The trace is low-pass filtered over some {analysis.decimation} samples: "
+            "a trap whose times are not several times that would not show."
+        )
+    level, sigma = fit.level, fit.background.sigma
+    is_rounded = analysis.decimation > 1 or fit.background.jitter > 0
+    jumps = (
+        not len(fit.chain)
+        and np.abs(innovations(analysis.series.values, level, fit.background)).max() > 8 * sigma
+    )
+    if fit.background.outliers > (0.03 if is_rounded else 2e-3) or jumps:
         warnings.append(
             "The trace has spikes or jumps that no trap explains; they were set aside as outliers. "
-            "A trap faster than the sampling looks like this too."
+            "A trap faster than the sampling, or one that switches only once, looks like this too."
         )
+    baseline = [part.mean() for part in np.array_split(analysis.series.values - level, PARTS)]
+    if np.ptp(baseline) > np.abs(fit.chain.amplitudes).min(initial=np.inf):
+        warnings.append("The baseline is not stationary: it drifts by more than a step. See `background`.")
     if analysis.series.spread is not None:
         warnings.append("The noise is not stationary: its size changes along the trace.")
     return warnings

@@ -13,6 +13,7 @@ from noisewidgets.extract.hmm.scouting import Candidate
 from noisewidgets.extract.hmm.series import Series
 from noisewidgets.extract.hmm.training import Model, Trained, from_path
 from noisewidgets.extract.hmm.vetting import coincidence, twins
+from noisewidgets.physics.constants import Array
 
 
 def residual_of(series: Series, fit: Trained) -> Series:
@@ -21,9 +22,9 @@ def residual_of(series: Series, fit: Trained) -> Series:
         return series
     level = fit.level
     residual = series.values - level
-    if fit.background.edge.any():
+    if fit.background.is_rounded:
         edges = np.empty((N_EDGE, len(level)))
-        running_means(level, POLES[:N_EDGE], np.full(N_EDGE, level[0]), edges)
+        running_means(level, POLES[:N_EDGE], np.full(N_EDGE, level[0]), 1, edges)
         edges -= level
         residual -= np.linalg.lstsq(edges @ edges.T, edges @ (residual - residual.mean()))[0] @ edges
     return replace(series, values=residual)
@@ -35,22 +36,48 @@ def added(series: Series, fit: Trained, candidate: Candidate, rng: np.random.Gen
     path = fit.posterior.drawn + candidate.path(residual_of(series, fit), rng) * np.uint8(
         len(fit.chain.levels)
     )
-    return from_path(series, chain, path)
+    return from_path(series, chain, path, fit.background.is_rounded)
 
 
 def dropped(series: Series, fit: Trained, trap: int) -> Model:
-    """A trap with the same step, if there is one, takes over its transitions."""
+    """Each sample goes to the level nearest its own, so that a trap of the same step takes over."""
     chain = fit.chain.without(trap)
-    heirs = np.flatnonzero(np.delete(twins(fit)[trap], trap))
-    if len(heirs):
-        rates = chain.rates.copy()
-        rates[heirs] *= 1 + fit.transitions[trap] / (np.delete(fit.transitions, trap)[heirs].sum() + 1)
-        return Model(replace(chain, rates=rates), fit.background.forgetful())
-    path = chain.index(np.delete(fit.chain.states, trap, axis=1))[fit.posterior.drawn]
-    return from_path(series, chain, path)
+    state = chain.index(np.delete(fit.chain.states, trap, axis=1))
+    if twins(fit)[trap].sum() > 1:
+        occupancy = fit.posterior.counts.sum(axis=0)
+        misses = (
+            fit.chain.levels[:, None]
+            - chain.levels
+            - np.array([0, fit.chain.amplitudes[trap]])[:, None, None]
+        )
+        state = (
+            np.abs(misses[(np.abs(misses).min(axis=2) @ occupancy).argmin()]).argmin(axis=1).astype(np.uint8)
+        )
+    return from_path(
+        series, _recounted(chain, fit, state), state[fit.posterior.drawn], fit.background.is_rounded
+    )
 
 
-def regrouped(fit: Trained) -> Iterator[Model]:
+def _recounted(chain: Chain, fit: Trained, state: Array) -> Chain:
+    """`chain` with the rates that the fit's counts give, where `state` maps the fit's states to its own."""
+    member = np.eye(len(chain.levels))[state]
+    return chain.with_rates_from(member.T @ fit.posterior.counts @ member)
+
+
+def relevelled(series: Series, fit: Trained) -> Iterator[Model]:
+    """Behind a filter the first jump is only part of the step, and the background can take the rest.
+    This start has the steps that the levels give."""
+    if fit.background.predictor.sum() < 0.3:
+        return
+    path = fit.posterior.likeliest
+    design = np.column_stack([fit.chain.states, np.ones(len(fit.chain.levels))])
+    visits, sums = (np.bincount(path, weights, len(design)) for weights in (None, series.values))
+    amplitudes = np.linalg.lstsq((design.T * visits) @ design, design.T @ sums)[0][:-1]
+    if (amplitudes / fit.chain.amplitudes).max() > 1.25:
+        yield from_path(series, replace(fit.chain, amplitudes=amplitudes), path, rounded=True)
+
+
+def regrouped(series: Series, fit: Trained) -> Iterator[Model]:
     """Two traps that often switch together stand for one whose step is their sum or their difference."""
     shares = coincidence(fit) * ~twins(fit)
     if shares.max() < 0.25:
@@ -61,7 +88,7 @@ def regrouped(fit: Trained) -> Iterator[Model]:
     together = (fit.posterior.counts * moves[..., trap] * moves[..., other]).sum()
     amplitudes = np.abs(fit.chain.amplitudes)
     amplitudes[trap] = abs(amplitudes[trap] + np.sign(together) * amplitudes[other])
-    rates = np.repeat((fit.transitions[:, None] + 1) / len(fit.posterior.drawn), 2, axis=1)
+    rates = np.repeat((fit.transitions[:, None] + 1) / len(series), 2, axis=1)
     yield Model(Chain(amplitudes, rates), replace(fit.background, outliers=0.01).forgetful(pole=3))
 
 
@@ -69,10 +96,7 @@ def pooled(series: Series, fit: Trained) -> Model:
     """Equal traps with one step and one pair of rates."""
     chain = Chain(np.full(len(fit.chain), np.abs(fit.chain.amplitudes).mean()), fit.chain.rates, alike=True)
     state = chain.index(fit.chain.states ^ (fit.chain.amplitudes < 0))
-    member = np.eye(len(chain.levels))[state]
-    return from_path(
-        series, chain.with_rates_from(member.T @ fit.posterior.counts @ member), state[fit.posterior.drawn]
-    )
+    return from_path(series, _recounted(chain, fit, state), state[fit.posterior.drawn])
 
 
 def told_apart(fit: Trained) -> Model:
@@ -84,7 +108,7 @@ def told_apart(fit: Trained) -> Model:
 def stiffened(series: Series, fit: Trained) -> Iterator[Model]:
     """A quick background can hide a path that is off by a level, and lives on that path's errors in turn.
     These starts have none, and a slow one, to break out."""
-    if fit.background.predictor.sum() < 0.3:
+    if len(fit.chain) < 2 or fit.background.predictor.sum() < 0.3:
         return
     sigma = fit.background.sigma
     residual = np.sort((series.values - fit.level)[:: 1 + len(series) // 5000])
@@ -98,8 +122,7 @@ def with_exclusions(fit: Trained, exclusions: tuple[Exclusion, ...]) -> Model:
     chain = replace(fit.chain, exclusions=exclusions)
     distance = np.abs(fit.chain.levels[:, None] - chain.levels)
     distance += 1e-9 * (fit.chain.states[:, None] != chain.states).sum(axis=2)
-    member = np.eye(len(chain.levels))[distance.argmin(axis=1)]
-    return Model(chain.with_rates_from(member.T @ fit.posterior.counts @ member), fit.background)
+    return Model(_recounted(chain, fit, distance.argmin(axis=1)), fit.background)
 
 
 def possible_ties(fit: Trained) -> Iterator[Exclusion]:

@@ -32,9 +32,8 @@ def forward_backward(
 ) -> Posterior:
     """Memory is bounded: the trace is smoothed in pieces, each with a look ahead into the next."""
     n_states = len(chain.levels)
-    start = np.full(len(POLES), series.values[0])
-    start[_anchored(chain)] = series.values[:ANCHOR].mean()
-    whitened = apply_filter(series.values, *background.signal_filter, start=start)
+    age = _starting_age(chain, len(series))
+    whitened = apply_filter(series.values, *background.signal_filter, series.values[:age].mean(), age)
     whitened -= background.intercept
     whitened *= 1 / background.sigma
     scale = len(series) * np.log(background.sigma * np.sqrt(2 * np.pi))
@@ -83,7 +82,10 @@ def _smooth_white(
 def _smooth_coloured(
     whitened: Series, chain: Chain, background: Background, rng: np.random.Generator, into: Posterior
 ) -> float:
+    age = _starting_age(chain, len(whitened))
     model, means = _recursion_terms(chain, background)
+    if age > 1:
+        means[:] = chain.stationary @ means
     spread = np.empty(0) if whitened.spread is None else whitened.spread
     belief, total = chain.stationary.copy(), 0.0
     ends = np.zeros(min(len(whitened), TRELLIS_STEPS) + 1, dtype=np.int64)
@@ -95,7 +97,16 @@ def _smooth_coloured(
             whitened.tick()
             ahead = slice(done + held, run.stop)
             used, gained = forward(
-                whitened.values[ahead], spread[ahead], *model, belief, means, links, shares, ends, held
+                whitened.values[ahead],
+                spread[ahead],
+                *model,
+                belief,
+                means,
+                age + ahead.start,
+                links,
+                shares,
+                ends,
+                held,
             )
             total, held = total + gained, held + used
             keep = held if done + held == run.stop else held - held // 8
@@ -119,15 +130,16 @@ def _smooth_coloured(
     return total
 
 
-def _anchored(chain: Chain) -> Array:
-    """The running means that start from the mean level, not from the first sample. Evenly spaced levels would
-    otherwise fit a path that is one level off, and the background would hold it there."""
-    if not chain.alike or chain.rates[0].sum() * ANCHOR < 20:
-        return np.zeros(len(POLES), dtype=bool)
-    return POLES > 0.9
+def _starting_age(chain: Chain, n_samples: int) -> int:
+    """The first samples whose mean starts the background. Evenly spaced levels need many, matched to the mean
+    level: they would otherwise fit a path that is one level off, and the background would hold it there."""
+    length = min(ANCHOR, n_samples)
+    return length if chain.alike and chain.rates[0].sum() * length > 20 else 1
 
 
-def _recursion_terms(chain: Chain, background: Background) -> tuple[tuple, Array]:
+def _recursion_terms(
+    chain: Chain, background: Background
+) -> tuple[tuple[Array, float, Array, Array, Array, Array, float, float], Array]:
     """The model as `forward` takes it, in units of the noise, and the running means to start from."""
     levels = chain.levels / background.sigma
     lead, gains = background.level_filter
@@ -139,4 +151,4 @@ def _recursion_terms(chain: Chain, background: Background) -> tuple[tuple, Array
     # The beam must let through the first, unconvincing sample after the rarest transition.
     beam = min(3e-5, 0.02 * float(chain.rates.min()))
     terms = (levels, lead, POLES[used], gains[used], successors, branches, background.outliers, beam)
-    return terms, np.where(_anchored(chain)[used], chain.stationary @ levels, levels[:, None])
+    return terms, np.repeat(levels[:, None], len(used), axis=1)

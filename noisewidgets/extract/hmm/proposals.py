@@ -90,7 +90,7 @@ def _from_ladder(series: Series, most: int) -> Model | None:
 
 
 def _rungs(steps: Array) -> Array:
-    """The level of each value, from 0, following any drift; all 0 unless the levels form an unbroken ladder."""
+    """The level of each value, from 0, following any drift; all 0 unless they form an unbroken ladder."""
     turn = gaussian_filter1d(np.exp(2j * np.pi * steps), LADDER_BLOCK / 2, truncate=2.0)
     steps = steps - np.unwrap(np.angle(turn)) / (2 * np.pi)
     steps = np.clip(steps - np.rint(np.median(steps)) + 2 * MOST_TRAPS, 0, 4 * MOST_TRAPS - 0.4)

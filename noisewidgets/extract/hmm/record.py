@@ -13,7 +13,7 @@ from noisewidgets.physics.constants import Array
 LONGEST_BRIDGE = 2
 """Up to this many missing samples are bridged; more make a gap."""
 NOISE_FLOOR = 1e-3
-"""Of the rms: added to a trace that has no noise, whose likelihood would have no bound."""
+"""Of the steps: added to a trace that has no noise, whose likelihood would have no bound."""
 SURVEY = 2**16
 FEWEST_BLOCKS = 256
 """Averaging stops before it leaves fewer samples than this."""
@@ -94,7 +94,10 @@ def _check_clipping(record: Record) -> None:
     values = record.series.values
     survey = values[:: 1 + len(values) // SURVEY]
     counts = np.unique(survey, return_counts=True)[1]
-    if len(counts) < 8 or np.mean(values[1:SURVEY] == values[: len(values[1:SURVEY])]) > 0.9:
+    changes = np.abs(np.diff(values[:SURVEY]))
+    changes = changes[changes > 0]
+    # A trace with no noise rests on its levels, which are no rails.
+    if len(counts) < 8 or len(changes) < 0.1 * len(values[:SURVEY]) or np.median(changes) < 1e-3:
         return
     at_rails = sum(rail for rail, beside in (counts[:2], counts[:-3:-1]) if rail > 2 * beside + 5)
     if at_rails > 1e-3 * len(survey):
@@ -105,15 +108,11 @@ def _check_clipping(record: Record) -> None:
 
 
 def _dither(record: Record, rng: np.random.Generator) -> None:
-    """Blur values that repeat exactly: they come from a coarse digitiser, or from a trace with no noise."""
+    """Blur the codes of a coarse digitiser, and add a little noise to a trace that has next to none."""
     values = record.series.values
-    changes = np.diff(values[: 4 * SURVEY])
+    changes = np.diff(values[: 2 * SURVEY])
     moved = np.abs(changes) > 1e-9
-    if moved.mean() > 0.8:
-        return
-    # Rounded noise flickers between neighbouring codes; a trap with no noise stays a while.
-    flickers = np.count_nonzero(moved[1:] & moved[:-1] & (np.abs(changes[1:] + changes[:-1]) < 1e-9))
-    if flickers > 0.15 * moved.sum():
+    if 0 < moved.mean() < 0.8 and _is_rounded_noise(values[: 2 * SURVEY], changes, moved):
         code = float(np.abs(changes[moved]).min())
         values += code * rng.uniform(-0.5, 0.5, len(values))
         if moved.mean() < 0.55:
@@ -122,8 +121,28 @@ def _dither(record: Record, rng: np.random.Generator) -> None:
                 f"The digitiser's step, {abs(code * record.scale):.3g}, is coarse beside the noise: "
                 "traps no larger than it cannot be told from rounding."
             )
-    else:
+        return
+    jump = np.partition(np.abs(changes), -10)[-10]
+    bends = np.abs(np.diff(changes[:SURVEY]))
+    if moved.mean() < 0.5:
         values += NOISE_FLOOR * rng.standard_normal(len(values))
+    elif np.quantile(bends, 0.25) < 0.1 * NOISE_FLOOR * jump:
+        values += NOISE_FLOOR * jump * rng.standard_normal(len(values))
+
+
+def _is_rounded_noise(values: Array, changes: Array, moved: Array) -> bool:
+    """Rounded noise flickers between two codes or wanders over many; clean traps stay a while, and return."""
+    steps = changes[moved]
+    code = np.abs(steps).min()
+    if np.abs(steps / code - np.rint(steps / code)).mean() > 0.1 or code < 1e-5:
+        return False
+    n_codes = len(np.unique(np.rint((values - values[0]) / code)))
+    flickers = np.count_nonzero(moved[1:] & (np.abs(changes[1:] + changes[:-1]) < 1e-9)) > 0.15 * len(steps)
+    forgets = changes[1:] @ changes[:-1] < -0.3 * (changes @ changes)
+    wanders = np.count_nonzero(
+        np.abs(np.abs(steps[1:] + steps[:-1]) - 2 * code) + np.abs(np.diff(steps)) < code / 2
+    )
+    return bool((flickers and (forgets or n_codes > 3)) or (n_codes >= 5 and wanders > 0.1 * len(steps)))
 
 
 def oversampling(values: Array) -> int:
@@ -141,10 +160,9 @@ def oversampling(values: Array) -> int:
         # A running median passes over the lines of hum.
         power = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(power, 6, "edge"), 13), axis=1)
         peak = int(power.argmax())
-        if power[peak:].min() < power[peak] / 5:
-            cutoff = (peak + 1 + np.argmax(power[peak:] < power[peak] / 2)) / length
-            if cutoff * length > (16 if length == 256 else 8):
-                return max(1, min(round(0.6 / cutoff), len(values) // FEWEST_BLOCKS))
-        elif length == 256 and peak > 16:
+        if power[peak:].min() > power[peak] / 5:
             break
+        cutoff = int(peak + 1 + np.argmax(power[peak:] < power[peak] / 2))
+        if cutoff > (16 if length == 256 else 8):
+            return max(1, min(round(0.6 * length / cutoff), len(values) // FEWEST_BLOCKS))
     return 1

@@ -16,22 +16,29 @@ compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 
 @compiled
-def running_means(values: Array, poles: Array, means: Array, out: Array) -> None:
-    """out[k, t] is the mean of the values before t, forgetting by poles[k] a sample."""
+def running_means(values: Array, poles: Array, means: Array, age: int, out: Array) -> None:
+    """out[k, t] is the mean of the values before t, forgetting by poles[k] a sample.
+
+    `means` are of `age` samples so far. None remembers more than it has seen, or the noise on the first
+    sample would linger in the slow ones.
+    """
     for t in range(len(values)):
+        least = 1.0 / (age + t + 1)
         for k in range(len(poles)):
             out[k, t] = means[k]
-            means[k] = poles[k] * means[k] + (1.0 - poles[k]) * values[t]
+            means[k] += max(1.0 - poles[k], least) * (values[t] - means[k])
 
 
 @compiled
-def filter_means(values: Array, lead: float, poles: Array, gains: Array, means: Array, out: Array) -> None:
+def filter_means(
+    values: Array, lead: float, poles: Array, gains: Array, means: Array, age: int, out: Array
+) -> None:
     """out = lead * values + gains @ running means."""
     for t in range(len(values)):
-        total = lead * values[t]
+        total, least = lead * values[t], 1.0 / (age + t + 1)
         for k in range(len(poles)):
             total += gains[k] * means[k]
-            means[k] = poles[k] * means[k] + (1.0 - poles[k]) * values[t]
+            means[k] += max(1.0 - poles[k], least) * (values[t] - means[k])
         out[t] = total
 
 
@@ -49,6 +56,7 @@ def forward(
     beam: float,
     belief: Array,
     means: Array,
+    age: int,
     links: Array,
     shares: Array,
     ends: Array,
@@ -98,7 +106,7 @@ def forward(
                         mixed[j, k] += weight * means[i, k]
         for branch in range(first, count):
             shares[branch] = weights[branch - first] / arriving[links[branch, 1]]
-        most, norm = 0.0, 1.0 / total
+        most, norm, least = 0.0, 1.0 / total, 1.0 / (age + used + 1)
         for j in range(n_states):
             belief[j] = arriving[j] * norm
             if arriving[j] > 0.0:
@@ -106,7 +114,8 @@ def forward(
                     most, leader = arriving[j], j
                 scale = 1.0 / arriving[j]
                 for k in range(n_poles):
-                    means[j, k] = poles[k] * mixed[j, k] * scale + (1.0 - poles[k]) * levels[j]
+                    mean = mixed[j, k] * scale
+                    means[j, k] = mean + max(1.0 - poles[k], least) * (levels[j] - mean)
                     mixed[j, k] = 0.0
                 arriving[j] = 0.0
         product *= total

@@ -35,12 +35,12 @@ def _regressors(
         rows = np.empty((2 + n_traps + n_edges + n_poles, len(level)))
         rows[0], rows[-1] = 1.0, signal[piece] - level
         for k in range(n_traps):
-            filter_means(high[k][states], lead, poles, gains, trap_means[k], rows[1 + k])
+            filter_means(high[k][states], lead, poles, gains, trap_means[k], start + 1, rows[1 + k])
         if n_edges:
             edge = rows[1 + n_traps : 1 + n_traps + n_edges]
-            running_means(level, POLES[:n_edges], level_means, edge)
+            running_means(level, POLES[:n_edges], level_means, start + 1, edge)
             np.subtract(level, edge, out=edge)
-        running_means(rows[-1], POLES[:n_poles], means, rows[-1 - n_poles : -1])
+        running_means(rows[-1], POLES[:n_poles], means, start + 1, rows[-1 - n_poles : -1])
         yield piece, rows
 
 
@@ -87,10 +87,10 @@ def regress(
 ) -> tuple[Chain, Background, Array]:
     """One Gauss-Newton step for the amplitudes and filters, given a path. Also the amplitudes' variances.
 
-    Edges may be `rounded`, but only near the optimum: far from it, the edge terms stand in for the amplitudes.
+    Edges may be `rounded`, but only near the optimum: far from it, edge terms stand in for amplitudes.
     """
     n_traps, n_edges = len(chain.tied_states), N_EDGE * rounded
-    n_poles = max(N_EDGE, int(np.count_nonzero(10 / (1 - POLES) < len(signal))))
+    n_poles = max(N_EDGE, int(np.count_nonzero(len(signal) > 10 / (1 - POLES))))
     traps, edges, poles = np.split(1 + np.arange(n_traps + n_edges + n_poles), [n_traps, n_traps + n_edges])
     gram = np.zeros((poles[-1] + 2,) * 2)
     for piece, rows in _regressors(signal, path, chain, background, n_edges, n_poles):
@@ -101,7 +101,11 @@ def regress(
     gram[traps, traps] += 1e-3
     regression = _Regression(gram)
     # Doubt about when each step fell rounds the mean edge a little by itself: real rounding must be more.
-    if rounded and regression.worth(edges) < 30 + 0.3 * np.count_nonzero(path[1:] != path[:-1]):
+    # And no instrument makes the first jump larger than the step.
+    if rounded and (
+        regression.worth(edges) < 30 + 0.3 * np.count_nonzero(path[1:] != path[:-1])
+        or regression.coefficients[edges].sum() > 0.1
+    ):
         regression.drop_weak(edges, np.inf)
     regression.drop_weak(poles, np.log(len(signal)) + 2)
     variances, found = np.broadcast_to(regression.variances[traps], len(chain)), regression.coefficients

@@ -48,7 +48,7 @@ class Candidate(NamedTuple):
 
 def scout(residual: Series, rng: np.random.Generator) -> Iterator[Candidate]:
     """The best single trap of each time scale, the most promising first. An obvious one comes at once."""
-    found = []
+    found: list[Candidate] = []
     blocks, scale = residual, 1
     while scale == 1 or len(blocks) >= SHORTEST_WINDOW:
         span = _liveliest(blocks.values)

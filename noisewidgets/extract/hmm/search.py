@@ -183,9 +183,9 @@ class Search:
         return self._cleaned(window, trial) if trial.score > bar else fit
 
     def _cleaned(self, window: Series, fit: Trained, bar: float = -np.inf) -> Trained:
-        """The model less its artefacts. The work stops once the likelihood falls under `bar`."""
-        if len(fit.chain) > 1:
-            for start in (*moves.regrouped(fit), *moves.stiffened(window, fit)):
+        """The model out of its local optima and less its artefacts, as long as it stays above `bar`."""
+        for move in (moves.regrouped, moves.relevelled, moves.stiffened):
+            for start in move(window, fit):
                 trial = self._train(window, start, fit.score)
                 if trial.score > fit.score and self._n_false(trial) <= self._n_false(fit):
                     fit = trial

@@ -50,9 +50,11 @@ class Trained(NamedTuple):
         return self.chain.states[:, trap].take(self.posterior.drawn)
 
 
-def from_path(series: Series, chain: Chain, path: Array) -> Model:
+def from_path(series: Series, chain: Chain, path: Array, rounded: bool = False) -> Model:
     """The amplitudes and the background that suit a guessed path."""
-    chain, background, _ = regress(series.values, path, chain, Background(), None, rounded=False)
+    chain, background, _ = regress(series.values, path, chain, Background(), None, rounded)
+    if background.is_rounded:
+        chain, background, _ = regress(series.values, path, chain, background, None, rounded)
     innovation = innovations(series.values, chain.levels[path], background)
     return Model(chain, rescaled(innovation, background))
 
@@ -67,7 +69,7 @@ def maximise(
         innovations(series.values, level, background), level, background, series.spread
     )
     series.tick()
-    rounded = try_rounding or bool(background.edge.any())
+    rounded = try_rounding or background.is_rounded
     chain, background, variances = regress(
         series.values, posterior.drawn, chain, background, weights, rounded
     )

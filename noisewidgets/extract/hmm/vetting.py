@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noisewidgets.extract.hmm.background import apply_filter
+from noisewidgets.extract.hmm.background import SETTLED, apply_filter
 from noisewidgets.extract.hmm.training import Model, Trained
 from noisewidgets.physics.constants import Array
 
@@ -20,10 +20,13 @@ def penalty(n_samples: int) -> float:
 
 
 def surcharges(fit: Trained) -> Array:
-    """What each trap must gain besides. The background model is a little wrong on every sample, and a trap
-    that is not plain to see could live on that alone."""
+    """What each trap must gain besides. The model is a little wrong on every sample of the background and on
+    every rounded edge, and a trap could live on that alone."""
     faint = pulse_energies(fit.model) < CLEAR_PULSE_ENERGY
-    return np.where(faint, 0.1 * fit.transitions + 2e-4 * len(fit.posterior.drawn), 0.02 * fit.transitions)
+    own = np.where(faint, 0.1 * fit.transitions + 2e-4 * len(fit.posterior.drawn), 0.02 * fit.transitions)
+    sizes = np.abs(fit.chain.amplitudes)
+    is_rounded = fit.background.is_rounded or fit.background.jitter > 0
+    return own + 0.1 * is_rounded * ((sizes > sizes[:, None]) @ fit.transitions)
 
 
 def pulse_energies(model: Model) -> Array:
@@ -32,7 +35,7 @@ def pulse_energies(model: Model) -> Array:
     energies = []
     for amplitude, rate in zip(chain.amplitudes, chain.rates.max(axis=1), strict=True):
         length = int(min(max(1 / rate, 1), 1e5))
-        pulse = apply_filter(np.repeat([1.0, 0.0], length), *background.level_filter, start=0.0)
+        pulse = apply_filter(np.repeat([1.0, 0.0], length), *background.level_filter, start=0.0, age=SETTLED)
         energies.append(pulse @ pulse * (amplitude / background.sigma) ** 2)
     return np.array(energies)
 
@@ -60,12 +63,24 @@ def artefacts(fit: Trained, resolution: float) -> Array:
     """Which traps cannot be believed, whatever they gain."""
     sizes = np.abs(fit.chain.amplitudes)
     return (
-        (fit.chain.rates.sum(axis=1) > FASTEST_RATE)
+        (fit.chain.alike and _skips_levels(fit))
+        | (fit.chain.rates.sum(axis=1) > FASTEST_RATE)
         | (pulse_energies(fit.model) < LEAST_PULSE_ENERGY)
         | (fit.transitions < 1.5)
         | ((coincidence(fit) * (sizes > sizes[:, None])).sum(axis=1) > 0.5)
         | (sizes < resolution)
     )
+
+
+def _skips_levels(fit: Trained) -> bool:
+    """Steps of one and two units make the levels of three equal traps too, but often jump over one."""
+    rungs = fit.chain.states.sum(axis=1)
+    climb = np.abs(rungs - rungs[:, None])
+    seen, expected = (
+        steps[climb > 1].sum() / max(steps[climb > 0].sum(), 1e-300)
+        for steps in (fit.posterior.counts, fit.chain.stationary[:, None] * fit.chain.transition)
+    )
+    return bool(seen > expected + 0.1)
 
 
 def twins(fit: Trained) -> Array:
