@@ -106,8 +106,8 @@ _TC = Preset(
 
 _FDSOI = Preset(
     title="28 nm FD-SOI nMOS",
-    published="Gauthier et al. 2023: width, length, equivalent oxide thickness, V_DS, Ω, the step; N_t from its "
-    "S_Vfb with λ = 0.1 nm.",
+    published="Gauthier et al. 2023: width, length, equivalent oxide thickness, V_DS, Ω, the step; "
+    "N_t from its S_Vfb with λ = 0.1 nm.",
     assumed="A bulk model in place of the thin film, with its doping, threshold, mobility, θ and "
     "ideality; 300 K; the physical oxide; the trap.",
     device=Device(

@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import xarray as xr
 
+from noisewidgets.errors import InputError
 from noisewidgets.models.band_diagram import Bias
 from noisewidgets.models.gains import gains
 from noisewidgets.models.interface import interface_response
@@ -70,16 +71,28 @@ def frequencies(span: tuple[float, float], count: int = 120) -> Array:
     return np.geomspace(*span, count)
 
 
+MOST_DRAWN = 5000
 BIAS = ("device", "vgs", "vds", "temperature")
 _RECORD = ("seed", "sample_rate", "n_samples")
 _ADDED = ("white_noise", "flicker_noise", "drift", "hum")
 
 
+def draw_for_record(e: Settings, n_samples: int) -> xr.Dataset:
+    """The traps of the oxide's density that are slow enough to see, and switch within so many samples."""
+    window = 3 / e.sample_rate, n_samples / e.sample_rate
+    traps: xr.Dataset = e.oxide.draw(
+        e.device, vgs=e.vgs, vds=e.vds, temperature=e.temperature, window=window, seed=e.seed
+    )
+    if (count := traps.sizes["trap"]) > MOST_DRAWN:
+        raise InputError(
+            f"{count:,} traps switch in this gate, too many to draw live. Lower the area or N_t."
+        )
+    return traps
+
+
 @result(*BIAS, "oxide", *_RECORD)
 def drawn_traps(e: Settings) -> xr.Dataset:
-    """The traps of the oxide's density that are slow enough to see, and switch within the record."""
-    window = 3 / e.sample_rate, e.n_samples / e.sample_rate
-    return e.oxide.draw(e.device, vgs=e.vgs, vds=e.vds, temperature=e.temperature, window=window, seed=e.seed)
+    return draw_for_record(e, e.n_samples)
 
 
 @result(*BIAS, "traps", "reverse")

@@ -67,7 +67,7 @@ class FilePanel(View):
         return bar, self._drawer, self._status
 
     def open_file(self, path: Any) -> None:
-        """Open a path or an upload as the buttons do: with the preview, and any refusal in the status line."""
+        """Open a path or an upload as the buttons do: with a preview, and refusals in the status line."""
         from noisewidgets.widgets.panels.file_preview import FilePreview  # slow to import
 
         with self._reporting():

@@ -68,9 +68,10 @@ def error_bars(x: Any, y: Any, error: Any, colour: str, log: bool = False) -> Se
 
 
 def band(label: str, x: Array, low: Array, high: Array, colour: str) -> Series:
-    kept, low = high > 0, np.maximum(low, high * 1e-30)  # zero lies far below a log axis
+    """The area between two curves on a log axis, where the lower one is above zero."""
+    kept = low > 0
     outline = np.concatenate([x[kept], x[kept][::-1]]), np.concatenate([low[kept], high[kept][::-1]])
-    return Series(label, *outline, colour, "area", opacity=0.2, guide=True)
+    return Series(label if kept.any() else "", *outline, colour, "area", opacity=0.2, guide=True)
 
 
 def vertical(label: str, x: float, log: bool, colour: str = GREY) -> Series:

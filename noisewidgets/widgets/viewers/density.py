@@ -60,12 +60,7 @@ class DensityViewer(Viewer):
         spectra = [Series("mean", frequency, values(noise, "svg"), GREEN)]
         time, signal, summary, notes, trace = np.empty(0), np.empty(0), "", [], None
         try:
-            window = 3 / e.sample_rate, SAMPLES / e.sample_rate
-            traps = e.oxide.draw(e.device, vds=e.vds, window=window, seed=e.seed, **bias)
-            if traps.sizes["trap"] > 400:
-                raise InputError(
-                    f"{traps.sizes['trap']:,} traps switch here, too many to draw. Lower the area."
-                )
+            traps = results.draw_for_record(e, SAMPLES)
             trace = simulate_trace(traps, sample_rate=e.sample_rate, n_samples=SAMPLES, seed=e.seed)
         except InputError as refusal:
             notes.append(str(refusal))

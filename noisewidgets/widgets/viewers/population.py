@@ -131,7 +131,7 @@ class PopulationViewer(Viewer):
         means = [values(devices, name) for name in ("svg_geometric", "svg_mean")]
         series = [
             band("5 to 95 %", frequency, low, high, BLUE),
-            Series("simulated devices", frequency, spectra, GREY, width=0.7, opacity=0.55, guide=True),
+            Series("simulated devices", frequency, spectra, GREY, width=0.7, opacity=0.55),
             Series(("geometric mean", "arithmetic mean"), frequency, means, (INK, BLUE), width=2.4),
             *closed_form,
         ]

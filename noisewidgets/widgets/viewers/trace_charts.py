@@ -1,4 +1,4 @@
-"""The TraceViewer's pictures of a record: the trace and its histogram, a family of traces, each trap's state."""
+"""What the TraceViewer draws of a record: trace and histogram, a family of traces, each trap's state."""
 
 import dataclasses
 
