@@ -174,8 +174,12 @@ def _waveforms(
     state = np.zeros((n_rows, len(path)), dtype=np.int8)
     for row, trap in enumerate(order):
         state[row] = high[:, trap][path]
-    idealised, background = levels[path], record.on_trace(slow) * scale
-    noise = samples.values - idealised - background
+    slow *= scale
+    idealised, background = levels[path], record.on_trace(slow)
+    noise = samples.values - idealised
+    noise -= background
+    if record.place is not None:
+        noise = noise[np.isfinite(noise)]
     all_low = levels[0] - high[0] @ np.abs(fit.chain.amplitudes * scale)
     hum_rms = 0.0 if analysis.hum is None else _rms(analysis.hum) * abs(scale)
     return {
@@ -185,9 +189,7 @@ def _waveforms(
         "offset": variable((), all_low, samples.units, "level with every trap low"),
         "background_rms": variable((), _rms(background), samples.units, "rms of the background"),
         "hum_rms": variable((), hum_rms, samples.units, "rms of the hum and other tones"),
-        "noise_rms": variable(
-            (), _rms(noise[np.isfinite(noise)]), samples.units, "rms of the remaining noise"
-        ),
+        "noise_rms": variable((), _rms(noise), samples.units, "rms of the remaining noise"),
     }
 
 

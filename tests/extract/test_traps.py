@@ -68,6 +68,7 @@ BACKGROUNDS = {
     "rounded": lambda n: simulate([], n, white_noise=0.3, flicker_noise=0.3, resolution=1).signal.values,
     "spikes": lambda n: noise(n) + 30 * np.abs(noise(n, 1)) * (noise(n, 2) > 3),
     "unsteady": lambda n: noise(n) * (1.2 + np.sin(np.arange(n) / 5000)),
+    "rounded and filtered": lambda n: np.rint(4 * low_passed(noise(n), 0.02)),
     "flat": np.ones,
 }
 
@@ -88,6 +89,8 @@ def test_a_background_alone_is_no_trap(kind):
         {"resolution": 2},
         {"white_noise": 0},
         {"white_noise": 0.02, "bandwidth": 1500},
+        {"white_noise": 0, "bandwidth": 500},
+        {"white_noise": 0, "drift": 5},
     ],
     ids=str,
 )
@@ -246,6 +249,7 @@ def test_progress_rises_and_cancels():
         (noise(100), {"sample_rate": 1, "filled": "up"}, "filled"),
         (xr.DataArray(np.zeros((2, 100)), dims=("vgs", "time")), {}, "vgs"),
         (xr.DataArray(noise(100), coords={"time": -np.arange(100.0)}), {}, "rising"),
+        (xr.DataArray(noise(100), coords={"time": np.geomspace(1, 1e4, 100)}), {}, "evenly"),
         (xr.DataArray(noise(100), coords={"time": np.arange(100.0)}), {"sample_rate": 5}, "contradicts"),
     ],
 )

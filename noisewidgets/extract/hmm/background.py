@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from noisewidgets.extract.hmm.recursions import TAIL_HEIGHT, TAIL_WIDTH, filter_means
+from noisewidgets.extract.hmm.series import PIECE
 from noisewidgets.physics.constants import Array
 
 POLES = np.array([0.0, -0.5, 0.5, 0.8, *(1 - 1 / (15 * 3.5 ** np.arange(10)))])
@@ -112,9 +113,10 @@ def weigh(
     innovation: Array, level: Array, background: Background, spread: Array | None
 ) -> tuple[Array, Background]:
     """Each sample's weight in the regression, and one EM step for the distribution of the innovations."""
-    squares = np.square(
-        innovation / (background.sigma * (1.0 if spread is None else spread)), dtype=np.float32
-    )
+    squares = np.multiply(innovation, 1 / background.sigma, dtype=np.float32)
+    if spread is not None:
+        squares /= spread
+    squares *= squares
     edges = np.flatnonzero(level[1:] != level[:-1]) + 1
     steps = ((level[edges] - level[edges - 1]) / background.sigma) ** 2
     excess = np.minimum(squares[edges], 9 + steps) - 1
@@ -122,10 +124,16 @@ def weigh(
     jitter = excess.sum() / steps.sum() if excess.sum() > 4 * np.sqrt(2 * len(edges)) else 0.0
     widening = 1 + background.jitter * steps
     squares[edges] /= widening
-    core, tail = densities(squares, background.outliers)
-    stray = tail / (core + tail)
-    weights = 1 - stray + stray * 2 / (TAIL_WIDTH**2 + squares)
-    sigma = background.sigma * np.sqrt(np.mean(weights * squares, dtype=float))
+    weights, strays, weighted = np.empty_like(squares), 0.0, 0.0
+    for piece in (slice(start, start + PIECE) for start in range(0, len(squares), PIECE)):
+        core, tail = densities(squares[piece], background.outliers)
+        stray = tail / (core + tail)
+        weights[piece] = 1 - stray + stray * 2 / (TAIL_WIDTH**2 + squares[piece])
+        strays, weighted = (
+            strays + float(stray.sum()),
+            weighted + float((weights[piece] * squares[piece]).sum()),
+        )
+    sigma = background.sigma * np.sqrt(weighted / len(squares))
     weights[edges] /= widening
     if spread is not None:
         weights /= spread**2
@@ -133,7 +141,7 @@ def weigh(
         background,
         sigma=max(float(sigma), LEAST_SIGMA),
         jitter=min(float(jitter), MOST_JITTER),
-        outliers=min(max(float(stray.mean()), LEAST_OUTLIERS), MOST_OUTLIERS),
+        outliers=min(max(strays / len(squares), LEAST_OUTLIERS), MOST_OUTLIERS),
     )
 
 

@@ -46,8 +46,8 @@ def trap_warnings(analysis: Analysis, order: Array, interval: float) -> list[str
     if fit.chain.alike:
         return [
             *warnings,
-            f"The trace has {len(order) + 1} evenly spaced levels, and their {len(order)} traps cannot be told "
-            "apart: they are given one step and one pair of times. Only the sum of their states is known.",
+            f"The trace has {len(order) + 1} evenly spaced levels, and their traps cannot be told apart: "
+            "they are given one step and one pair of times. Only their summed state is known.",
         ]
     return warnings + [
         f"Traps {label} and {label + 1} have nearly equal steps: the levels are sound, "

@@ -28,17 +28,17 @@ def find_hum(series: Series, sample_rate: float) -> Array | None:
             int
         )
         for piece in map(slice, cuts[:-1], cuts[1:]):
-            if (rest := _without_lines(series.window(piece), sample_rate)) is not None:
+            if (rest := _without_lines(series.window(piece), sample_rate, len(series))) is not None:
                 hum = np.zeros(len(series)) if hum is None else hum
                 hum[piece] = series.values[piece] - rest
     return hum
 
 
-def _without_lines(series: Series, sample_rate: float) -> Array | None:
+def _without_lines(series: Series, sample_rate: float, n_searched: int) -> Array | None:
     """Take out the strongest lines, round after round: a wandering tone goes as several close ones."""
     rest = series.values
     for _ in range(ROUNDS if len(series) >= 2 * BAND else 0):
-        if not (lines := _find_lines(rest, sample_rate)):
+        if not (lines := _find_lines(rest, sample_rate, n_searched)):
             break
         for frequency in lines:
             series.tick()
@@ -46,18 +46,21 @@ def _without_lines(series: Series, sample_rate: float) -> Array | None:
     return None if rest is series.values else rest
 
 
-def _find_lines(values: Array, sample_rate: float) -> list[float]:
-    """Frequencies, in cycles a sample, where the Hann periodogram stands far above its surroundings."""
+def _find_lines(values: Array, sample_rate: float, n_searched: int) -> list[float]:
+    """Frequencies, in cycles a sample, where the Hann periodogram stands far above its surroundings.
+
+    The bar rises with `n_searched`, the length of the whole trace, to keep false lines rare in all of it.
+    """
     n = fft.prev_fast_len(len(values), real=True)
     plain = fft.rfft(values[:n].astype(np.float32))
     plain[0] = 0
     size = np.zeros(len(plain), dtype=np.float32)
     size[1:-1] = np.abs(2 * plain[1:-1] - plain[2:] - plain[:-2])
-    # A cheap first sieve; the lowest band is too steep for it.
+    # A cheap first sieve. The lowest band is steep, so there a bin is set against its close neighbours.
     bands = size[: len(size) // BAND * BAND].reshape(-1, BAND)
     typical = np.repeat(bands.mean(axis=1), BAND)
     typical = np.pad(typical, (0, len(size) - len(typical)), mode="edge")
-    typical[:BAND] = 0
+    typical[:BAND] = np.convolve(size[: BAND + 8], np.full(17, 0.8 / 17), mode="same")[:BAND]
     bins = np.flatnonzero(size[:-2] > 3 * typical[:-2])
     bins = bins[(bins >= 3) & (size[bins] >= size[bins - 1]) & (size[bins] > size[bins + 1])]
     lines = []
@@ -70,7 +73,7 @@ def _find_lines(values: Array, sample_rate: float) -> list[float]:
         reach = min(max(peak // 2, 8), BAND)
         around = np.r_[size[max(peak - reach, 1) : peak - 1], size[peak + 2 : peak + reach + 1]]
         # The chance that noise passes is about exp(-surprise); a median of few bins is itself uncertain.
-        surprise = 6 + np.log(14 + 30 * n / sample_rate if is_mains else n)
+        surprise = 6 + np.log(n_searched * (14 / n + min(30 / sample_rate, 1) if is_mains else 1))
         spare = len(around) / 4
         needed = spare * np.expm1(surprise / spare) * np.median(around) ** 2 / np.log(2)
         if centre**2 > needed:

@@ -11,6 +11,8 @@ from noisewidgets.extract.hmm.recursions import backward, backward_two, forward,
 from noisewidgets.extract.hmm.series import Series
 from noisewidgets.physics.constants import Array
 
+BEAM = 1e-4
+"""Branches lighter than this share of the best are dropped."""
 ANCHOR = 2000
 PLAIN_STEPS = 2**14
 TRELLIS_STEPS = 2**16
@@ -147,8 +149,9 @@ def _recursion_terms(
     successors = np.argsort(-chain.transition, axis=1)
     branches = np.empty((*successors.shape, 2))
     branches[..., 0] = chain.transition[np.arange(len(levels))[:, None], successors]
+    successors = successors.astype(np.uint8)
     branches[..., 1] = (1 + background.jitter * (levels[successors] - levels[:, None]) ** 2) ** -0.5
     # The beam must let through the first, unconvincing sample after the rarest transition.
-    beam = min(3e-5, 0.02 * float(chain.rates.min()))
+    beam = min(BEAM, 0.02 * float(chain.rates.min()))
     terms = (levels, lead, POLES[used], gains[used], successors, branches, background.outliers, beam)
     return terms, np.repeat(levels[:, None], len(used), axis=1)

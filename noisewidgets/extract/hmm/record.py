@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
-from noisewidgets.extract.hmm.series import Series
+from noisewidgets.extract.hmm.series import PIECE, Series
 from noisewidgets.extract.samples import Samples
 from noisewidgets.physics.constants import Array
 
@@ -14,6 +14,8 @@ LONGEST_BRIDGE = 2
 """Up to this many missing samples are bridged; more make a gap."""
 NOISE_FLOOR = 1e-3
 """Of the steps: added to a trace that has no noise, whose likelihood would have no bound."""
+FILTERED_FLOOR = 0.02
+"""The same for a filtered trace, as a share of its rms."""
 SURVEY = 2**16
 FEWEST_BLOCKS = 256
 """Averaging stops before it leaves fewer samples than this."""
@@ -79,14 +81,24 @@ def _close_gaps(samples: Samples) -> tuple[Array, Array, Array | None, list[str]
 def _without_spikes(values: Array) -> tuple[Array, int]:
     """Replace lone samples that stand out by more than any lasting jump: they would upset the predictor."""
     padded = np.concatenate([values[2:3], values, values[-3:-2]])
-    before, after = padded[:-2], padded[2:]
-    median = np.minimum(before, after)
-    np.maximum(median, np.minimum(np.maximum(before, after), values), out=median)
-    jumps = median[2:] - median[:-2]
-    limit = 1.5 * max(jumps.max(), -jumps.min())
-    spikes = np.abs(values - median) > limit
-    count = int(np.count_nonzero(spikes))
-    return (np.where(spikes, median, values) if count else values), count
+    pieces = range(0, len(values), PIECE)
+    limit, excursions = 0.0, []
+    for start in pieces:
+        median = _median_of_three(padded[start : start + PIECE + 4])
+        limit = max(limit, 1.5 * float(np.abs(median[2:] - median[:-2]).max(initial=0.0)))
+        excursions.append(np.abs(values[start : start + PIECE] - median[:PIECE]).max())
+    count = 0
+    for start in np.array(pieces)[np.array(excursions) > limit]:
+        values = values if count else values.copy()
+        piece, median = values[start : start + PIECE], _median_of_three(padded[start : start + PIECE + 2])
+        spikes = np.abs(piece - median) > limit
+        piece[spikes], count = median[spikes], count + int(spikes.sum())
+    return values, count
+
+
+def _median_of_three(values: Array) -> Array:
+    before, after = values[:-2], values[2:]
+    return np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), values[1:-1]))
 
 
 def _check_clipping(record: Record) -> None:
@@ -124,10 +136,10 @@ def _dither(record: Record, rng: np.random.Generator) -> None:
         return
     jump = np.partition(np.abs(changes), -10)[-10]
     bends = np.abs(np.diff(changes[:SURVEY]))
-    if moved.mean() < 0.5:
-        values += NOISE_FLOOR * rng.standard_normal(len(values))
-    elif np.quantile(bends, 0.25) < 0.1 * NOISE_FLOOR * jump:
-        values += NOISE_FLOOR * jump * rng.standard_normal(len(values))
+    if moved.mean() < 0.5 or np.quantile(bends, 0.25) < 0.1 * NOISE_FLOOR * jump:
+        # Filtered edges are modelled less exactly than sharp ones, and need more cover.
+        floor = FILTERED_FLOOR if oversampling(values) > 1 else NOISE_FLOOR * (jump if jump > 1e-9 else 1.0)
+        values += floor * rng.standard_normal(len(values))
 
 
 def _is_rounded_noise(values: Array, changes: Array, moved: Array) -> bool:

@@ -75,14 +75,14 @@ def forward(
     arriving, mixed = np.zeros(n_states), np.zeros((n_states, n_poles))
     weights = np.zeros(n_states * n_states)
     log_likelihood, product, leader, used = 0.0, 1.0, 0, 0
-    count = ends[step]
+    count, alive, n_alive = ends[step], np.zeros(n_states + 1, dtype=np.uint8), n_states
+    for i in range(n_states):
+        alive[i] = i
     while used < len(whitened) and count + len(weights) <= len(shares) and step + 1 < len(ends):
         first, floor, total = count, 0.0, 0.0
         sharpness = 1.0 / spread[used] if len(spread) else 1.0
-        for turn in range(n_states):
-            i = leader + turn if leader + turn < n_states else leader + turn - n_states
-            if belief[i] <= floor:
-                continue
+        for turn in range(n_alive):
+            i = alive[turn]
             rest = whitened[used]
             for k in range(n_poles):
                 rest -= gains[k] * means[i, k]
@@ -92,11 +92,15 @@ def forward(
                     break
                 j, precision = successors[i, rank], branches[i, rank, 1]
                 square = ((rest - lead * levels[j]) * precision * sharpness) ** 2
+                # Most branches fail this bound on their weight, which needs no exponential.
+                if square > 4.0 and prior * tail <= floor and prior <= floor * (1.0 + square / 32.0) ** 16:
+                    continue
                 density = tail / (1.0 + square / TAIL_WIDTH**2)
                 if square < 60.0:
                     density += core * math.exp(-0.5 * square)
                 weight = prior * precision * density
                 if weight > floor:
+                    leader = j if beam * weight > floor else leader
                     floor = max(floor, beam * weight)
                     links[count, 0], links[count, 1], weights[count - first] = i, j, weight
                     count += 1
@@ -106,18 +110,20 @@ def forward(
                         mixed[j, k] += weight * means[i, k]
         for branch in range(first, count):
             shares[branch] = weights[branch - first] / arriving[links[branch, 1]]
-        most, norm, least = 0.0, 1.0 / total, 1.0 / (age + used + 1)
-        for j in range(n_states):
-            belief[j] = arriving[j] * norm
+        least = 1.0 / (age + used + 1)
+        for j in range(n_states if n_poles else 0):
             if arriving[j] > 0.0:
-                if arriving[j] > most:
-                    most, leader = arriving[j], j
                 scale = 1.0 / arriving[j]
                 for k in range(n_poles):
-                    mean = mixed[j, k] * scale
+                    mean, mixed[j, k] = mixed[j, k] * scale, 0.0
                     means[j, k] = mean + max(1.0 - poles[k], least) * (levels[j] - mean)
-                    mixed[j, k] = 0.0
-                arriving[j] = 0.0
+        # List the states that are left, the leader first to set the floor. An `if` would be mispredicted.
+        n_alive, norm = 1, 1.0 / total
+        alive[0] = leader
+        for j in range(n_states):
+            belief[j], alive[n_alive] = arriving[j] * norm, j
+            n_alive += (arriving[j] > 0.0) & (j != leader)
+            arriving[j] = 0.0
         product *= total
         if product < 1e-150:
             log_likelihood, product = log_likelihood + math.log(product), 1.0

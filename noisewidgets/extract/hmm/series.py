@@ -8,6 +8,9 @@ import numpy as np
 
 from noisewidgets.physics.constants import Array
 
+PIECE = 2**14
+"""Samples worked on at a time, so that the intermediate arrays stay in the processor's cache."""
+
 
 @dataclass(frozen=True)
 class Series:

@@ -10,6 +10,7 @@ FASTEST_RATE = 1.5
 """Of both rates together, a sample: past it, one sample says almost nothing of the next."""
 LEAST_PULSE_ENERGY = 6.0
 CLEAR_PULSE_ENERGY = 50.0
+RISE_SURVEY = 2**20
 NEAR = 2
 """Transitions this many samples apart or less coincide."""
 
@@ -107,7 +108,7 @@ def suspects(fit: Trained) -> Array:
 def rise_time(values: Array, fit: Trained) -> int:
     """The samples that the mean edge of the largest trap takes from 15 % to 85 %; 0 if noise hides it."""
     trap = int(np.abs(fit.chain.amplitudes).argmax())
-    states = fit.chain.states[:, trap][fit.posterior.likeliest]
+    states = fit.chain.states[:, trap].take(fit.posterior.likeliest[:RISE_SURVEY])
     edges = np.flatnonzero(states[1:] != states[:-1]) + 1
     dwells = np.diff(edges, prepend=0, append=len(states))
     clearance = np.minimum(dwells[:-1], dwells[1:])

@@ -34,14 +34,25 @@ def peer_of(chain):
 def test_matches_hmmlearn_across_pieces_and_gaps(n_traps, monkeypatch):
     monkeypatch.setattr(posterior, "TRELLIS_STEPS", 1000)
     monkeypatch.setattr(posterior, "PLAIN_STEPS", 1000)
+    monkeypatch.setattr(posterior, "BEAM", 1e-12)
     chain = chain_of(n_traps)
     values = peer_of(chain).sample(6000, random_state=0)[0]
     score, states = peer_of(chain).score_samples(values, lengths=[2500, 3500])
     series = Series(values[:, 0], breaks=np.array([2500]))
     found = posterior.forward_backward(series, chain, WHITE, np.random.default_rng(0))
-    assert found.log_likelihood == pytest.approx(score, abs=1.0)
+    assert found.log_likelihood == pytest.approx(score, abs=0.01)
     assert np.mean(found.likeliest == states.argmax(axis=1)) > 0.999
     np.testing.assert_allclose(found.counts.sum(axis=0), states.sum(axis=0), atol=0.5)
+
+
+def test_dropping_light_branches_costs_little():
+    """Two of these levels are half a standard deviation apart, which is the hard case."""
+    chain = chain_of(3)
+    values = peer_of(chain).sample(20_000, random_state=2)[0]
+    score, states = peer_of(chain).score_samples(values)
+    found = posterior.forward_backward(Series(values[:, 0]), chain, WHITE, np.random.default_rng(0))
+    assert 0 <= score - found.log_likelihood < 1e-3 * len(values)
+    assert np.mean(found.likeliest == states.argmax(axis=1)) > 0.99
 
 
 @pytest.mark.parametrize("background", [WHITE, replace(WHITE, jitter=1e-9)], ids=["plain", "general"])
