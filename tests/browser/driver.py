@@ -88,7 +88,11 @@ class Server:
 
     def __exit__(self, *_):
         self.process.terminate()
-        self.process.wait(60)
+        try:
+            self.process.wait(15)
+        except subprocess.TimeoutExpired:  # Jupyter can hang on a kernel that was still starting
+            self.process.kill()
+            self.process.wait()
 
 
 class Lab:

@@ -79,3 +79,4 @@ def test_binders_workspace_lands_on_the_first_tutorial(lab, monkeypatch):
     )
     lab.page.goto(lab.server.url("lab"))
     assert "One trap" in lab.page.locator(".jp-Notebook h1").first.inner_text()
+    lab.wait_until_idle()

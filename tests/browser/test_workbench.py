@@ -89,7 +89,7 @@ def test_measured_files(lab, shared_data):
     path.press("Enter")
     lab.page.wait_for_selector("text=100,000 samples at 10 kHz")
     lab.press("Extract")
-    cells = lab.page.locator(".nw-viewer .nw-table td")
+    cells = lab.page.locator(".nw-viewer .nw-table td:visible")
     cells.first.wait_for(timeout=240_000)  # the first use compiles
     _, step, low, high, _ = cells.all_inner_texts()
     assert (low[-2:], high[-2:]) == ("ms", "µs")
