@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from noisewidgets.errors import check_choice
 from noisewidgets.models.parameters import Parameters, check_type, parameter
-from noisewidgets.quantities import CM2, MEV, NM, Quantity, Sweepable
+from noisewidgets.quantities import CM2, MEV, NM, PV_S, Quantity, Sweepable
 from noisewidgets.units import cm, nm
 
 KINDS = ("acceptor", "donor")
@@ -48,8 +48,8 @@ class Trap(Parameters):
         Quantity("cross-section prefactor", "m^2", 1e-40, 1e-14, CM2), 2e-17 * cm**2
     )
     kind: str = "acceptor"
-    k1: Sweepable = parameter(Quantity("scattering coefficient k1", "V s", -1e-8, 1e-8), 0.0)
-    k2: Sweepable = parameter(Quantity("scattering coefficient k2", "V s", -1e-8, 1e-8), 0.0)
+    k1: Sweepable = parameter(Quantity("scattering coefficient k1", "V s", -1e-8, 1e-8, PV_S), 0.0)
+    k2: Sweepable = parameter(Quantity("scattering coefficient k2", "V s", -1e-8, 1e-8, PV_S), 0.0)
     entropy: Sweepable = parameter(Quantity("emission entropy ΔS/k", "1", -30, 30), 0.0)
     name: str = ""
     requires: str = ""

@@ -136,7 +136,7 @@ class FilePanel(View):
         replace = kit.make(
             widgets.Checkbox, description="replace", indent=False, tooltip="Replace a file of this name"
         )
-        outcome = kit.make(widgets.Label)
+        outcome = kit.make(widgets.Label, "nw-outcome")
 
         def products() -> dict[str, str]:
             return {

@@ -52,7 +52,11 @@ class TrapEditor(View):
         taken = set(trap_names(experiment.traps))
         name = next(name for number in count(len(taken) + 1) if (name := f"trap {number}") not in taken)
         place = len(experiment.traps)
-        depth = round(min(experiment.device.tox / nm, 3) * (0.2 + 0.17 * (place % 5)), 2) * nm
+        depths = [
+            round(min(experiment.device.tox / nm, 3.5) * tenths / 10, 2) * nm for tenths in range(1, 10)
+        ]
+        others = [trap.depth for trap in experiment.traps[-8:]]
+        depth = max(depths, key=lambda depth: min((abs(depth - other) for other in others), default=0))
         tau = 30 * 3 ** (place % 4) / experiment.sample_rate
         trap = with_times(
             Trap(name=name, depth=depth), experiment.device, results.bias(experiment), tau, tau, None
@@ -81,9 +85,17 @@ class TrapEditor(View):
         self._diagram: BandDiagram | None = None
 
         def wants_density() -> bool:
-            return experiment.linked or not experiment._topics.isdisjoint({"population", "density"})
+            return experiment.linked or not experiment._topics.issubset(_SINGLE_TRAPS)
 
         return [
+            fold(
+                self,
+                "Interface states",
+                sliders(self, "states.dit", "states.sigma", "states.capture"),
+                ["capacitor"],
+                True,
+                lambda: not experiment.linked,
+            ),
             fold(self, "Oxide trap density", self._density_controls, _EVERYWHERE, True, wants_density),
             fold(
                 self,
@@ -94,14 +106,6 @@ class TrapEditor(View):
                 lambda: bool(experiment._topics),
             ),
             fold(self, "Traps", self._trap_controls, _SINGLE_TRAPS, opened=True),
-            fold(
-                self,
-                "Interface states",
-                sliders(self, "states.dit", "states.sigma", "states.capture"),
-                ["capacitor"],
-                True,
-                lambda: not experiment.linked,
-            ),
             self._status,
         ]
 

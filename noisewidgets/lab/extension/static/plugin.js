@@ -87,7 +87,9 @@ export async function createPlugins(shared) {
       execute: reported(() => newWorkbench(browser.model.path, opening(chosen().name))),
     });
     app.contextMenu.addItem({ command: "noisewidgets:open", selector: ".jp-DirListing-item", rank: 2 });
-    for (const name of Object.keys(icons)) tiles?.add({ command: `noisewidgets:${name}`, category: "noisewidgets" });
+    Object.keys(icons).forEach((name, rank) =>
+      tiles?.add({ command: `noisewidgets:${name}`, category: "noisewidgets", categoryRank: 10, rank }),
+    );
     tracker.widgetAdded.connect((_, panel) => void startIfOurs(panel).catch(console.warn));
   }
 
