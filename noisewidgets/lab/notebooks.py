@@ -8,13 +8,13 @@ from noisewidgets.course.sources import notebooks_folder
 from noisewidgets.errors import InputError
 
 
-def copy_notebooks(folder: str | os.PathLike[str], part: str = "") -> tuple[list[Path], list[Path]]:
-    """Copy all notebooks, or the one file or subfolder `part`. Returns the files written, and those kept."""
+def copy_notebooks(folder: str | os.PathLike[str], *parts: str) -> tuple[list[Path], list[Path]]:
+    """Copy all notebooks, or these files and subfolders. Returns the files written, and those kept."""
     source = notebooks_folder()
     written, kept = [], []
     for notebook in sorted(source.rglob("*.ipynb")):
         relative = notebook.relative_to(source)
-        if ".ipynb_checkpoints" in relative.parts or part not in ("", relative.parts[0]):
+        if ".ipynb_checkpoints" in relative.parts or (parts and relative.parts[0] not in parts):
             continue
         target = Path(folder).expanduser() / relative
         if os.path.lexists(target):

@@ -30,6 +30,7 @@ class Preset:
     nt: float = 3e17 / cm**3
     omega: float = 0.0
     step: float = 1.0
+    tunnelling_length: float = 0.1 * nm
     physical_tox: float | None = None  # where the device has an equivalent thickness
     topic: str = "telegraph"
 
@@ -153,7 +154,7 @@ _CAPACITOR = Preset(
 _NANOWIRE = Preset(
     title="III-V nanowire at RF",
     published="Hellenbrand et al. 2020, Table 1: every RF element, the bias and the threshold; the 5 nm "
-    "oxide.",
+    "oxide; λ.",
     assumed="Width and length, within the paper's ranges; the oxide's permittivity; N_t. Outside the RF "
     "views the channel is silicon, with an assumed doping and trap.",
     device=Device(width=20 * um, length=0.15 * um, tox=5 * nm, permittivity=14, doping=1e17 / cm**3, vth=0.1),
@@ -164,6 +165,7 @@ _NANOWIRE = Preset(
     sample_rate=2e5,
     white_noise=2e-6,
     nt=1e19 / cm**3,
+    tunnelling_length=0.13 * nm,
     topic="rf",
 )
 

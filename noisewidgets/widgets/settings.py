@@ -103,7 +103,12 @@ def preset_settings(name: str) -> dict[str, Any]:
         **{key: getattr(preset, key) for key in ("device", "traps", "vgs", "vds", "temperature", "step")},
         "states": InterfaceStates(),
         "rf": RFModel.preset("iii-v-nanowire"),
-        "oxide": OxideTraps(nt=preset.nt, omega=preset.omega, thickness=preset.physical_tox),
+        "oxide": OxideTraps(
+            nt=preset.nt,
+            omega=preset.omega,
+            thickness=preset.physical_tox,
+            tunnelling_length=preset.tunnelling_length,
+        ),
         "cs": 0.01,
         "band_bending": 8.1,
         "step_spread": 0.5,

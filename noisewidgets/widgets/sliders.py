@@ -66,6 +66,9 @@ def slider(
     def moved(value: float) -> None:
         nonlocal shown, is_moving
         if any(map(made.is_near, sent)):
+            if not made.is_near(sent[-1]):  # the echo of an older value has just put the slider back
+                shown = None
+                view._follow()
             return
         sent.clear()
         shown, is_moving = None, True

@@ -13,7 +13,7 @@ from noisewidgets.errors import InputError
 from noisewidgets.models.parameters import check_type
 from noisewidgets.widgets.experiment import Experiment
 from noisewidgets.widgets.kit import Kit
-from noisewidgets.widgets.plotting.text import to_html
+from noisewidgets.widgets.plotting.text import to_html, typeset
 
 logger = logging.getLogger("noisewidgets")
 
@@ -35,7 +35,7 @@ def explain(error: Exception) -> str:
 
 def status_html(error: str, summary: str = "", warnings: Sequence[str] = ()) -> str:
     lines = [("nw-error", "✖ ", error), ("nw-summary", "", summary)]
-    lines += [("nw-warning", "⚠ ", warning) for warning in dict.fromkeys(warnings)]
+    lines += [("nw-warning", "⚠ ", typeset(warning)) for warning in dict.fromkeys(warnings)]
     return "".join(f'<div class="{kind}">{mark}{to_html(text)}</div>' for kind, mark, text in lines if text)
 
 

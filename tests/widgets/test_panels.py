@@ -77,6 +77,9 @@ def test_a_slider_does_not_round_what_code_has_set():
     assert steps == pytest.approx(round(steps), abs=1e-6)
     slider.value *= 1 + 1e-9  # what the browser sends back
     assert panel.experiment.device.tox == 7.77777 * nm
+    panel.experiment.set("device.tox", 9 * nm)
+    slider.value = 7.77777 * (1 + 1e-9)  # the same, but late
+    assert (panel.experiment.device.tox, slider.value) == (9 * nm, pytest.approx(9))
 
 
 @pytest.mark.parametrize(

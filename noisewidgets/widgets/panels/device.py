@@ -9,7 +9,7 @@ from traitlets import Bool
 from noisewidgets.models.presets import PRESETS
 from noisewidgets.widgets.fields import button, fold, menu
 from noisewidgets.widgets.kit import show
-from noisewidgets.widgets.plotting.text import to_html
+from noisewidgets.widgets.plotting.text import to_html, typeset
 from noisewidgets.widgets.sliders import sliders
 from noisewidgets.widgets.view import View
 
@@ -112,7 +112,8 @@ class DevicePanel(View):
     def _redraw(self) -> None:
         preset = PRESETS.get(self.experiment.preset)
         self._origin.value = (
-            f"<b>Published.</b> {to_html(preset.published)}<br><b>Assumed.</b> {to_html(preset.assumed)}"
+            f"<b>Published.</b> {to_html(typeset(preset.published))}<br>"
+            f"<b>Assumed.</b> {to_html(typeset(preset.assumed))}"
             if preset
             else "This device is your own."
         )

@@ -60,6 +60,11 @@ def to_html(text: str) -> str:
     return SUBSCRIPT.sub(r'<span class="nw-sub">\1</span>', html.escape(text))
 
 
+def typeset(sentence: str) -> str:
+    """A model's plain sentence with its symbols, such as V_DS and τ_c, marked as subscripted."""
+    return re.sub(r"(?<![\w/])([τCDEGINSVgt])_([A-Za-z]{1,2})(?!\w)", r"\1_{\2}", sentence.replace("`", ""))
+
+
 def to_plain(text: str) -> str:
     return SUBSCRIPT.sub(r"_\1", text)
 

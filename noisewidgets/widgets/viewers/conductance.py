@@ -208,7 +208,7 @@ def _summary(response: xr.Dataset) -> str:
         values(response, name).item() for name in ("tau", "peak_frequency", "flicker_low", "flicker_high")
     )
     charge = number(values(response, "fixed_charge") * cm**2, "cm⁻²")
-    band = f"1/f from {number(low, 'Hz')} to {number(high, 'Hz')}"
+    band = f"1/f from {number(low, 'Hz')} to {number(high, 'Hz')}" if high > 1.5 * low else "no 1/f band"
     return listed(
         [
             f"τ = {number(tau, 's')}",

@@ -158,12 +158,12 @@ class PopulationViewer(Viewer):
         steps = steps[np.isfinite(steps[:, 0])]
         clouds = {
             "√S_{Vg} at 10 Hz": (
-                Axis("noise", "V/√Hz"),
+                Axis("noise", "V/√Hz", covers=(0, 0)),
                 np.sqrt(values(devices, "svg")),
                 np.sqrt([values(devices, "svg_geometric"), values(devices, "svg_mean")]),
             ),
             "ΔV_{t}": (
-                Axis("step", "V"),
+                Axis("step", "V", covers=(0, 0)),
                 steps,
                 np.array([values(devices, "delta_vt_geometric"), values(devices, "delta_vt_mean")]),
             ),
@@ -212,7 +212,7 @@ def _models(fit: xr.Dataset | None) -> Drawing:
                 Chart(
                     "√S_{Vg}",
                     ratio_axis,
-                    Axis("noise", "V/√Hz"),
+                    Axis("noise", "V/√Hz", covers=(0, 0)),
                     [],
                     6,
                     empty="Press Fit to compare the models.",
@@ -233,7 +233,7 @@ def _models(fit: xr.Dataset | None) -> Drawing:
         Chart(
             "√S_{Vg}" if is_noise else "ΔV_{t}",
             ratio_axis,
-            Axis("noise", "V/√Hz") if is_noise else Axis("step", "V"),
+            Axis("noise", "V/√Hz", covers=(0, 0)) if is_noise else Axis("step", "V", covers=(0, 0)),
             straight,
         )
     ]

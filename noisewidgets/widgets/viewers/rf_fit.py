@@ -143,6 +143,9 @@ class RFFitViewer(TwoPortViewer):
             charts = [_residuals(fit, port, part) for part in ("real", "imag") for port in ("11", "12")]
             return Drawing(lambda: whole, charts, summary, warnings_of(whole), table)
         density = rf_density(experiment)
+        here, terms = density.isel(point), values(density, "term").tolist()
+        in_band = [fitted(here, "nt", place, cm**-3, "") for place in range(len(terms))]
+        table = [["N_{t} over the band", *terms], [_DENSITY.units, *in_band]]
         note = "The density takes the gate's area, oxide and C_s from the device panel."
         return Drawing(
             lambda: density, _densities(density, point), summary, [note, *warnings_of(density)], table

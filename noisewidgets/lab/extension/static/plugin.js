@@ -58,7 +58,7 @@ export async function createPlugins(shared) {
       const path = inside(cwd, `noisewidgets-${Date.now()}`);
       const session = await services.sessions.startNew({ path, name: "", type: "console", kernel: { name: "python3" } });
       try {
-        const code = `from noisewidgets.lab.notebooks import copy_notebooks; copy_notebooks("${NOTEBOOKS}", "tutorials")`;
+        const code = `from noisewidgets.lab.notebooks import copy_notebooks; copy_notebooks("${NOTEBOOKS}", "tutorials", "papers.ipynb")`;
         const { content } = await session.kernel.requestExecute({ code }).done;
         if (content.status !== "ok") throw new Error(`The tutorials could not be copied: ${content.evalue}`);
       } finally {
