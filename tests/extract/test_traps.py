@@ -142,6 +142,20 @@ def test_equal_traps_share_their_times():
     assert warns(found, "evenly spaced")
 
 
+def test_steps_of_one_and_two_are_not_three_equal_traps():
+    traps = [(16.0, 60, 60), (8.0, 40, 40)]
+    values = simulate(traps, 4000, white_noise=0).signal.values + 2 * low_passed(noise(4000), 0.1)
+    assert_found(nw.extract_traps(values, sample_rate=RATE), traps)
+
+
+def test_a_wild_first_sample_does_not_linger_in_a_slow_background():
+    trace = simulate(ONE, drift=40, per_trap=True)
+    trace.signal[0] += 3
+    found = nw.extract_traps(trace)
+    assert np.mean(found.state.values[0, :2000] == trace.state.values[0, :2000]) > 0.995
+    assert warns(found, "drifts")
+
+
 def test_error_bars_cover():
     """At step/σ = 1.5 noise hides much of the path, so errors from counting alone would be too small."""
     truth = {"amplitude": 1.5, "tau_low": 15 / RATE, "tau_high": 25 / RATE}
