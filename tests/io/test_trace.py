@@ -422,3 +422,11 @@ def test_a_file_past_the_limit_is_refused_compressed_or_not(tmp_path, monkeypatc
 def test_what_is_no_file_is_refused(file, message):
     with pytest.raises(nw.InputError, match=message):
         nw.read_trace(file)
+
+
+def test_a_counter_beside_one_digit_exponentials_is_no_decimal_comma(tmp_path):
+    path = tmp_path / "steps.csv"
+    path.write_text("t (s),I (A)\n" + "".join(f"{n},{1 + n % 2}e-9\n" for n in range(12)))
+    trace = nw.read_trace(path)
+    np.testing.assert_array_equal(trace.time, np.arange(12))
+    np.testing.assert_allclose(trace.signal, [1e-9, 2e-9] * 6)

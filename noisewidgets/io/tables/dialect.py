@@ -81,11 +81,13 @@ def _one_column_or_two(name: str, data: Text, lines: list[str], decimal: str | N
     """Settle "12,5": a decimal comma, or two whole numbers."""
     if decimal:
         return _WHOLE_LINE if decimal == "," else ","
-    if any(re.search(r",0\d|-0,|[eE]", line) or "," not in line for line in lines):
+    if any(re.search(r",0\d|-0,", line) or "," not in line for line in lines):
         return _WHOLE_LINE
     leading = [float(line.split(",")[0]) for line in lines]
     if len(leading) >= 5 and all(earlier < later for earlier, later in pairwise(leading)):
         return ","  # a counter
+    if any("e" in line.lower() for line in lines):
+        return _WHOLE_LINE
     head = [
         line for line in data[:_SAMPLE].decode(errors="replace").split("\n") if re.search(r"[^\W\d]", line)
     ]
