@@ -59,16 +59,27 @@ def _psd(frequency: np.ndarray) -> np.ndarray:
     return TERMS["flicker"] / frequency ** TERMS["gamma"] + TERMS["floor"] + lorentzian
 
 
-def welch_spectrum(rng: np.random.Generator) -> Trial:
+def gaussian_trace(rng: np.random.Generator, hum: float) -> xr.Dataset:
     """Gaussian noise and mains hum, 2^17 samples at 20 kHz, cut from a record twice as long."""
     count, rate = 2**17, 2e4
     spread = np.append(0, np.sqrt(_psd(np.fft.rfftfreq(2 * count, 1 / rate)[1:]) * rate * count / 2))
     signal = np.fft.irfft(spread * (rng.normal(size=count + 1) + 1j * rng.normal(size=count + 1)))[:count]
     time = np.arange(count) / rate
-    signal += 1e-5 * np.sin(2 * np.pi * 50 * time) + 3e-6 * np.sin(2 * np.pi * 150 * time)
-    return nw.fit_spectrum(
-        nw.estimate_spectrum(xr.Dataset({"signal": ("time", signal)}, {"time": time}))
-    ), TERMS
+    signal += hum * (np.sin(2 * np.pi * 50 * time) + 0.3 * np.sin(2 * np.pi * 150 * time))
+    return xr.Dataset({"signal": ("time", signal)}, {"time": time})
+
+
+def welch_spectrum(rng: np.random.Generator) -> Trial:
+    return nw.fit_spectrum(nw.estimate_spectrum(gaussian_trace(rng, hum=1e-5))), TERMS
+
+
+def pooled_spectrum(rng: np.random.Generator) -> Trial:
+    """A Welch estimate, pooled into 20 bins a decade."""
+    welch = nw.estimate_spectrum(gaussian_trace(rng, hum=0))
+    frequency, psd = welch.frequency.values[:-1], welch.psd.values[:-1]
+    _, pool, counts = np.unique(np.floor(20 * np.log10(frequency)), return_inverse=True, return_counts=True)
+    centres, means = (np.bincount(pool, values) / counts for values in (frequency, psd))
+    return nw.fit_spectrum(xr.DataArray(means, {"frequency": centres})), TERMS
 
 
 def analyser_spectrum(rng: np.random.Generator) -> Trial:
@@ -79,7 +90,7 @@ def analyser_spectrum(rng: np.random.Generator) -> Trial:
 
 
 def telegraph_spectrum(rng: np.random.Generator, tau_e: float) -> Trial:
-    """One trap's signal, which is not Gaussian as the likelihood assumes."""
+    """One trap's signal, which is not Gaussian."""
     tau_c, step = 2e-3, 1e-4
     trap = nw.telegraph(tau_c=[tau_c], tau_e=[tau_e], amplitude=[step])
     trace = nw.simulate_trace(
@@ -111,6 +122,7 @@ CASES: dict[str, Callable[[np.random.Generator], Trial]] = {
     "fit_cnf, one device": partial(noise_against_bias, n_devices=1),
     "fit_cnf, telegraph steps": steps_against_bias,
     "fit_spectrum, Welch estimate with hum": welch_spectrum,
+    "fit_spectrum, Welch estimate pooled on a log axis": pooled_spectrum,
     "fit_spectrum, log bins of unknown averaging": analyser_spectrum,
     "fit_spectrum, one trap, τ_e = τ_c": partial(telegraph_spectrum, tau_e=2e-3),
     "fit_spectrum, one trap, τ_e = 5 τ_c": partial(telegraph_spectrum, tau_e=1e-2),

@@ -77,7 +77,7 @@ def extract_samples(
             trace.attrs["sample_rate"] = float(sample_rate)
         found = extract_traps(trace, **options)
     except Exception as error:  # whatever one trace does, the rest must finish
-        return _failure(error)
+        return failure(error)
     rate = found.attrs["sample_rate"]
     table = found.drop_dims("time").assign(
         sample_rate=xr.Variable((), rate, SAMPLE_RATE.attrs),
@@ -92,7 +92,7 @@ def extract_file(file: Any, *, reading: Mapping[str, Any], options: Mapping[str,
     try:
         traces = Traces.of(read_trace(file, **reading))
     except Exception as error:
-        return [_failure(error)]
+        return [failure(error)]
     outcomes = []
     for point in traces.points():
         outcome = extract_samples(*traces.inputs(point), units=traces.units, options=options)
@@ -103,5 +103,5 @@ def extract_file(file: Any, *, reading: Mapping[str, Any], options: Mapping[str,
     return outcomes
 
 
-def _failure(error: Exception) -> Outcome:
+def failure(error: Exception) -> Outcome:
     return Outcome(error=str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")

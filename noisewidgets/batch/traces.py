@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from noisewidgets.batch.outcome import Outcome, Traces, extract_file, extract_samples
+from noisewidgets.batch.outcome import Outcome, Traces, extract_file, extract_samples, failure
 from noisewidgets.errors import InputError, check_choice, check_count
 from noisewidgets.io.folder import list_files
 from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
 from noisewidgets.io.tables.grid import make_grid
-from noisewidgets.models.parallel import Progress, Task, run_tasks
-from noisewidgets.models.sweep import variable
+from noisewidgets.models.parallel import Task, run_tasks
+from noisewidgets.models.sweep import described, variable
 from noisewidgets.models.telegraph import INDEPENDENT, trap_index
+from noisewidgets.progress import Progress
 
 Named = list[tuple[str, Outcome]]
 # What stands where there is no trap, in the variables that cannot hold NaN.
@@ -83,7 +84,7 @@ def _from_dataset(traces: Traces, options: Mapping[str, Any], progress: Progress
     work = partial(extract_samples, units=traces.units, options=options)
     tasks = [Task(work, traces.inputs(point)) for point in points]
     chunked = any(each.chunks is not None for each in data.variables.values())
-    outcomes = run_tasks(tasks, use_dask=chunked, progress=progress, label="Traces")
+    outcomes = run_tasks(tasks, use_dask=chunked, progress=progress, label="Traces", rescue=failure)
     named = [(_point_name(traces, point), outcome) for point, outcome in zip(points, outcomes, strict=True)]
     attrs = _report(named, data.attrs.get("source", ""), data.attrs.get("warnings", []))
     variables = _gather(outcomes, traces.sizes, list(np.ndindex(*traces.sizes.values())))
@@ -92,7 +93,7 @@ def _from_dataset(traces: Traces, options: Mapping[str, Any], progress: Progress
         for name, label in data.coords.variables.items()
         if set(label.dims) <= set(traces.sizes) and name not in variables
     }
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, described(coords), attrs)
 
 
 def _point_name(traces: Traces, point: dict[Any, int]) -> str:
@@ -111,9 +112,9 @@ def _from_files(named: Named, source: str) -> xr.Dataset:
     names, outcomes = zip(*((name, each) for name, each in named if each.table is not None), strict=True)
     axes = {role: np.array([outcome.conditions[role] for outcome in outcomes]) for role in roles}
     grid = make_grid(len(outcomes), axes, attrs["warnings"].append)
-    places = list(zip(*grid.index, strict=True)) if grid.dims else [()]
+    places = list(zip(*grid.places, strict=True)) if grid.dims else [()]
     files = np.full(grid.shape, "", dtype=np.array(names).dtype)
-    files[grid.index] = names if grid.dims else names[0]
+    files[grid.places] = names if grid.dims else names[0]
     coords = {**grid.coords, "file": variable(grid.dims, files, "1", "file")}
     return xr.Dataset(_gather(outcomes, dict(zip(grid.dims, grid.shape, strict=True)), places), coords, attrs)
 

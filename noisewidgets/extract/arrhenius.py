@@ -7,7 +7,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.extract.fitting import covariance_from, with_error
-from noisewidgets.models.sweep import variable
+from noisewidgets.models.sweep import described, variable
 from noisewidgets.physics.constants import Array, thermal_voltage
 from noisewidgets.quantities import TEMPERATURE, Quantity
 
@@ -68,4 +68,4 @@ def fit_arrhenius(tau: object, temperature: object, *, tau_err: object = None) -
         "temperature": xr.Variable("point", kelvin, TEMPERATURE.attrs),
         "inverse_kt": variable("point", inverse_kt, "1/eV", "1/kT"),
     }
-    return xr.Dataset(variables, coords, {"warnings": warnings})
+    return xr.Dataset(variables, described(coords), {"warnings": warnings})

@@ -11,8 +11,8 @@ from noisewidgets.extract import cnf_data
 from noisewidgets.extract.cnf_models import ACCESS, CMF, CNF, HOOGE, MODELS, MeanFit, compare
 from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
 from noisewidgets.models.device import Device
-from noisewidgets.models.parameters import check_type, swept_fields
-from noisewidgets.models.sweep import variable
+from noisewidgets.models.parameters import check_single, check_type
+from noisewidgets.models.sweep import described, variable
 from noisewidgets.physics.constants import Q
 from noisewidgets.physics.flicker import flat_band_psd
 from noisewidgets.quantities import POSITIVE_FREQUENCY, TEMPERATURE, TUNNELLING_LENGTH, VDS, Quantity
@@ -133,7 +133,8 @@ def fit_cnf(
         "n_devices": data.sizes.get("device", 1),
         "warnings": warnings + _doubts(kind, lines, average, allowed, has_density=per_trap is not None),
     }
-    return xr.Dataset(variables, {key: label for key, label in coords.items() if key not in variables}, attrs)
+    labels = {key: label for key, label in coords.items() if key not in variables}
+    return xr.Dataset(variables, described(labels), attrs)
 
 
 def _check_setup(
@@ -144,8 +145,7 @@ def _check_setup(
         raise InputError(f"{kind.level} is a magnitude: fix or bound it above zero.")
     if device is not None:
         check_type("device", device, Device)
-        if swept := swept_fields(device):
-            raise InputError(f"fit_cnf takes one device, but its {', '.join(swept)} is swept.")
+        check_single("fit_cnf", device)
 
 
 def _condition(data: xr.DataArray, name: str, quantity: Quantity, given: float | None) -> float | None:

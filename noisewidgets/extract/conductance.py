@@ -11,14 +11,15 @@ from noisewidgets.extract import conductance_checks as checks
 from noisewidgets.extract import conductance_results as results
 from noisewidgets.extract.conductance_curve import FEWEST_FREQUENCIES, Curve
 from noisewidgets.extract.conductance_results import PARAMETERS, Layout
-from noisewidgets.extract.fitting import Bounds, Progress, check_constraints, with_error
+from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
 from noisewidgets.models.device import Device
 from noisewidgets.models.interface import (
     SERIES_RESISTANCE,
 )
-from noisewidgets.models.parameters import check_type, quantities_of, swept_fields
-from noisewidgets.models.sweep import require
+from noisewidgets.models.parameters import check_single, check_type, quantities_of
+from noisewidgets.models.sweep import described, require
 from noisewidgets.physics.constants import Array
+from noisewidgets.progress import Progress
 from noisewidgets.quantities import FREQUENCY, TEMPERATURE, UF_PER_CM2, Quantity, Unit
 from noisewidgets.units import um
 
@@ -89,7 +90,7 @@ def fit_conductance(
         key: label for key, label in data["capacitance"].coords.variables.items() if key not in variables
     }
     attrs = {"cox": cox, "area": area, "source": data.attrs.get("source", ""), "warnings": warnings}
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, described(coords), attrs)
 
 
 def _geometry(
@@ -97,8 +98,7 @@ def _geometry(
 ) -> tuple[float, float, float | None]:
     if device is not None:
         check_type("device", device, Device)
-        if swept := swept_fields(device):
-            raise InputError(f"fit_conductance takes one device, but its {', '.join(swept)} is swept.")
+        check_single("fit_conductance", device)
         cox, area = device.cox if cox is None else cox, device.area if area is None else area
         doping = device.mean_doping if doping is None else doping
     if cox is None or area is None:

@@ -16,6 +16,7 @@ from noisewidgets.extract.conductance_curve import (
 )
 from noisewidgets.extract.fitting import Bounds
 from noisewidgets.extract.student import student_factor
+from noisewidgets.models.interface import SIGMA
 
 ACCUMULATION = 0.7  # the least C/C_ox at which the silicon's own loss is neglected
 DOMINANT_RESISTANCE = 3.0  # times the states' own resistance at their peak
@@ -80,6 +81,9 @@ def examine(curve: Curve, fixed: Mapping[str, float], bounds: Bounds) -> Outcome
     own_resistance = (1 / curve.model_surface(values, peak)).imag[0] / (peak[0] * curve.area)
     outside = peak[0] != fitted.peak_omega and "tau" not in fixed
     unclear = not fitted.error("dit") < values["dit"] / 3 or not fitted.error("tau") < 2 * values["tau"]
+    # A flat loss, as of oxide traps, is fitted by ever more states spread ever wider.
+    sigma, sigma_err = fitted.sigma
+    unclear |= "variance" not in fixed and not sigma + 2 * sigma_err < SIGMA.high
     raised = {
         "resistance_dominates": asked is not None or curve.resistance > DOMINANT_RESISTANCE * own_resistance,
         "peak_outside_band": outside,

@@ -10,8 +10,7 @@ from noisewidgets.errors import InputError
 from noisewidgets.extract.fitting import with_error
 from noisewidgets.models.device import Device
 from noisewidgets.models.oxide_traps import DEFAULT_TAU0, TAU0, check_window
-from noisewidgets.models.parameters import check_type
-from noisewidgets.models.species import check_single
+from noisewidgets.models.parameters import check_single, check_type
 from noisewidgets.models.sweep import require, variable
 from noisewidgets.physics import flicker, tunnelling
 from noisewidgets.physics.constants import thermal_voltage

@@ -21,7 +21,7 @@ from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
 from noisewidgets.extract.transfer_curve import TransferCurve
 from noisewidgets.models.device import REFERENCE_TEMPERATURE, Device
 from noisewidgets.models.parameters import quantities_of
-from noisewidgets.models.sweep import require, variable
+from noisewidgets.models.sweep import described, require, variable
 from noisewidgets.physics.constants import EPS_0, Array, thermal_voltage
 from noisewidgets.quantities import TEMPERATURE, VDS, VGS, Quantity
 
@@ -106,7 +106,7 @@ def fit_device(
     coords = {name: xr.Variable((), value, FIELDS[name].attrs) for name, value in drawn.items()}
     coords["vds"] = xr.Variable((), nearest.curve.sign * nearest.curve.vds, VDS.attrs)
     attrs = {"polarity": "n" if nearest.curve.sign > 0 else "p", "warnings": list(dict.fromkeys(warnings))}
-    result = xr.Dataset(variables, coords, attrs)
+    result = xr.Dataset(variables, described(coords), attrs)
     return result if len(series) > 1 else result.isel(temperature=0)
 
 

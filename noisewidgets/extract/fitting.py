@@ -11,11 +11,10 @@ from scipy.optimize import least_squares
 from noisewidgets.errors import InputError
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
+from noisewidgets.progress import Progress as Progress
 from noisewidgets.quantities import Quantity
 
 Bounds: TypeAlias = Mapping[str, tuple[float, float]]
-Progress: TypeAlias = Callable[[float], None]
-"""Called with the fraction done. Whatever it raises ends the work: that is how a fit is cancelled."""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from noisewidgets.models.network import (
 )
 from noisewidgets.models.parameters import quantities_of
 from noisewidgets.models.rf import RFModel
-from noisewidgets.models.sweep import Sweep, require, variable
+from noisewidgets.models.sweep import Sweep, described, require, variable
 from noisewidgets.physics.constants import Array, Q
 from noisewidgets.physics.trap_network import GateStack, band_centre, density_from_terms, probed_depth
 from noisewidgets.quantities import POSITIVE_FREQUENCY, Quantity, Sweepable
@@ -111,7 +111,7 @@ def rf_trap_density(
     coords: dict[Any, xr.Variable] = {**bias_coords(fit), **_probe_coords(dims, centres, depth)}
     warnings = list(_warnings(fit, terms[0, ..., 0], exact[0, ..., 0]))
     attrs = {name: fit.attrs[name] for name in ("source",) if name in fit.attrs}
-    return xr.Dataset(variables, coords, attrs | {"warnings": warnings})
+    return xr.Dataset(variables, described(coords), attrs | {"warnings": warnings})
 
 
 def _bias_sweep(fit: xr.Dataset, arguments: dict[str, Any]) -> Sweep:

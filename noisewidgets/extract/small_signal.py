@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
-from noisewidgets.extract.fitting import Bounds, Progress, check_constraints, with_error
+from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
 from noisewidgets.extract.rf.bias import (
     LEAST_POINTS,
     LEAST_TOP_FREQUENCY,
@@ -35,9 +35,10 @@ from noisewidgets.models.network import (
 )
 from noisewidgets.models.parameters import check_type, quantities_of
 from noisewidgets.models.rf import RFModel
-from noisewidgets.models.sweep import require, variable
+from noisewidgets.models.sweep import described, require, variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.twoport import Matrix, s_to_y
+from noisewidgets.progress import Progress
 from noisewidgets.quantities import FREQUENCY
 
 _ELEMENTS = quantities_of(RFModel)
@@ -181,7 +182,9 @@ def _dataset(
         **PORT_COORDS,
     }
     attrs = {name: data.attrs[name] for name in ("source",) if name in data.attrs}
-    return xr.Dataset(variables, coords, attrs | {"z0": reference_impedance(data), "warnings": warnings})
+    return xr.Dataset(
+        variables, described(coords), attrs | {"z0": reference_impedance(data), "warnings": warnings}
+    )
 
 
 def _curves(

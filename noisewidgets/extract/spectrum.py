@@ -9,18 +9,20 @@ from scipy.special import expit
 
 from noisewidgets.errors import InputError, check_count
 from noisewidgets.extract import spectrum_noise as noise
-from noisewidgets.extract.fitting import Bounds, Progress, check_constraints
+from noisewidgets.extract.fitting import Bounds, check_constraints
 from noisewidgets.extract.spectrum_model import (
     NAMES,
     Problem,
     Solution,
     components,
 )
-from noisewidgets.extract.spectrum_results import Result, judge, to_dataset
+from noisewidgets.extract.spectrum_results import MOMENTS, Result, judge, to_dataset
 from noisewidgets.extract.spectrum_search import cost, first_guess, search
+from noisewidgets.extract.spectrum_telegraph import telegraph_errors
 from noisewidgets.extract.student import student_factor
 from noisewidgets.models.sweep import require
 from noisewidgets.physics.constants import Array
+from noisewidgets.progress import Progress
 from noisewidgets.quantities import FREQUENCY, POSITIVE_FREQUENCY, SAMPLE_RATE, Quantity
 
 FEWEST_BINS = 8
@@ -37,6 +39,7 @@ class Request:
     averages: float | None
     is_hann: bool
     sample_rate: float | None
+    step: float | None
     n_lorentzians: int | None
     fixed: Mapping[str, float]
     bounds: Bounds
@@ -78,8 +81,8 @@ def fit_spectrum(
     psd = _spectra(spectrum)
     request = _request(psd, spectrum.attrs, n_lorentzians, band, mains, fixed or {}, bounds or {})
     rows, results = psd.values.reshape(-1, psd.shape[-1]).astype(float), []
-    for done, row in enumerate(rows, 1):
-        results.append(_fit_one(row, request))
+    for done, (row, moments) in enumerate(zip(rows, _moments(psd), strict=True), 1):
+        results.append(_fit_one(row, moments, request))
         if progress:
             progress(done / len(rows))
     if not any(result.used.any() for result in results):
@@ -95,6 +98,13 @@ def _spectra(spectrum: xr.Dataset | xr.DataArray) -> xr.DataArray:
     if np.count_nonzero(psd.values < 0) > psd.size / 4:
         raise InputError("psd is negative in many bins: give a power density, not decibels.")
     return psd.transpose(..., "frequency")
+
+
+def _moments(psd: xr.DataArray) -> Array:
+    """Skewness and excess kurtosis of the trace behind each spectrum: a Gaussian's where they are unknown."""
+    sweep = {dim: size for dim, size in psd.sizes.items() if dim != "frequency"}
+    labels = (psd.coords.variables.get(name, xr.Variable((), 0.0)) for name in MOMENTS)
+    return np.nan_to_num([label.set_dims(sweep).values.ravel() for label in labels]).T
 
 
 def _request(
@@ -122,8 +132,9 @@ def _request(
     is_hann = averages is not None and attrs.get("window") == "hann"
     rate = SAMPLE_RATE.scalar("sample_rate", attrs["sample_rate"]) if "sample_rate" in attrs else None
     rate = rate if rate and is_hann and axis[-1] <= 0.5001 * rate else None
+    step = noise.resolution(axis)
     # Removing each window's mean spoils the lowest bins, and a steep spectrum leaks 1/k² into bin k.
-    kept = axis > (noise.bin_spacing(axis) or 0) * max(2.5, (4 * (averages or 1)) ** 0.25)
+    kept = axis > (step or 0) * max(2.5, (4 * (averages or 1)) ** 0.25)
     kept &= axis < 0.49999 * (rate or np.inf)
     if band is not None:
         check_constraints(["band"], None, {"band": band})
@@ -131,10 +142,10 @@ def _request(
     if mains is not None:
         kept &= ~noise.near_harmonics(axis, POSITIVE_FREQUENCY.scalar("mains", mains), 2)
     count = None if n_lorentzians is None else int(n_lorentzians)
-    return Request(frequency, first[kept], averages, is_hann, rate, count, fixed, bounds)
+    return Request(frequency, first[kept], averages, is_hann, rate, step, count, fixed, bounds)
 
 
-def _fit_one(row: Array, request: Request) -> Result:
+def _fit_one(row: Array, moments: Array, request: Request) -> Result:
     used, lines = np.zeros((2, len(row)), dtype=bool)
     bins = request.allowed[np.isfinite(row[request.allowed]) & (row[request.allowed] > 0)]
     if len(bins) >= FEWEST_BINS:
@@ -157,7 +168,19 @@ def _fit_one(row: Array, request: Request) -> Result:
     doubt: Array | float = 0.0
     if request.sample_rate and (solution.count or not solution.fits):
         solution, doubt = _weigh_folding(solution, _solve(frequency, psd, request, None)[0])
-    values, errors, warnings = judge(solution, 1.0 if request.is_hann else student_factor(len(bins) / 2))
+    errors = solution.errors
+    if request.sample_rate and request.averages and request.step and moments.any():
+        duration = request.averages / noise.HANN_CORRELATION / request.step
+        errors = telegraph_errors(
+            solution,
+            moments,
+            duration=duration,
+            sample_rate=request.sample_rate,
+            has_lines=bool(lines.any()),
+        )
+    values, errors, warnings = judge(
+        solution, errors, 1.0 if request.is_hann else student_factor(len(bins) / 2)
+    )
     values, errors = _in_order(values), np.hypot(_in_order(errors, values[4::2]), doubt)
     if missing := np.count_nonzero(row[request.allowed] <= 0):
         warnings.append(f"{missing} bins that are not above zero are left out.")
@@ -174,7 +197,7 @@ def _solve(
     if request.is_hann:
         scatter = noise.Scatter(np.full(len(psd), request.averages), noise.HANN_CORRELATION)
     else:
-        scatter = noise.estimate_scatter(frequency, np.log(psd))
+        scatter = noise.estimate_scatter(frequency, np.log(psd), request.step)
     values, count = None, request.n_lorentzians
     for _ in range(4):
         weight = scatter.averages / scatter.correlation
@@ -184,7 +207,9 @@ def _solve(
         if request.is_hann:
             break
         values = best.values
-        scatter = noise.estimate_scatter(frequency, np.log(psd / components(frequency, values, rate)[0]))
+        scatter = noise.estimate_scatter(
+            frequency, np.log(psd / components(frequency, values, rate)[0]), request.step
+        )
         if np.abs(np.log(scatter.averages / scatter.correlation / weight)).max() < 0.2:
             break
     return best, scatter

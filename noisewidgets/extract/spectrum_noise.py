@@ -33,6 +33,19 @@ def bin_spacing(frequency: Array) -> float | None:
     return step if np.mean(np.abs(steps / step - 1) < 0.2) > 0.95 else None
 
 
+def resolution(frequency: Array) -> float | None:
+    """The step of an even axis, or of the one that a log axis was pooled from: its lowest bins stay apart."""
+    if step := bin_spacing(frequency):
+        return step
+    step = float(frequency[1] - frequency[0])
+    orders = frequency[:3] / step
+    starts_evenly = np.allclose(orders, np.round(orders), atol=0.002) and orders[2] - orders[1] < 1.5
+    # An analyser's spans, joined end to end, are not pooled: their steps grow in a few jumps.
+    upper = np.diff(frequency[len(frequency) // 2 - 1 :])
+    keeps_widening = np.mean(upper[2:] > 1.01 * upper[:-2]) > 0.6
+    return step if starts_evenly and orders[0] < 10 and keeps_widening else None
+
+
 def _roughness(frequency: Array, logs: Array, lag: int) -> Array:
     """Squared distances from the line through the bins `lag` to each side, scaled to one bin's variance."""
     x = np.log(frequency)
@@ -61,9 +74,17 @@ def _trend(frequency: Array, squares: Array) -> Array:
     return variance * local if local.max() > 2.5 else variance
 
 
-def estimate_scatter(frequency: Array, logs: Array) -> Scatter:
-    """From the bin-to-bin roughness of `logs`, the logarithm of a spectrum or of its ratio to a fit."""
+def estimate_scatter(frequency: Array, logs: Array, step: float | None) -> Scatter:
+    """From the bin-to-bin roughness of `logs`, the logarithm of a spectrum or of its ratio to a fit.
+
+    `step` is the `resolution` of the whole axis.
+    """
     near = _roughness(frequency, logs, 1)
+    if step and not bin_spacing(frequency):
+        # A pool of few Hann bins shares its noise with its neighbours, so it looks smoother than it is.
+        pooled = np.maximum(np.gradient(frequency) / step, 1)
+        variance = _trend(frequency, near / ((1 - 0.47 / pooled) * (1 - 0.6 / pooled)))
+        return Scatter(_averages(np.where(near > 25 * variance, near, variance)))
     if len(logs) < WINDOW:
         return Scatter(_averages(_trend(frequency, near)))
     # Bins k apart are taken to correlate as ρ^(k²), which suits the usual windows.

@@ -15,10 +15,11 @@ from noisewidgets.extract.spectrum_model import (
     Solution,
     lorentzians,
 )
-from noisewidgets.models.sweep import variable
+from noisewidgets.models.sweep import described, variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import FREQUENCY
 
+MOMENTS = ("skewness", "kurtosis")  # of the trace, as coords of its spectrum
 GROSS_MISFIT = 1.5  # the factor by which a fit may typically miss and still give numbers
 
 
@@ -32,10 +33,10 @@ class Result(NamedTuple):
     warnings: list[str]
 
 
-def judge(solution: Solution, widening: float) -> tuple[Array, Array, list[str]]:
+def judge(solution: Solution, errors: Array, widening: float) -> tuple[Array, Array, list[str]]:
     """Values, errors and warnings. Errors of NaN mean that the curve may be drawn, but no value given."""
     problem, values, warnings = solution.problem, solution.values.copy(), []
-    errors = solution.errors * widening
+    errors = errors * widening
     misfit, spare = solution.coarse_misfit()
     if chdtrc(spare, misfit / widening**2) < 1e-3:
         advice = "If an amplifier or a filter shapes the spectrum, narrow the band."
@@ -113,11 +114,11 @@ def to_dataset(psd: xr.DataArray, results: list[Result], source: str) -> xr.Data
             psd.dims, np.reshape([r.lines for r in results], psd.shape), "1", "whether it is a line"
         ),
     }
-    coords = {key: label for key, label in psd.coords.variables.items() if key not in variables}
+    coords = {key: label for key, label in psd.coords.variables.items() if key not in (*variables, *MOMENTS)}
     coords["frequency"] = xr.Variable("frequency", psd["frequency"].values, FREQUENCY.attrs)
     coords["lorentzian"] = variable("lorentzian", np.arange(max(counts)), "1", "Lorentzian, by rising corner")
     tally = Counter(warning for result in results for warning in dict.fromkeys(result.warnings))
     warnings = [
         text if not dims else f"In {n} of {len(results)} spectra: {text}" for text, n in tally.items()
     ]
-    return xr.Dataset(variables, coords, {"source": source, "warnings": warnings})
+    return xr.Dataset(variables, described(coords), {"source": source, "warnings": warnings})

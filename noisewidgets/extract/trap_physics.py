@@ -8,7 +8,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError, check_choice
 from noisewidgets.extract.defects import DEFECTS, GOOD_MATCH, TOLERANCE, mismatches
-from noisewidgets.extract.fitting import Bounds, Progress, check_constraints, with_error
+from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
 from noisewidgets.extract.kinetics_model import PARAMETERS
 from noisewidgets.extract.sweep_points import Readings, SweepPoints, spread
 from noisewidgets.extract.trap_analysis import ENERGIES, Findings, Request, analyse_trap
@@ -16,12 +16,12 @@ from noisewidgets.extract.trap_tracking import ABSENT, follow_traps, rematch, tr
 from noisewidgets.models import channel
 from noisewidgets.models.device import Device
 from noisewidgets.models.kinetics import OUTPUTS as FORWARD
-from noisewidgets.models.parameters import check_type, quantities_of
-from noisewidgets.models.species import check_single
-from noisewidgets.models.sweep import variable
+from noisewidgets.models.parameters import check_single, check_type, quantities_of
+from noisewidgets.models.sweep import described, variable
 from noisewidgets.models.telegraph import trap_index
 from noisewidgets.models.trap import KINDS, Trap
 from noisewidgets.physics.constants import Array, thermal_voltage
+from noisewidgets.progress import Progress
 
 MOST_REFITS = 4
 FITTED = {
@@ -247,4 +247,4 @@ def _dataset(
     coords["trap"] = trap_index(len(findings))
     coords["candidate"] = variable("candidate", np.array(candidates), "1", "known defect")
     source = {"source": times.attrs["source"]} if "source" in times.attrs else {}
-    return xr.Dataset(variables, coords, {**source, "warnings": warnings})
+    return xr.Dataset(variables, described(coords), {**source, "warnings": warnings})

@@ -16,7 +16,7 @@ from noisewidgets.models.network import (
     looks_swapped,
     matrices,
 )
-from noisewidgets.models.sweep import variable
+from noisewidgets.models.sweep import described, variable
 from noisewidgets.physics.blocks import in_blocks
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.crossings import extrapolated_cutoff, inverse_amplitude, rising_crossing
@@ -144,4 +144,4 @@ def _wrap(two_port: xr.Dataset, variables: dict[str, xr.Variable], warnings: lis
     labels = two_port.coords.variables
     coords = {name: label for name, label in labels.items() if set(PORTS).isdisjoint(label.dims)}
     attrs = {name: two_port.attrs[name] for name in ("source",) if name in two_port.attrs}
-    return assemble(variables, coords, attrs | {"warnings": warnings})
+    return assemble(variables, described(coords), attrs | {"warnings": warnings})

@@ -14,9 +14,9 @@ from noisewidgets.models.fermi_level import FermiLevel, at_band_bending, at_gate
 from noisewidgets.models.flicker import OMEGA
 from noisewidgets.models.interface import BAND_BENDING, SERIES_RESISTANCE
 from noisewidgets.models.oxide_draws import draw_candidates
-from noisewidgets.models.parameters import Parameters, check_type, parameter
+from noisewidgets.models.parameters import Parameters, check_single, check_type, parameter
 from noisewidgets.models.rf import RFModel
-from noisewidgets.models.species import check_single, settle_seed
+from noisewidgets.models.species import settle_seed
 from noisewidgets.models.sweep import Output, Sweep
 from noisewidgets.models.telegraph import INDEPENDENT, TAU_C, TAU_E, trap_index
 from noisewidgets.physics import flicker, interface, tunnelling

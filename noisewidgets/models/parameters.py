@@ -67,3 +67,8 @@ class Parameters:
 
     def __hash__(self) -> int:
         return hash(self._key())
+
+
+def check_single(what: str, *models: Parameters) -> None:
+    if swept := [name for model in models for name in swept_fields(model)]:
+        raise InputError(f"{what} takes one value of {swept[0]}, not a sweep.")

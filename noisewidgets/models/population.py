@@ -14,13 +14,14 @@ from noisewidgets.models import channel
 from noisewidgets.models.assembly import assemble
 from noisewidgets.models.device import Device
 from noisewidgets.models.ensemble import Block, Setting, simulate_block
-from noisewidgets.models.parallel import Progress, Task, run_tasks
+from noisewidgets.models.parallel import Task, run_tasks
 from noisewidgets.models.parameters import Parameters, check_type, swept_fields
 from noisewidgets.models.species import TrapSpecies, as_species, settle_seed
 from noisewidgets.models.sweep import Sweep, variable
 from noisewidgets.models.telegraph import trap_index
 from noisewidgets.physics import flicker, kinetics
 from noisewidgets.physics.constants import Array, Q, Real
+from noisewidgets.progress import Progress
 from noisewidgets.quantities import POSITIVE_FREQUENCY, TEMPERATURE, VDS, VGS, Quantity, Sweepable
 from noisewidgets.units import nm
 

@@ -11,7 +11,13 @@ from noisewidgets.models import channel
 from noisewidgets.models.device import REFERENCE_TEMPERATURE, Device
 from noisewidgets.models.fermi_level import FermiLevel
 from noisewidgets.models.flicker import OMEGA
-from noisewidgets.models.parameters import Parameters, check_type, parameter, quantities_of, swept_fields
+from noisewidgets.models.parameters import (
+    Parameters,
+    check_single,
+    check_type,
+    parameter,
+    quantities_of,
+)
 from noisewidgets.models.trap import KINDS, Trap
 from noisewidgets.models.trap_draws import Streams, Variates, draw_counts, draw_variates
 from noisewidgets.physics import flicker, kinetics
@@ -175,11 +181,6 @@ class Member(NamedTuple):
     energy: Real
     barrier: Real
     sigma0: Real
-
-
-def check_single(what: str, *models: Parameters) -> None:
-    if swept := [name for model in models for name in swept_fields(model)]:
-        raise InputError(f"{what} takes one value of {swept[0]}, not a sweep.")
 
 
 def as_species(species: TrapSpecies | Iterable[TrapSpecies]) -> list[TrapSpecies]:

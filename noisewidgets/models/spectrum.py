@@ -7,7 +7,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError, check_count, check_size
 from noisewidgets.models.assembly import assemble
-from noisewidgets.models.sweep import require, variable
+from noisewidgets.models.sweep import described, require, variable
 from noisewidgets.models.telegraph import TrapArrays
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.telegraph import lorentzian, telegraph_psd
@@ -15,6 +15,7 @@ from noisewidgets.quantities import FREQUENCY, SAMPLE_RATE, Sweepable
 
 WELCH_SEGMENTS = 16  # as in Nour 2015, section 5.3.2
 SHORTEST_SEGMENT = 8
+MOMENT_SAMPLES = 20_000
 
 
 def psd_units(units: str) -> str:
@@ -89,7 +90,7 @@ def _pair_psd(
     return np.asarray(sum(lorentzian(part[..., None], rate[..., None], frequency) for part, rate in modes))
 
 
-def estimate_spectrum(trace: xr.Dataset, *, segment: int | None = None) -> xr.Dataset:
+def estimate_spectrum(trace: xr.Dataset | xr.DataArray, *, segment: int | None = None) -> xr.Dataset:
     """Welch's estimate: Hann windows that overlap by half, each less its mean.
 
     Parameters
@@ -102,9 +103,12 @@ def estimate_spectrum(trace: xr.Dataset, *, segment: int | None = None) -> xr.Da
     Returns
     -------
     Dataset with `psd` (..., frequency), without the zero-frequency bin. ``attrs["n_averages"]`` is the
-    number of independent averages that the windows are worth.
+    number of independent averages that the windows are worth. The coords `skewness` and `kurtosis` (excess)
+    are the trace's: `fit_spectrum` needs them for the errors of a signal that is not Gaussian.
     """
     what = "one evenly sampled trace, or several on one time axis"
+    if isinstance(trace, xr.DataArray):
+        trace = trace.to_dataset(name="signal").assign_attrs(trace.attrs)
     signal = require(trace, what, "signal", "time").variables["signal"]
     if "time" not in signal.dims:
         raise InputError(f"Expected {what}. Select one point of the sweep first.")
@@ -140,16 +144,36 @@ def estimate_spectrum(trace: xr.Dataset, *, segment: int | None = None) -> xr.Da
     coords["frequency"] = xr.Variable(
         "frequency", np.fft.rfftfreq(segment, 1 / sample_rate)[1:], FREQUENCY.attrs
     )
+    skewness, kurtosis = _shape_of_histogram(signal.values)
+    coords["skewness"] = variable(signal.dims[:-1], skewness, "1", "skewness of the trace")
+    coords["kurtosis"] = variable(signal.dims[:-1], kurtosis, "1", "excess kurtosis of the trace")
     units = psd_units(signal.attrs.get("units", ""))
     estimate = variable(
         (*signal.dims[:-1], "frequency"), psd, units, "power spectral density, Welch estimate"
     )
-    return assemble({"psd": estimate}, coords, attrs)
+    return assemble({"psd": estimate}, described(coords), attrs)
+
+
+def _shape_of_histogram(signal: Array) -> tuple[Array, Array]:
+    """Skewness and excess kurtosis along the last axis, from samples spread over all of it."""
+    samples = signal[..., :: 1 + signal.shape[-1] // MOMENT_SAMPLES].astype(float)
+    finite = np.isfinite(samples)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        count = finite.sum(axis=-1)
+        mean = np.where(finite, samples, 0).sum(axis=-1) / count
+        centred = np.where(finite, samples - mean[..., None], 0)
+        squares = centred * centred
+        second, third, fourth = (
+            power.sum(axis=-1) / count for power in (squares, squares * centred, squares * squares)
+        )
+        return np.nan_to_num(third / second**1.5), np.nan_to_num(fourth / second**2 - 3)
 
 
 def _unbroken_runs(trace: xr.Dataset, signal: Array) -> tuple[float, Array, Array]:
     """The sample rate, and the start and length of each run of finite, evenly spaced samples."""
     intervals = np.diff(trace.variables["time"].values)
+    if intervals.dtype.kind == "m":  # from dates or durations
+        intervals = intervals / np.timedelta64(1, "s")
     if len(intervals) < SHORTEST_SEGMENT - 1 or intervals.min() <= 0:
         raise InputError(f"A spectrum needs {SHORTEST_SEGMENT} or more samples, in order of time.")
     # The stamps decide, since the attribute goes stale when a user thins the trace.

@@ -20,9 +20,10 @@ from noisewidgets.errors import InputError, check_size
 from noisewidgets.models.assembly import assemble
 from noisewidgets.models.parameters import Parameters, quantities_of, swept_fields
 from noisewidgets.physics.constants import Array
-from noisewidgets.quantities import Quantity, Sweepable
+from noisewidgets.quantities import FREQUENCY, TEMPERATURE, VDS, VGS, Quantity, Sweepable
 
 Model = TypeVar("Model", bound=Parameters)
+USUAL_COORDS = {"vgs": VGS, "vds": VDS, "temperature": TEMPERATURE, "frequency": FREQUENCY}
 
 
 class Output(NamedTuple):
@@ -132,6 +133,16 @@ class Sweep:
 def variable(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable:
     """A labelled variable, for Datasets that are not built from a Sweep."""
     return xr.Variable(dims, values, {"units": units, "long_name": long_name})
+
+
+def described(coords: Mapping[Any, xr.Variable]) -> dict[Any, xr.Variable]:
+    """Coordinates taken over from a user's data, with `units` and `long_name` wherever they lack them."""
+    labels = dict(coords)
+    for name, label in coords.items():
+        if not {"units", "long_name"} <= label.attrs.keys():
+            labels[name] = label.copy(deep=False)
+            labels[name].attrs = USUAL_COORDS.get(name, Quantity(str(name), "")).attrs | label.attrs
+    return labels
 
 
 def require(data: object, what: str, *names: str) -> xr.Dataset:

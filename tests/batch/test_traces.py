@@ -1,5 +1,7 @@
 """Expected values: the simulation's known truth, and `extract_traps` on each trace alone."""
 
+import dask
+import dask.array
 import numpy as np
 import pytest
 import xarray as xr
@@ -51,6 +53,29 @@ def test_chunks_change_nothing_and_progress_rises_to_one(swept, plain):
     xr.testing.assert_identical(chunked, plain)
     assert fractions == sorted(fractions)
     assert fractions[-1] == 1
+
+
+def with_an_unreadable_chunk(swept):
+    absent = dask.array.from_delayed(dask.delayed(np.loadtxt)("absent.csv"), (6000,), float)
+    rows = dask.array.stack([swept.signal.values[0], absent, swept.signal.values[2]])
+    return swept.assign(signal=swept.signal.copy(data=rows))
+
+
+def test_a_chunk_that_cannot_be_loaded_stops_no_other(swept, plain):
+    fractions = []
+    found = nw.extract_batch(with_an_unreadable_chunk(swept), n_traps=1, progress=fractions.append)
+    assert found.failed == ["vgs=1.1"]
+    assert "absent.csv" in found.warnings[0]
+    xr.testing.assert_equal(found[TIMES].isel(vgs=[0, 2]), plain[TIMES].isel(vgs=[0, 2]))
+    assert fractions == sorted(fractions)
+    assert fractions[-1] == 1
+
+
+def test_cancelling_is_no_failed_trace(swept):
+    calls = []
+    with pytest.raises(ZeroDivisionError):
+        nw.extract_batch(swept.chunk(vgs=1), n_traps=1, progress=lambda done: calls.append(done) or 1 / 0)
+    assert len(calls) == 1
 
 
 def test_padded_traces_keep_their_own_rates_and_a_bad_one_stops_no_other(swept, plain):
@@ -120,6 +145,7 @@ def test_a_cluster_gives_the_same_numbers(swept, plain, folder):
         together = nw.simulate_population(device, chunks=16, **population)
         chunked = nw.extract_batch(swept.chunk(vgs=1), n_traps=1)
         files = nw.extract_batch(folder / "300K", n_traps=1)
+        assert nw.extract_batch(with_an_unreadable_chunk(swept), n_traps=1).failed == ["vgs=1.1"]
         with pytest.raises(ZeroDivisionError):
             nw.simulate_population(device, chunks=4, progress=lambda fraction: 1 / 0, **population)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 4 + 3 + 3
@@ -129,7 +155,7 @@ def test_a_cluster_gives_the_same_numbers(swept, plain, folder):
 
 
 def test_work_that_lasts_shows_a_bar_and_needs_no_dask(monkeypatch, capsys):
-    monkeypatch.setattr(parallel, "QUIET_SECONDS", 0)
+    monkeypatch.setattr("noisewidgets.progress.QUIET_SECONDS", 0)
     monkeypatch.setattr(parallel, "find_spec", lambda name: None)
     tasks = [parallel.Task(abs, (-number,)) for number in range(3)]
     assert parallel.run_tasks(tasks, use_dask=True, progress=None, label="Sums") == [0, 1, 2]

@@ -143,3 +143,19 @@ def test_no_capture_coefficient_is_given_near_mid_gap():
 def test_bad_input_names_the_mend(arguments, message):
     with pytest.raises(nw.InputError, match=message):
         nw.fit_conductance(**{"data": measure(), **GEOMETRY, **arguments})
+
+
+@pytest.mark.parametrize("decades", [1.5, 3, 5])
+@pytest.mark.parametrize("noise", [0, 0.01, 0.05])
+@pytest.mark.parametrize("storage", [0, 2 / np.pi])
+def test_a_flat_loss_gives_no_density(decades, noise, storage):
+    # Traps uniform in depth lose alike at all frequencies, and store 2/π as much for each e-fold.
+    frequency, rng = np.logspace(6 - decades, 6, 41), np.random.default_rng(0)
+    surface = 1e-3 - 1e-4j - 1e-4 * storage * np.log(frequency / 1e6)
+    terminal = DEVICE.area / (1 / DEVICE.cox + 1 / surface)
+    parts = {"capacitance": terminal.real, "conductance": -2 * np.pi * frequency * terminal.imag}
+    noisy = {name: ("frequency", part * (1 + noise * rng.normal(size=41))) for name, part in parts.items()}
+    fit = nw.fit_conductance(xr.Dataset(noisy, {"frequency": frequency}), **GEOMETRY)
+    assert not fit.trusted
+    assert np.isnan(fit.dit)
+    assert fit.frequency.units == "Hz"

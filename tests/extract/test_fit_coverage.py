@@ -11,7 +11,7 @@ def test_intervals_cover_the_truth(work):
         assert 0.90 <= np.mean(np.abs(misses) < 1.96) <= 0.99, name
 
 
-@pytest.mark.parametrize("work", [work for work in CASES if "one trap" not in work and "fit_cnf" not in work])
+@pytest.mark.parametrize("work", [work for work in CASES if "fit_cnf" not in work])
 def test_errors_are_the_size_of_the_misses(work):
     """A short run of the benchmark. The rms of 24 normal deviates leaves 0.5 to 1.5 once in 2000 cases."""
     for name, misses in deviations(CASES[work], 24).items():

@@ -130,3 +130,24 @@ def test_a_measured_fluctuator_needs_the_band_below_its_filter(shared_data):
 def test_bad_input_names_the_mend(spectrum, arguments, message):
     with pytest.raises(nw.InputError, match=message):
         nw.fit_spectrum(spectrum, **arguments)
+
+
+def test_telegraph_errors_are_those_of_counting_dwells():
+    # Closed form: each mean dwell of n cycles has a relative variance of 1/n.
+    tau_c, tau_e, duration = 2e-3, xr.DataArray([2e-3, 2e-2], dims="case"), 2**18 / 2e4
+    traps = nw.telegraph(tau_c, tau_e, 1e-4)
+    trace = nw.simulate_trace(traps, sample_rate=2e4, n_samples=2**18, white_noise=1e-5, seed=0)
+    fit = nw.fit_spectrum(nw.estimate_spectrum(trace) * 1e6, fixed={"flicker": 0}, n_lorentzians=1).squeeze()
+    cycles, mix = duration / (tau_c + tau_e), tau_c * tau_e / (tau_c + tau_e) ** 2
+    np.testing.assert_allclose(fit.corner_err / fit.corner, np.sqrt((1 - 2 * mix) / cycles), rtol=0.2)
+    # Counting is the best that can be done. Gaussian errors would be 2 and 0.43 times these.
+    ratio = fit.plateau_err / fit.plateau / np.sqrt((5 - 18 * mix) / cycles)
+    assert ((ratio > 0.8) & (ratio < 1.4)).all()
+
+
+def test_a_pooled_axis_loses_its_lowest_bins_and_joined_spans_are_not_taken_for_one():
+    pools = np.unique(np.floor(10 * np.log10(EVEN_AXIS)), return_inverse=True)[1]
+    pooled = np.bincount(pools, EVEN_AXIS) / np.bincount(pools)
+    spans = np.concatenate([np.arange(1, 100), np.arange(100, 1000, 10), np.arange(1000, 10_000, 100)])
+    assert nw.fit_spectrum(simulated(pooled)).used.values[:3].tolist() == [False, False, True]
+    assert nw.fit_spectrum(simulated(spans)).used.all()

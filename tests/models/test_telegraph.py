@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, signal
@@ -136,3 +137,13 @@ def test_welch_lays_no_window_across_a_gap():
 def test_bad_input_names_its_cause(make, message):
     with pytest.raises(nw.InputError, match=message):
         make()
+
+
+def test_a_bare_array_with_clock_times_gives_the_same_estimate_and_its_moments():
+    signal = np.tile([0.0, 0.0, 0.0, 1.0], 256)
+    clock = np.datetime64("2020-01-01") + np.arange(1024) * np.timedelta64(500, "ms")
+    estimate = nw.estimate_spectrum(xr.DataArray(signal, {"time": clock}))
+    plain = nw.estimate_spectrum(xr.Dataset({"signal": ("time", signal)}, {"time": np.arange(1024) / 2}))
+    xr.testing.assert_equal(estimate, plain)
+    # Bernoulli's distribution at p = 1/4.
+    np.testing.assert_allclose([estimate.skewness**2, estimate.kurtosis], [4 / 3, -2 / 3])
