@@ -7,9 +7,10 @@ import ipywidgets as widgets
 
 from noisewidgets.errors import InputError
 from noisewidgets.widgets.experiment import Experiment
+from noisewidgets.widgets.plotting.chart import Chart
 from noisewidgets.widgets.settings import root_of
 from noisewidgets.widgets.sliders import parameter_slider
-from noisewidgets.widgets.still import Still
+from noisewidgets.widgets.still import PicturedView
 from noisewidgets.widgets.view import View
 from noisewidgets.widgets.viewer import Viewer
 
@@ -33,7 +34,7 @@ class ParameterSlider(View):
         """A column of sliders would repeat a refusal many times over, so the viewers show it."""
 
 
-class Dashboard(View):
+class Dashboard(PicturedView):
     """A column of `controls`, which are panels or any widgets, beside one or more `viewers`.
 
     Any ipywidgets box will hold them too; this one also leaves a picture in a saved notebook.
@@ -52,19 +53,14 @@ class Dashboard(View):
                 "viewers must be a list of one or more viewers, such as [nw.SpectrumViewer(experiment)]."
             )
         self._parts = list(controls), list(viewers)
-        self._still = Still(self, lambda: [chart for viewer in viewers for chart in viewer._drawing.charts])
         super().__init__(viewers[0].experiment, **options)
 
-    def close(self) -> None:
-        self._still.close()
-        super().close()
-
-    def _ipython_display_(self) -> None:
-        self._still.display()
+    def _charts(self) -> Sequence[Chart]:
+        return [chart for viewer in self._parts[1] for chart in viewer._charts()]
 
     def _build(self) -> Sequence[widgets.Widget]:
         kit, (controls, viewers) = self._kit, self._parts
         for viewer in viewers:
-            viewer._stills.append(self._still)
+            viewer._within = self
         side = kit.column(*map(kit.keep, controls), classes="nw-side")
         return [kit.row(side, kit.column(*map(kit.keep, viewers), classes="nw-page"), classes="nw-body")]

@@ -5,51 +5,60 @@ The style sheet hides it for as long as the live view above it exists.
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import ipywidgets as widgets
 from IPython.display import display
 
+from noisewidgets.widgets.experiment import Experiment
 from noisewidgets.widgets.plotting.chart import Chart
 from noisewidgets.widgets.plotting.paper import to_image
+from noisewidgets.widgets.view import View
 
 QUIET_SECONDS = 4.0
 
 
-class Still:
-    """Retakes the picture once the view has been left alone, so that it costs a moving slider nothing."""
+class PicturedView(View):
+    """Retakes its picture once it has been left alone, so that this costs a moving slider nothing."""
 
-    def __init__(self, view: widgets.Widget, charts: Callable[[], Sequence[Chart]]) -> None:
-        self._view, self._charts = view, charts
-        self._handles: list[Any] = []
+    def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
+        self._within: PicturedView | None = None  # a view whose picture shows this one too
+        self._stills: list[Any] = []
         self._changed_at = 0.0
-        self._waiting: threading.Thread | None = None
+        self._is_waiting = False
         self._closed = threading.Event()
-
-    def display(self) -> None:
-        # The live view goes first: the browser builds it while the kernel draws the picture.
-        display(self._view._repr_mimebundle_(), raw=True)
-        if handle := display(self._bundle(), raw=True, display_id=True):
-            self._handles.append(handle)
-
-    def note_change(self) -> None:
-        self._changed_at = time.monotonic()
-        if self._handles and self._waiting is None:
-            self._waiting = threading.Thread(target=self._retake, daemon=True)
-            self._waiting.start()
+        super().__init__(experiment, **options)
 
     def close(self) -> None:
+        """Stop following the experiment, and close every widget of this view."""
         self._closed.set()
+        super().close()
+
+    def _charts(self) -> Sequence[Chart]:
+        raise NotImplementedError
+
+    def _ipython_display_(self) -> None:
+        # The live view goes first: the browser builds it while the kernel draws the picture.
+        display(self._repr_mimebundle_(), raw=True)
+        if still := display(self._still(), raw=True, display_id=True):
+            self._stills.append(still)
+
+    def _note_change(self) -> None:
+        self._changed_at = time.monotonic()
+        if self._stills and not self._is_waiting:
+            self._is_waiting = True
+            threading.Thread(target=self._retake, daemon=True).start()
+        if self._within is not None:
+            self._within._note_change()
 
     def _retake(self) -> None:
         while (remaining := self._changed_at + QUIET_SECONDS - time.monotonic()) > 0:
             if self._closed.wait(remaining):
                 return
-        self._waiting = None
-        bundle = self._bundle()
-        for handle in self._handles:
-            handle.update(bundle, raw=True)
+        self._is_waiting = False
+        picture = self._still()
+        for still in self._stills:
+            still.update(picture, raw=True)
 
-    def _bundle(self) -> dict[str, Any]:
-        return {"image/png": to_image(self._charts(), "png"), "text/plain": f"A picture of {self._view!r}"}
+    def _still(self) -> dict[str, Any]:
+        return {"image/png": to_image(self._charts(), "png"), "text/plain": f"A picture of {self!r}"}

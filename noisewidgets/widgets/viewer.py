@@ -20,9 +20,9 @@ from noisewidgets.widgets.plotting import paper
 from noisewidgets.widgets.plotting.chart import Chart
 from noisewidgets.widgets.plotting.plot import Plot
 from noisewidgets.widgets.plotting.text import table_html
-from noisewidgets.widgets.still import Still
+from noisewidgets.widgets.still import PicturedView
 from noisewidgets.widgets.task import Task
-from noisewidgets.widgets.view import View, status_html
+from noisewidgets.widgets.view import status_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ def warnings_of(*results: xr.Dataset | None) -> list[str]:
     return [line for result in results if result is not None for line in result.attrs.get("warnings", ())]
 
 
-class Viewer(View):
+class Viewer(PicturedView):
     """Plots that follow an Experiment, with a toolbar of options above and a status line below."""
 
     _topic: ClassVar[str]
@@ -72,8 +72,6 @@ class Viewer(View):
         self._drawing = Drawing(xr.Dataset, [])
         self._plots: dict[tuple[Any, ...], Plot] = {}
         self._picture: list[Any] = []
-        self._still = Still(self, lambda: self._drawing.charts)
-        self._stills = [self._still]
         super().__init__(experiment, **options)
         self.observe(self._refresh, list(self._options()))
         self.observe(self._activate, "active")
@@ -113,12 +111,11 @@ class Viewer(View):
 
     def close(self) -> None:
         self._task.cancel()
-        self._still.close()
         self.experiment._note_viewer(self, None)
         super().close()
 
-    def _ipython_display_(self) -> None:
-        self._still.display()
+    def _charts(self) -> Sequence[Chart]:
+        return self._drawing.charts
 
     def _draw(self) -> Drawing:
         raise NotImplementedError
@@ -202,8 +199,7 @@ class Viewer(View):
         self._grid.children = tuple(plot.box for plot in plots)
         self._table.value = table_html(drawing.table)
         self._link.value = ""
-        for still in self._stills:
-            still.note_change()
+        self._note_change()
 
     def _plot(self, place: int, chart: Chart) -> Plot:
         """Plots are kept and used again for any chart of the same form."""

@@ -13,8 +13,9 @@ from noisewidgets.widgets.panels.device import DevicePanel
 from noisewidgets.widgets.panels.files import FilePanel
 from noisewidgets.widgets.panels.sweep import SweepController
 from noisewidgets.widgets.panels.traps import TrapEditor
-from noisewidgets.widgets.still import Still
-from noisewidgets.widgets.view import View, status_html
+from noisewidgets.widgets.plotting.chart import Chart
+from noisewidgets.widgets.still import PicturedView
+from noisewidgets.widgets.view import status_html
 from noisewidgets.widgets.viewer import Choice, Viewer
 from noisewidgets.widgets.viewers.conductance import ConductanceViewer
 from noisewidgets.widgets.viewers.density import DensityViewer
@@ -59,7 +60,7 @@ _FITTED_BY = {
 _GL_WARNING = "bqplot-gl is installed, which breaks dragging in the plots. Remove it: pip uninstall bqplot-gl"
 
 
-class Workbench(View):
+class Workbench(PicturedView):
     """Every panel and viewer on one Experiment. Only the viewer in the open tab computes.
 
     `tab` is "telegraph", "spectrum", "physics", "population", "capacitor", "rf", "smith", "rf_fit" or
@@ -75,7 +76,7 @@ class Workbench(View):
         check_choice("tab", tab, VIEWERS)
         if tab not in self._viewers:
             viewer = self._kit.keep(VIEWERS[tab][1](self.experiment, active=tab == self.tab))
-            viewer._stills.append(self._still)
+            viewer._within = self
             self._viewers[tab] = viewer
             self._pages[tab].children = (viewer,)
         return self._viewers[tab]
@@ -99,17 +100,12 @@ class Workbench(View):
         lines += [f"workbench.viewer().{name} = {getattr(viewer, name)!r}" for name in changed]
         return self.experiment.to_code() + "\n".join([*lines, "workbench", ""])
 
-    def close(self) -> None:
-        self._still.close()
-        super().close()
-
-    def _ipython_display_(self) -> None:
-        self._still.display()
+    def _charts(self) -> Sequence[Chart]:
+        return self._viewers[self.tab]._charts()
 
     def _build(self) -> Sequence[widgets.Widget]:
         kit, experiment = self._kit, self.experiment
         self._viewers: dict[str, Viewer] = {}
-        self._still = Still(self, lambda: self.viewer()._drawing.charts)
         if "tab" not in self._given:
             self._follow_preset()
             self.tab = next((tab for slot, tab in _SHOWN_IN.items() if getattr(experiment, slot)), self.tab)
@@ -159,7 +155,7 @@ class Workbench(View):
         for tab, viewer in self._viewers.items():
             viewer.active = tab == self.tab
         self._follow()
-        self._still.note_change()
+        self._note_change()
 
     def _follow_preset(self, _change: object = None) -> None:
         if preset := PRESETS.get(self.experiment.preset):
