@@ -175,9 +175,9 @@ def _dataset(
     variables["traps_detected"] = variable(dims, detected.reshape(shape), "1", "traps were detected")
     variables["ports_swapped"] = variable((), swapped, "1", "gate and drain look swapped")
     variables |= _curves(frequencies(data), s, reference_impedance(data), fits, dims, shape)
-    coords: dict[Any, Any] = {
+    coords: dict[Any, xr.Variable] = {
         **bias_coords(data),
-        "frequency": ("frequency", frequencies(data), FREQUENCY.attrs),
+        "frequency": xr.Variable("frequency", frequencies(data), FREQUENCY.attrs),
         "part": variable("part", ["real", "imag"], "", "part of the complex number"),
         **PORT_COORDS,
     }
