@@ -7,13 +7,14 @@ from typing import Any, TypeAlias
 import ipywidgets as widgets
 
 from noisewidgets.errors import InputError
+from noisewidgets.progress import Progress
 from noisewidgets.widgets.fields import button
 from noisewidgets.widgets.kit import show
 from noisewidgets.widgets.view import View
 
 Store: TypeAlias = dict[str, Any]
 """The experiment's attributes that a finished fit sets."""
-Work: TypeAlias = Callable[[Callable[[float], None]], Store]
+Work: TypeAlias = Callable[[Progress], Store]
 
 
 class Cancelled(BaseException):

@@ -9,6 +9,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.models.interface import MODELS, mid_gap_bending
+from noisewidgets.progress import Progress
 from noisewidgets.units import cm
 from noisewidgets.widgets import fields, results
 from noisewidgets.widgets.plotting.chart import BLUE, GREEN, ORANGE, Axis, Chart, Series
@@ -64,7 +65,7 @@ class ConductanceViewer(Viewer):
         resistance = "estimate" if self.series_resistance == "estimate" else 0.0
         arguments: dict[str, Any] = {"device": experiment.device, "series_resistance": resistance} | options
 
-        def work(progress: Any) -> Store:
+        def work(progress: Progress) -> Store:
             from noisewidgets.extract.conductance import fit_conductance
 
             return {"conductance_fit": fit_conductance(data, progress=progress, **arguments)}

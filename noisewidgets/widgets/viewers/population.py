@@ -11,6 +11,7 @@ from noisewidgets.errors import InputError
 from noisewidgets.models.flicker import flicker_noise
 from noisewidgets.models.population import simulate_population
 from noisewidgets.models.species import TrapSpecies
+from noisewidgets.progress import Progress
 from noisewidgets.widgets import fields, results
 from noisewidgets.widgets.controls import control_for
 from noisewidgets.widgets.plotting.chart import (
@@ -93,7 +94,7 @@ class PopulationViewer(Viewer):
             "tunnelling_length": experiment.oxide.tunnelling_length,
         } | options
 
-        def work(_progress: Any) -> Store:
+        def work(_progress: Progress) -> Store:
             from noisewidgets.extract.cnf import fit_cnf
 
             fit = fit_cnf(svg=devices.svg, id_over_gm=devices.id_over_gm, id=devices.id, **arguments)

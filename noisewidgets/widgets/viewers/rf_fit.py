@@ -10,6 +10,7 @@ import xarray as xr
 from noisewidgets.errors import InputError
 from noisewidgets.models.network import two_port_dataset
 from noisewidgets.models.rf import small_signal
+from noisewidgets.progress import Progress
 from noisewidgets.units import cm, nm
 from noisewidgets.widgets import fields, results
 from noisewidgets.widgets.controls import control_at, unit_at
@@ -57,7 +58,7 @@ class RFFitViewer(TwoPortViewer):
             "flip": self.flip and experiment.measured_twoport is not None,
         } | options
 
-        def work(progress: Any) -> Store:
+        def work(progress: Progress) -> Store:
             from noisewidgets.extract.small_signal import fit_small_signal
 
             return {"rf_fit": fit_small_signal(data, progress=progress, **arguments)}

@@ -10,6 +10,7 @@ import xarray as xr
 from noisewidgets.errors import InputError
 from noisewidgets.models import channel
 from noisewidgets.physics.constants import K_B, Array
+from noisewidgets.progress import Progress
 from noisewidgets.widgets import fields, results
 from noisewidgets.widgets.plotting.chart import BLUE, GREY, INK, ORANGE, RED, Axis, Chart, Series, trap_colour
 from noisewidgets.widgets.plotting.shapes import log_bins
@@ -69,7 +70,7 @@ class SpectrumViewer(Viewer):
         experiment = self.experiment
         spectrum = self._measured() or results.welch(experiment)
 
-        def work(progress: Any) -> Store:
+        def work(progress: Progress) -> Store:
             from noisewidgets.extract.spectrum import fit_spectrum
 
             return {"spectrum_fit": fit_spectrum(spectrum, progress=progress, **options)}

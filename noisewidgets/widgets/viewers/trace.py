@@ -13,6 +13,7 @@ from traitlets import Float, Tuple
 from noisewidgets.errors import InputError
 from noisewidgets.models.band_diagram import with_times
 from noisewidgets.models.trap import Trap
+from noisewidgets.progress import Progress
 from noisewidgets.units import nm
 from noisewidgets.widgets import results
 from noisewidgets.widgets.controls import Control
@@ -41,7 +42,7 @@ class TraceViewer(Viewer):
     show = Choice("What to plot", trace="Trace", traps="Each trap", analysis="Time lag, dwells")
     filled = Choice("Which level is the filled trap's", high="Filled is high", low="Filled is low")
     model = switch("model", "Draw the simulated trace under the measured one", True)
-    window = Tuple(Float(), Float(), default_value=None, allow_none=True).tag(option=True)
+    window: Any = Tuple(Float(), Float(), default_value=None, allow_none=True).tag(option=True)
 
     def extract(self, *, wait: bool = True, in_window: bool = False, **options: Any) -> None:
         """Run `extract_traps` on the trace, or on the part in view, into ``experiment.trap_fit``."""
@@ -49,7 +50,7 @@ class TraceViewer(Viewer):
         part = trace.isel(time=self._timeline().samples(values(trace, "time"))) if in_window else trace
         arguments: dict[str, Any] = {"filled": self.filled} | options
 
-        def work(progress: Any) -> Store:
+        def work(progress: Progress) -> Store:
             from noisewidgets.extract.traps import extract_traps  # loads the compiler
 
             fit = extract_traps(part, progress=progress, **arguments)

@@ -11,6 +11,7 @@ from noisewidgets.errors import InputError
 from noisewidgets.models.kinetics import trap_kinetics, trap_names
 from noisewidgets.models.trap import Trap
 from noisewidgets.physics.kinetics import configuration_energies
+from noisewidgets.progress import Progress
 from noisewidgets.units import cm, nm
 from noisewidgets.widgets import fields, results
 from noisewidgets.widgets.plotting.chart import BLUE, GREEN, INK, ORANGE, PURPLE, Axis, Chart, Series, ramp
@@ -75,7 +76,7 @@ class TrapPhysicsViewer(Viewer):
         n_traps = 1 if experiment.measured_sweep is None else None
         vds = experiment.vds
 
-        def work(progress: Any) -> Store:
+        def work(progress: Progress) -> Store:
             from noisewidgets.batch.traces import extract_batch
             from noisewidgets.extract.trap_physics import fit_trap_physics
 
