@@ -11,6 +11,7 @@ FASTEST_RATE = 1.5
 LEAST_PULSE_ENERGY = 6.0
 CLEAR_PULSE_ENERGY = 50.0
 RISE_SURVEY = 2**20
+PATCH_GAIN = 120.0
 NEAR = 2
 """Transitions this many samples apart or less coincide."""
 
@@ -27,6 +28,9 @@ def surcharges(fit: Trained) -> Array:
     own = np.where(faint, 0.1 * fit.transitions + 2e-4 * len(fit.posterior.drawn), 0.02 * fit.transitions)
     sizes = np.abs(fit.chain.amplitudes)
     is_rounded = fit.background.is_rounded or fit.background.jitter > 0
+    # On a coloured background the filter now and then loses a busy trap; a rare one would patch that.
+    if fit.background.predictor.sum() > 0.3 and fit.transitions.max(initial=0.0) > 50:
+        own += PATCH_GAIN * (fit.transitions < 10)
     return own + 0.1 * is_rounded * ((sizes > sizes[:, None]) @ fit.transitions)
 
 
