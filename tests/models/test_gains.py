@@ -32,7 +32,7 @@ def test_gains_of_table_1():
 @pytest.mark.parametrize(("traps", "in_ghz"), [(True, [77.5, 117.1, 64.5]), (False, [86.7, 145.9, 87.3])])
 def test_crossings_of_table_1(traps, in_ghz):
     found = table_1_gains(WIDE, traps)
-    np.testing.assert_allclose(found[["ft", "fmax", "fk"]].to_array() / 1e9, in_ghz, atol=0.1)
+    np.testing.assert_allclose(found[["ft", "fmax", "fk"]].to_dataarray() / 1e9, in_ghz, atol=0.1)
     assert not found["ft_extrapolated"]
     assert not found["fmax_extrapolated"]
 
@@ -79,7 +79,9 @@ def test_cutoffs_survive_noise_glitches_gaps_and_negative_u(seed):
     s[[200, 355, 370]] = np.nan
     found = nw.gains(two_port_dataset(WIDE[::-1], s=s[::-1]))
     assert (found["mason"] < 0).any()
-    np.testing.assert_allclose(found[["ft", "fmax", "fk"]].to_array(), [77.5e9, 117.1e9, 64.5e9], rtol=0.06)
+    np.testing.assert_allclose(
+        found[["ft", "fmax", "fk"]].to_dataarray(), [77.5e9, 117.1e9, 64.5e9], rtol=0.06
+    )
 
 
 def test_a_glitch_at_the_last_point_is_no_crossing():

@@ -43,7 +43,7 @@ def test_a_thru_has_no_y_but_has_gains():
     assert np.isnan(thru["y"]).all()
     assert "no y-matrix" in thru.attrs["warnings"][0]
     # A lossless, reciprocal and matched line.
-    assert nw.gains(thru)[["h21", "k", "mag"]].to_array().values.ravel().tolist() == [1, 1, 1]
+    assert nw.gains(thru)[["h21", "k", "mag"]].to_dataarray().values.ravel().tolist() == [1, 1, 1]
 
 
 def test_any_order_of_dimensions_and_either_matrix_will_do():
