@@ -73,7 +73,9 @@ def relevelled(series: Series, fit: Trained) -> Iterator[Model]:
     design = np.column_stack([fit.chain.states, np.ones(len(fit.chain.levels))])
     visits, sums = (np.bincount(path, weights, len(design)) for weights in (None, series.values))
     amplitudes = np.linalg.lstsq((design.T * visits) @ design, design.T @ sums)[0][:-1]
-    if (amplitudes / fit.chain.amplitudes).max() > 1.25:
+    # Jitter can stand in for rounding, and then hides the very samples that would show it.
+    is_blurred = fit.background.jitter > 0 and not fit.background.is_rounded
+    if is_blurred or (amplitudes / fit.chain.amplitudes).max() > 1.25:
         yield from_path(series, replace(fit.chain, amplitudes=amplitudes), path, rounded=True)
 
 

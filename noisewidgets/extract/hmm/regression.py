@@ -101,10 +101,10 @@ def regress(
     gram[traps, traps] += 1e-3
     regression = _Regression(gram)
     # Doubt about when each step fell rounds the mean edge a little by itself: real rounding must be more.
-    # And no instrument makes the first jump larger than the step.
+    # And no instrument overshoots a step by half.
     if rounded and (
         regression.worth(edges) < 30 + 0.3 * np.count_nonzero(path[1:] != path[:-1])
-        or regression.coefficients[edges].sum() > 0.1
+        or regression.coefficients[edges].sum() > 0.5
     ):
         regression.drop_weak(edges, np.inf)
     regression.drop_weak(poles, np.log(len(signal)) + 2)
