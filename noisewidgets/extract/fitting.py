@@ -11,7 +11,6 @@ from scipy.optimize import least_squares
 from noisewidgets.errors import InputError
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
-from noisewidgets.progress import Progress as Progress
 from noisewidgets.quantities import Quantity
 
 Bounds: TypeAlias = Mapping[str, tuple[float, float]]

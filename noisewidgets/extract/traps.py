@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_choice, check_count
-from noisewidgets.extract.fitting import Progress, with_error
+from noisewidgets.extract.fitting import with_error
 from noisewidgets.extract.hmm.analysis import Analysis, analyse
 from noisewidgets.extract.hmm.chain import MOST_TRAPS, Exclusion
 from noisewidgets.extract.hmm.diagnostics import background_warnings, trap_warnings
@@ -15,6 +15,7 @@ from noisewidgets.extract.hmm.series import expand
 from noisewidgets.extract.samples import Samples, samples_of
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
+from noisewidgets.progress import Progress
 
 
 def extract_traps(
