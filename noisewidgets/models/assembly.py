@@ -6,6 +6,7 @@ The merge takes longer than the physics of a slider's move, so the models that s
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasIndex
 
@@ -23,9 +24,14 @@ def assemble(
     indexes = {}
     for name, label in coords.items():
         if label.dims == (name,):
-            indexes[name] = PandasIndex(label.values, name, coord_dtype=label.dtype)
+            indexes[name] = PandasIndex(_index(label), name, coord_dtype=label.dtype)
             labels |= indexes[name].create_variables({name: label})
         else:
             labels[name] = label.to_base_variable()
     dataset: xr.Dataset = _CONSTRUCT({**variables, **labels}, set(labels), attrs=attrs, indexes=indexes)
     return dataset
+
+
+def _index(label: xr.Variable) -> Any:
+    # pandas would copy the numbers, which for a million time stamps takes as long as simulating them.
+    return pd.Index(label.values, copy=False) if label.dtype.kind in "fi" else label.values

@@ -18,6 +18,7 @@ from noisewidgets.quantities import POSITIVE_FREQUENCY, SAMPLE_RATE, Quantity
 
 LEVEL = Quantity("level", "1", 0)
 MAX_EVENTS = 5e9  # about a minute of drawing
+_BLOCK = 8192
 _TRAPS, _WHITE, _FLICKER, _HUM = range(4)
 
 
@@ -77,7 +78,7 @@ def simulate_trace(
 
     time = np.arange(n_samples, dtype=float)
     time /= sample_rate
-    signal = np.zeros((*shape, n_samples))
+    signal = np.full((*shape, n_samples), 0.0)  # np.zeros defers its pages, which then fault twice each
     state = np.zeros((*shape, count, n_samples * per_trap), dtype=np.int8)
     for number, point in enumerate(np.ndindex(*shape)):
         streams = _Streams(entropy, number)
@@ -161,14 +162,18 @@ def _paths(
 
 
 def _sum_paths(paths: Iterator[tuple[int, Array, Array]], steps: Array, signal: Array, state: Array) -> None:
-    """Add every trap's jumps into one array and integrate once."""
-    # On a common binary grid, 15 digits fine, all sums are exact and a level returns to the same value.
-    grid = np.spacing(2 * np.abs(steps).sum()) if len(steps) > 1 else 0
-    exact_steps = np.round(steps / grid) * grid if grid else steps
+    """Add every trap's jumps into `signal`, which starts as zeros, and integrate once."""
+    # In whole multiples of a step 15 digits finer than the signal, sums are exact, so that a level always
+    # returns to the same value. They are also several times quicker.
+    total = np.abs(steps).sum()
+    unit = (np.spacing(2 * total) if len(steps) > 1 else total) if total else 1.0
+    multiples, counts = np.round(steps / unit).astype(np.int64), signal.view(np.int64)
     for place, starts, filled in paths:
-        jumps = filled * exact_steps[place]
+        jumps = filled * multiples[place]
         jumps[1:] -= jumps[:-1].copy()
-        np.add.at(signal, starts, jumps)
+        np.add.at(counts, starts, jumps)
         if state.size:
             state[place] = np.repeat(filled, np.diff(starts, append=len(signal)))
-    np.cumsum(signal, out=signal)
+    np.cumsum(counts, out=counts)
+    for start in range(0, len(signal), _BLOCK):  # all at once, NumPy would copy the whole of it first
+        signal[start : start + _BLOCK] = counts[start : start + _BLOCK] * unit

@@ -41,7 +41,9 @@ def _draw_events(
         visited[::2] = 1
         if chain.capture_b:
             visited[1::2] = 2 * (rng.random(batch) < to_both_filled)
-        stays = rng.standard_exponential(2 * batch) * mean_stay.take(visited)
+        stays = rng.standard_exponential(2 * batch)
+        stays[::2] *= mean_stay[1]
+        stays[1::2] *= mean_stay.take(visited[1::2]) if chain.capture_b else mean_stay[0]
         stays[0] += now
         states.append(visited)
         ends.append(np.cumsum(stays, out=stays))

@@ -24,7 +24,7 @@ from noisewidgets.io.tables.window import Text
 MAX_IRREGULAR_LINES = 2_000_000
 """The most lines that are not plain numbers, such as those with a unit in each cell."""
 
-_EDGE, _SMALL, _LARGE = 4096, 8192, 1 << 22
+_EDGE, _SMALL, _LARGE = 4096, 8192, 1 << 24
 _REMARK = re.compile(r"(?<=\d)\s+# .*")
 _RULE = re.compile(r"(?=.*[-=_]{3})[-=_|+: \t]{4,}")
 # From 3.1 on, pandas rounds correctly by itself.
