@@ -58,7 +58,7 @@ def _to_paint(lab, tab, make, tooltip, moves):
         lab.page.evaluate(_MOVE, [handle.element_handle(), values[move % 2], 200])
         for move in range(moves + 2)
     ]
-    return statistics.median(times[2:])
+    return times[2:]
 
 
 def _first_plot(browser, server):
@@ -80,10 +80,13 @@ def run(tabs=CASES):
         lab = Lab(browser, server)
         lab.run_notebook("slider.ipynb", _SETUP, wait_for=None)
         for tab in tabs:
-            ours = _to_paint(lab, tab, "workbench", CASES[tab][2], 30)
+            ours, bare = [], []
+            for _ in range(2):  # in turns, since a shared machine's speed wanders
+                bare += _to_paint(lab, tab, "with_bare_bqplot", "Peer", 14)
+                ours += _to_paint(lab, tab, "workbench", CASES[tab][2], 14)
             kernel = lab.python(value="peers.kernel_time(shown)")
-            bare = _to_paint(lab, tab, "with_bare_bqplot", "Peer", 30)
             pyplot = _to_paint(lab, tab, "with_matplotlib", "Peer", 8)
+            ours, bare, pyplot = map(statistics.median, (ours, bare, pyplot))
             yield Row(f"{tab}: kernel time a move", duration(kernel), "16 ms", kernel <= 0.016)
             measured = f"{duration(ours)}; matplotlib {duration(pyplot)}; **{pyplot / ours:.1f}×**"
             yield Row(f"{tab}: slider to paint", measured, "12×", pyplot / ours >= 12)

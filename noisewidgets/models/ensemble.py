@@ -180,7 +180,8 @@ def _histogram(traps: _Binned, columns: slice, present: Array | bool = True) -> 
 
 def _spectrum(traps: _Binned, histogram: Array, frequency: Array) -> Array:
     rate = np.exp(-(traps.first_node + np.arange(traps.n_nodes)) / NODES_PER_E_FOLD)
-    return histogram @ lorentzian(1.0, rate[:, None], frequency)
+    # Device by device: one large product would wake BLAS's threads, which then spin against the browser.
+    return (histogram[:, None, :] @ lorentzian(1.0, rate[:, None], frequency))[:, 0]
 
 
 def _uniform_spectrum(traps: _Binned, heads: list[Array], count: Array, frequency: Array) -> Array:
