@@ -7,6 +7,7 @@ import os
 import re
 import secrets
 import shutil
+import sysconfig
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -98,6 +99,9 @@ def _release(config: Config, assignment: str) -> Path:
     notebook = f"{assignment}.ipynb"
     _write_new(source / notebook, (notebooks_folder() / "assignments" / notebook).read_text("utf-8"))
     log = logging.getLogger(__name__)
+    # nbgrader runs `alembic` by name, which an environment that is not activated does not put on the PATH.
+    if shutil.which("alembic") is None:
+        os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
     try:
         GenerateAssignment(coursedir=layout, config=config, log=log).start()
     except NbGraderException:
