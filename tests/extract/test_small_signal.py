@@ -83,8 +83,9 @@ def test_curves_and_residuals(fits):
     assert all({"units", "long_name"} <= set(each.attrs) for each in found.variables.values())
 
 
-def test_a_noiseless_model_comes_back_whole():
-    found = fitted_model(fit(nw.small_signal(TABLE_1, frequency=BAND)))
+@pytest.mark.parametrize("seed", range(8))
+def test_a_noiseless_model_comes_back_whole_whatever_the_round_off(seed):
+    found = fitted_model(fit(with_noise(nw.small_signal(TABLE_1, frequency=BAND), 1e-13 * bool(seed), seed)))
     for name, value in vars(TABLE_1).items():
         assert getattr(found, name) == pytest.approx(value, rel=1e-3, abs=0 if value else 1e-9), name
 

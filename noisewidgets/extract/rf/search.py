@@ -58,6 +58,11 @@ def find_best_fit(
         if other.chi2 > best.solution.chi2 - _BETTER_CHI2:
             break
         best = _polish(problem, other.values, free)
+    if not best.noise.is_white:
+        # Weights taken from a misfit make light of it, and so can hold the fit in the wrong valley.
+        even = replace(problem, weights=np.where(best.noise.outliers, 0.0, 1 / best.noise.sigma.mean()))
+        again = _polish(problem, _best_restart(even, few, plain, free).values, free)
+        best = min(best, again, key=lambda fit: np.log(fit.noise.sigma).sum())
     if not optional:
         return best
     plainer = _refine(best.problem, plain | {"tau_i": best.solution.values["tau_i"]}, free - optional, 15)
