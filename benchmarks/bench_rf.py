@@ -82,7 +82,7 @@ def _table_1_fits() -> Iterator[Row]:
         inside = np.count_nonzero(misses < tolerance)
         measured = f"rms {np.sqrt(np.mean(misses**2)):.2%}, worst {misses.max():.2%}; {inside} within target"
         work = f"Error of {name}, simulated Table 1, {SEEDS} seeds"
-        yield Row(work, measured, f"{tolerance:.0%} in 95% of seeds", bool(inside >= 0.95 * SEEDS))
+        yield Row(work, measured, f"{tolerance:.0%} in every seed", bool(inside == SEEDS))
     pulls = np.abs([pull for fit in fits for pull in rf.pulls(fit, rf.TABLE_1).values()])
     within = [np.mean(pulls < reach) for reach in (1, 2, 3)]
     measured = ", ".join(f"{share:.1%}" for share in within)
