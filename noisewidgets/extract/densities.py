@@ -11,6 +11,7 @@ from noisewidgets.extract.fitting import with_error
 from noisewidgets.models.device import Device
 from noisewidgets.models.oxide_traps import DEFAULT_TAU0, TAU0, check_window
 from noisewidgets.models.parameters import check_single, check_type
+from noisewidgets.models.provenance import is_simulated
 from noisewidgets.models.sweep import require, variable
 from noisewidgets.physics import flicker, tunnelling
 from noisewidgets.physics.constants import thermal_voltage
@@ -116,7 +117,7 @@ def collect_densities(
         "tau0": setup.tau0,
         "warnings": list(dict.fromkeys(setup.warnings)),
     }
-    if any(result.attrs.get("source") == "simulated" for result in results):
+    if any(map(is_simulated, results)):
         attrs["source"] = "simulated"
     return xr.Dataset(variables, coords, attrs)
 

@@ -17,6 +17,7 @@ from noisewidgets.io.tables.source import FileLike, open_source
 from noisewidgets.io.tables.sweeps import axes_of
 from noisewidgets.io.tables.table import Options
 from noisewidgets.io.trace import read_trace
+from noisewidgets.models.provenance import is_simulated, source_name
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import Quantity
 
@@ -83,7 +84,8 @@ def read_folder(
     if refusals and not (stated and all(stated.values())):
         raise refusals[0]
     warnings += [f"A file was left out. {error}" for error in refusals]
-    source = Path(path).resolve().name if isinstance(path, str | os.PathLike) else f"{len(parts)} files"
+    name = Path(path).resolve().name if isinstance(path, str | os.PathLike) else f"{len(parts)} files"
+    source = source_name(name, any(map(is_simulated, parts.values())))
     return _sweep(parts, stated, {"source": source, "warnings": warnings + _warnings_of(parts)})
 
 

@@ -1,5 +1,6 @@
 """Give the columns of a table their roles, and their values in SI."""
 
+import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from numbers import Integral
@@ -20,10 +21,13 @@ from noisewidgets.io.tables.load import load_tables
 from noisewidgets.io.tables.source import Source
 from noisewidgets.io.tables.table import Column, Options, Table
 from noisewidgets.io.tables.unit_text import Scale, parse_unit
+from noisewidgets.models.provenance import source_name
 from noisewidgets.physics.constants import Array
 
 # Instruments write 9.9e37 or more for an overload or a missing reading.
 _OVERFLOW = 9e37
+# "Simulated by …" and "Source: simulated", but not the setting "Simulated: no".
+_SAYS_SIMULATED = re.compile(r"\W*(simulated(\W*$| \w[^:=]*$)|source\W+(.*\()?simulated\W*$)", re.IGNORECASE)
 
 
 def columns_called(table: Table, wanted: Any) -> list[Column]:
@@ -203,4 +207,9 @@ class Picker:
         return values
 
     def attrs(self, **more: Any) -> dict[str, Any]:
-        return {"source": self.source, **more, "warnings": list(dict.fromkeys(self.warnings))}
+        simulated = any(_SAYS_SIMULATED.match(note[:300]) for note in self.table.notes)
+        return {
+            "source": source_name(self.source, simulated),
+            **more,
+            "warnings": list(dict.fromkeys(self.warnings)),
+        }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from noisewidgets.models.provenance import is_simulated
 from noisewidgets.physics.constants import Array
 from noisewidgets.widgets.controls import control_at, shown_value
 from noisewidgets.widgets.plotting.chart import Axis, Series, ramp
@@ -65,7 +66,7 @@ def _agree(main: xr.Dataset, other: xr.Dataset, name: Any) -> bool:
 
 def origin(data: xr.Dataset) -> str:
     """What to call a Dataset in a key: "simulated", or else "measured"."""
-    return "simulated" if data.attrs.get("source") == "simulated" else "measured"
+    return "simulated" if is_simulated(data) else "measured"
 
 
 def point_text(data: xr.Dataset, point: dict[Any, int]) -> str:

@@ -6,7 +6,7 @@ import ipywidgets as widgets
 
 from noisewidgets.widgets import fields, results
 from noisewidgets.widgets.viewer import Viewer
-from noisewidgets.widgets.viewers.curves import point_text
+from noisewidgets.widgets.viewers.curves import origin, point_text
 
 PORTS = {"11": (0, 0), "12": (0, 1), "21": (1, 0), "22": (1, 1)}
 
@@ -27,7 +27,10 @@ class TwoPortViewer(Viewer):
         yield self._only(lambda: len(_biases(experiment)) > 1, chooser)
 
     def _measured_label(self) -> str:
-        return "measured" if self.experiment.open_dummy is None else "de-embedded"
+        data, is_raw = self.experiment.measured_twoport, self.experiment.open_dummy is None
+        if data is not None and origin(data) == "simulated":
+            return "simulated file" if is_raw else "simulated, de-embedded"
+        return "measured" if is_raw else "de-embedded"
 
 
 @results.result("measured_twoport")

@@ -73,7 +73,15 @@ class YParameterViewer(TwoPortViewer):
             points = values(measured, "frequency")[some], curve(measured)[..., some]
             dots = colours if isinstance(colours, tuple) else GREY
             series.append(
-                Series(self._measured_label() * keyed, *points, dots, "dots", 1.6, 0.7, name="measured")
+                Series(
+                    self._measured_label() * keyed,
+                    *points,
+                    dots,
+                    "dots",
+                    1.6,
+                    0.7,
+                    name=self._measured_label(),
+                )
             )
         if self.trap_free:
             series.append(
