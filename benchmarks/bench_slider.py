@@ -1,5 +1,6 @@
 """In Chromium: from a slider's move to the last paint that it causes, and from a cell to its first plot."""
 
+import compileall
 import statistics
 import tempfile
 from pathlib import Path
@@ -74,6 +75,8 @@ def _first_plot(browser, server):
 
 
 def run(tabs=CASES):
+    # As pip does on installing. Under PYTHONDONTWRITEBYTECODE a clone's cache would never get warm.
+    compileall.compile_dir(Path(__file__).parents[1] / "noisewidgets", quiet=1)
     with tempfile.TemporaryDirectory() as folder, Server(folder) as server, chromium() as browser:
         first = statistics.median([_first_plot(browser, server) for _ in range(4)][1:])
         yield Row("First cell to first plot, new kernel, warm caches", duration(first), "3 s", first <= 3)

@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
 import xarray as xr
@@ -71,8 +71,8 @@ class Quantity:
 
     def check(self, name: str, value: Sweepable) -> Sweepable:
         """Return `value` as a float, or as a read-only DataArray if it is swept."""
-        if type(value) is float and self.low <= value <= self.high and math.isfinite(value):
-            return value  # most values, and 20 times quicker than the general way
+        if self._is_plainly_valid(value):
+            return float(value)
         numbers = self.numbers(name, value)
         if numbers.ndim == 0:
             return float(numbers)
@@ -85,6 +85,8 @@ class Quantity:
 
     def scalar(self, name: str, value: object) -> float:
         """Return `value` as a float, for an input that cannot be swept."""
+        if self._is_plainly_valid(value):
+            return float(value)
         numbers = self.numbers(name, value)
         if numbers.ndim:
             raise InputError(f"{name} must be a single number, not {numbers.size} of them.")
@@ -105,6 +107,10 @@ class Quantity:
         if refused.any():
             raise InputError(self._refusal(name, float(numbers[refused].flat[0])))
         return numbers
+
+    def _is_plainly_valid(self, value: object) -> TypeGuard[float]:
+        """Most values are, and this is 20 times quicker than the general way."""
+        return isinstance(value, float) and self.low <= value <= self.high and math.isfinite(value)
 
     def _admits(self, numbers: Any) -> Any:
         # The slack lets a limit through when it was typed in another unit, as 1e14 / cm**3.

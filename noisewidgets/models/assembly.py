@@ -24,7 +24,7 @@ def assemble(
     indexes = {}
     for name, label in coords.items():
         if label.dims == (name,):
-            indexes[name] = PandasIndex(_index(label), name, coord_dtype=label.dtype)
+            indexes[name] = PandasIndex(_index(label, name), name, coord_dtype=label.dtype)
             labels |= indexes[name].create_variables({name: label})
         else:
             labels[name] = label.to_base_variable()
@@ -32,6 +32,6 @@ def assemble(
     return dataset
 
 
-def _index(label: xr.Variable) -> Any:
+def _index(label: xr.Variable, name: Any) -> Any:
     # pandas would copy the numbers, which for a million time stamps takes as long as simulating them.
-    return pd.Index(label.values, copy=False) if label.dtype.kind in "fi" else label.values
+    return pd.Index(label.values, name=name, copy=False) if label.dtype.kind in "fi" else label.values

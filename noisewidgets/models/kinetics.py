@@ -75,11 +75,8 @@ def trap_kinetics(
     device = sweep.align(device)
     # The traps run along a first axis while computing, so that the device's arrays broadcast unchanged.
     columns, warnings = _solve(device, _stack(listed, sweep, device.sign), *bias, reverse=reverse)
-    full = (len(listed), *sweep.shape)
     outputs = {
-        name: Output(
-            np.moveaxis(np.broadcast_to(values, full), 0, -1).copy(), *OUTPUTS[name], extra=("trap",)
-        )
+        name: Output(_traps_last(values, (*sweep.shape, len(listed))), *OUTPUTS[name], extra=("trap",))
         for name, values in columns.items()
     }
     current, gd = channel.drain_current(device, *bias), channel.channel_conductance(device, bias[0], bias[2])
@@ -132,6 +129,13 @@ def _stack(traps: Sequence[Trap], sweep: Sweep, sign: float) -> SimpleNamespace:
     # A trap that becomes charged on capture scatters more: an acceptor for electrons, a donor for holes.
     charging = np.reshape([sign if trap.kind == "acceptor" else -sign for trap in traps], flat)
     return SimpleNamespace(**fields, charging=charging)
+
+
+def _traps_last(values: Real, shape: tuple[int, ...]) -> Array:
+    """A new array of the shape (*sweep, trap), from what broadcasts to (trap, *sweep)."""
+    turned = np.empty(shape, np.result_type(values))
+    turned.transpose(-1, *range(len(shape) - 1))[...] = values
+    return turned
 
 
 def _solve(

@@ -63,7 +63,7 @@ class Sweep:
     def spread(self, value: float | xr.DataArray) -> Array:
         """Give `value` one axis for each dimension of the sweep, of length 1 where it does not vary."""
         if not isinstance(value, xr.DataArray):
-            return np.full((1,) * len(self.sizes), value)
+            return np.array(value, ndmin=len(self.sizes))
         order = [value.dims.index(dim) for dim in self.sizes if dim in value.dims]
         return value.values.transpose(order).reshape([value.sizes.get(dim, 1) for dim in self.sizes])
 
@@ -90,15 +90,15 @@ class Sweep:
         return assemble(variables, {**labels, **(coords or {})}, {**attrs, "warnings": list(warnings)})
 
     def _variable(self, output: Output) -> xr.Variable:
-        dropped = self._own_dims(output.without)
+        dropped = self._own_dims(output.without) if output.without else ()
         values = np.asarray(output.values)
         tail = values.shape[values.ndim - len(output.extra) :]
         full = (*(1 if dim in dropped else size for dim, size in self.sizes.items()), *tail)
         if values.shape != full:
             values = np.broadcast_to(values, full).copy()
         kept = {dim: size for dim, size in self.sizes.items() if dim not in dropped}
-        attrs = {"units": output.units, "long_name": output.long_name}
-        return xr.Variable((*kept, *output.extra), values.reshape((*kept.values(), *tail)), attrs)
+        values = values.reshape((*kept.values(), *tail))
+        return variable((*kept, *output.extra), values, output.units, output.long_name)
 
     def _own_dims(self, names: tuple[str, ...]) -> set[Hashable]:
         """The dimensions that only these arguments bring."""
@@ -110,7 +110,7 @@ class Sweep:
 
     def _add(self, name: str, quantity: Quantity, value: Sweepable) -> None:
         if not isinstance(value, xr.DataArray):
-            self.coords[name] = xr.Variable((), value, quantity.attrs)
+            self.coords[name] = variable((), value, quantity.units, quantity.long_name)
             return
         for dim, size in value.sizes.items():
             if self.sizes.setdefault(dim, size) != size:
@@ -132,7 +132,11 @@ class Sweep:
 
 def variable(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable:
     """A labelled variable, for Datasets that are not built from a Sweep."""
-    return xr.Variable(dims, values, {"units": units, "long_name": long_name})
+    if isinstance(values, list | int | float | np.generic):
+        values = np.asarray(values)
+    # xarray's own look at the values is slow, and its first imports Dask where that is installed.
+    is_plain = type(values) is np.ndarray and values.dtype.kind in "biufcU"
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name}, fastpath=is_plain)
 
 
 def described(coords: Mapping[Any, xr.Variable]) -> dict[Any, xr.Variable]:

@@ -109,7 +109,7 @@ class TrapArrays:
         ]
         sizes = {dim: n for name in names for dim, n in table.variables[name].sizes.items() if dim != "trap"}
         shape = {**sizes, "trap": table.sizes["trap"]}
-        columns = {name: table.variables[name].set_dims(shape).values for name in names}
+        columns = {name: _spread(table.variables[name], shape) for name in names}
         tau_c, tau_e, amplitude = (columns[name].astype(float) for name in names[:3])
         if not (np.all(tau_c > 0) and np.all(tau_e > 0) and np.isfinite(amplitude).all()):
             raise InputError(
@@ -139,6 +139,10 @@ class TrapArrays:
 
     def chain(self, first: int, second: int) -> Chain:
         return Chain(*(1 / tau[..., index] for index in (first, second) for tau in (self.tau_c, self.tau_e)))
+
+
+def _spread(column: xr.Variable, shape: dict[Any, int]) -> Array:
+    return (column if column.dims == tuple(shape) else column.set_dims(shape)).values
 
 
 def _pairs(table: xr.Dataset, labels: Array) -> list[tuple[int, int]]:

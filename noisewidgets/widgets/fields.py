@@ -46,11 +46,14 @@ def menu(
     made = view._kit.make(widgets.Dropdown, tooltip=tooltip)
 
     def follow() -> None:
-        entries = tuple((text, value) for value, text in options().items())
-        with made.hold_sync():
-            if made.options != entries:
-                made.options = entries
-            made.value = read() if read() in options() else None
+        offered = options()
+        entries = tuple((text, value) for value, text in offered.items())
+        chosen = read() if read() in offered else None
+        if (made.options, made.value) != (entries, chosen):
+            with made.hold_sync():
+                if made.options != entries:
+                    made.options = entries
+                made.value = chosen
 
     view._followers.append(follow)
     on_edit(view, made, write)

@@ -1,6 +1,7 @@
 """What follows from an Experiment's settings. Each result is computed once, however many views show it."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any, Generic, TypeVar
 
@@ -67,8 +68,11 @@ def bias(e: Settings) -> Bias:
     return Bias(e.vgs, e.vds, e.temperature, e.reverse)
 
 
+@lru_cache(16)
 def frequencies(span: tuple[float, float], count: int = 120) -> Array:
-    return np.geomspace(*span, count)
+    shared = np.geomspace(*span, count)
+    shared.flags.writeable = False
+    return shared
 
 
 MOST_DRAWN = 5000

@@ -156,8 +156,8 @@ def typed(name: str, value: Any) -> Any:
 
 
 def check_in_range(name: str, value: Any) -> None:
-    if name in NUMBERS or name in COUNTS:
-        (NUMBERS | COUNTS)[name].scalar(name, value)
+    if quantity := NUMBERS.get(name) or COUNTS.get(name):
+        quantity.scalar(name, value)
     elif name in RANGES and POSITIVE_FREQUENCY.numbers(name, value)[0] >= value[1]:
         raise InputError(f"The frequency range must rise, but runs from {value[0]:g} to {value[1]:g} Hz.")
 

@@ -10,7 +10,6 @@ from noisewidgets.units import nm
 from noisewidgets.widgets import results
 from noisewidgets.widgets.plotting.chart import BLUE, GREY, INK, Axis, Chart, Note, Series, trap_colour
 from noisewidgets.widgets.plotting.plot import Plot, update
-from noisewidgets.widgets.plotting.shapes import joined
 from noisewidgets.widgets.view import View
 
 MOST_DOTS = 200
@@ -79,11 +78,8 @@ class BandDiagram:
         edge = bands(experiment.device, results.bias(experiment), position)
         tilt = edge.oxide_slope * right * nm
         surface = edge.band_edge[-3]
-        starts = np.arange(-10, 11) * 0.1 + surface
-        slopes = (
-            joined([np.array([0, right])] * len(starts)),
-            joined([start + np.array([0, tilt]) for start in starts]),
-        )
+        starts = np.arange(-10, 11)[:, None] * 0.1 + surface
+        slopes = np.tile([0, right, np.nan], len(starts)), (starts + np.array([0, tilt, np.nan])).ravel()
         top = 2 * REACH_EV
         series = [
             Series("", [0, right, right, 0], [-top, -top, top, top], GREY, "area", opacity=0.13),

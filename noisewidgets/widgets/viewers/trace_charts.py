@@ -107,7 +107,11 @@ def _histogram(trace: xr.Dataset) -> tuple[Array, Array]:
     signal = signal[np.isfinite(signal)]
     low, high = signal.min(), signal.max()
     margin = 0 if high - low > 1e-9 * abs(high) else abs(high) * 1e-3 or 1e-6
-    counts, edges = np.histogram(signal, min(70, 10 + len(signal) // 30), (low - margin, high + margin))
+    n_bins = min(70, 10 + len(signal) // 30)
+    edges = np.linspace(low - margin, high + margin, n_bins + 1)
+    # np.histogram takes three times as long, to settle samples that lie on an edge.
+    places = ((signal - edges[0]) * (n_bins / (edges[-1] - edges[0]))).astype(np.intp)
+    counts = np.bincount(np.minimum(places, n_bins - 1), minlength=n_bins)
     return histogram_outline(edges, 100 * counts / len(signal))
 
 
