@@ -9,7 +9,7 @@ from scipy.integrate import quad
 
 import noisewidgets as nw
 from benchmarks.bench_fit_coverage import RUNS, capacitor
-from benchmarks.harness import Row, best_time, duration, speedup
+from benchmarks.harness import Row, best_time, duration, speedup, tenfold
 from noisewidgets.physics.constants import Q
 from noisewidgets.units import cm, nm, um
 
@@ -50,6 +50,8 @@ def run() -> Iterator[Row]:
     yield speedup(
         "Interface admittance, 100 biases × 200 frequencies, to 1e-6", our_time, "quad", peer_time, 300
     )
+    larger = grid | {"band_bending": np.linspace(0, 11, 1000)}
+    yield tenfold("1,000 biases", lambda: nw.interface_response(DEVICE, STATES, **larger), our_time)
 
     one = {"band_bending": 8.1, "frequency": np.geomspace(0.1, 1e8, 150)}
     yield Row(

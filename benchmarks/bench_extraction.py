@@ -10,7 +10,7 @@ import xarray as xr
 from hmmlearn.hmm import GaussianHMM
 
 import noisewidgets as nw
-from benchmarks.harness import Row, best_time, duration, speedup
+from benchmarks.harness import Row, best_time, duration, peak_memory, speedup, tenfold
 from noisewidgets.extract.hmm.background import Background
 from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.posterior import forward_backward
@@ -36,7 +36,7 @@ def true_chain(n_traps: int) -> Chain:
     return Chain(STEPS[:n_traps], np.tile([1 / TAU_LOW, 1 / TAU_HIGH], (n_traps, 1)))
 
 
-def one_pass(n_traps: int, at_least: float) -> Row:
+def one_pass(n_traps: int, at_least: float) -> Iterator[Row]:
     chain, values = true_chain(n_traps), simulate(10**6, n_traps).signal.values
     peer = peer_at_truth(chain, implementation="scaling")
     model = Series(values), chain, Background(NOISE, outliers=1e-9), np.random.default_rng(0)
@@ -45,9 +45,11 @@ def one_pass(n_traps: int, at_least: float) -> Row:
     assert np.mean(found.likeliest == states.argmax(axis=1)) > 0.9999
     ours = best_time(lambda: forward_backward(*model))
     theirs = best_time(lambda: peer.score_samples(values[:, None]), 3)
-    return speedup(
+    yield speedup(
         f"Forward-backward pass, {2**n_traps} states, 1e6 samples", ours, "hmmlearn", theirs, at_least
     )
+    longer = Series(simulate(10**7, n_traps).signal.values)
+    yield tenfold("1e7 samples", lambda: forward_backward(longer, *model[1:]), ours)
 
 
 def whole_fits() -> Iterator[Row]:
@@ -72,23 +74,21 @@ def growth() -> Row:
     """In a fresh process, so that the peak memory is this work's own."""
     command = [sys.executable, "-m", "benchmarks.bench_extraction"]
     short, long, peak = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split())
-    measured = f"{duration(long)}, **{long / short:.1f}×** 1e6 samples; peak {peak / 1e9:.2f} GB"
+    measured = f"{duration(long)}, **{long / short:.1f}×** 1e6 samples; peak {peak:.2f} GB"
     return Row(
-        "1e7 samples, fully automatic", measured, "at most 12×, under 2 GB", long < 12 * short and peak < 2e9
+        "1e7 samples, fully automatic", measured, "at most 12×, under 2 GB", long < 12 * short and peak < 2
     )
 
 
 def run() -> Iterator[Row]:
-    yield one_pass(1, 5)
-    yield one_pass(3, 3)
+    yield from one_pass(1, 5)
+    yield from one_pass(3, 3)
     yield from whole_fits()
     yield growth()
 
 
 if __name__ == "__main__":
-    import resource
-
     for size, repeats in ((10**6, 4), (10**7, 2)):
         samples = simulate(size)
         print(best_time(lambda samples=samples: nw.extract_traps(samples), repeats))
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+    print(peak_memory())

@@ -1,6 +1,5 @@
 """Many devices: the redraw of sixty, the mean against the closed form, and 100,000 on two workers."""
 
-import resource
 import time
 from collections.abc import Iterator
 
@@ -10,7 +9,7 @@ from distributed import Client
 
 import noisewidgets as nw
 from benchmarks.cluster import two_workers
-from benchmarks.harness import Row, best_time, duration
+from benchmarks.harness import Row, best_time, duration, peak_memory
 
 DEVICE = nw.Device.preset("fdsoi-28nm")
 SPECIES = nw.TrapSpecies.from_noise(DEVICE, svfb=1.3e-9, delta_vfb=0.7e-3, omega=4.2, step_spread=0.4)
@@ -70,11 +69,6 @@ def paper_values(runs: int = 200) -> Iterator[Row]:
         yield Row(
             f"95 % interval covers {label}, {runs} runs", f"{share:.1%}", "90 to 99 %", 0.9 <= share <= 0.99
         )
-
-
-def peak_memory() -> float:
-    """Of this process, in GB."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def timed(client: Client, n_devices: int) -> tuple[xr.Dataset, float, float]:

@@ -7,7 +7,7 @@ import skrf
 import xarray as xr
 
 import noisewidgets as nw
-from benchmarks.harness import Row, best_time, duration, speedup
+from benchmarks.harness import Row, best_time, duration, speedup, tenfold
 from tests import rf_support as rf
 
 SEEDS = 100
@@ -15,14 +15,14 @@ TOLERANCES = {"gm_i": 0.02, "gds": 0.02, "ggs_w": 0.15, "cgs_w": 0.15, "gamma1":
 
 
 def run() -> Iterator[Row]:
-    yield _beside_scikit_rf()
+    yield from _beside_scikit_rf()
     yield from _slider_move()
     yield from _table_1_fits()
     yield from _false_alarms()
     yield from _other_devices()
 
 
-def _beside_scikit_rf() -> Row:
+def _beside_scikit_rf() -> Iterator[Row]:
     """We start from the elements and scikit-rf from the finished y-matrices, which favours it."""
     frequency = np.geomspace(10e6, 67e9, 1001)
     model = rf.TABLE_1.replace(gm_i=np.linspace(5e-3, 25e-3, 200))
@@ -48,9 +48,11 @@ def _beside_scikit_rf() -> Row:
     for mine, theirs in zip(ours, zip(*peer(), strict=True), strict=True):
         np.testing.assert_allclose(mine, theirs, rtol=1e-6)
     seconds = best_time(lambda: nw.gains(nw.small_signal(model, frequency=frequency)))
-    return speedup(
+    yield speedup(
         "S, k and gains, 200 biases × 1,001 frequencies", seconds, "scikit-rf", best_time(peer, 3), 15
     )
+    larger = model.replace(gm_i=np.linspace(5e-3, 25e-3, 2000))
+    yield tenfold("2,000 biases", lambda: nw.gains(nw.small_signal(larger, frequency=frequency)), seconds)
 
 
 def _slider_move() -> Iterator[Row]:

@@ -4,13 +4,12 @@ import random
 import shutil
 import subprocess
 import tempfile
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 
 import noisewidgets as nw
-from benchmarks.harness import Row, best_time, duration, speedup
+from benchmarks.harness import best_time, speedup, tenfold
 
 RATE, SAMPLES = 1e6, 10**6
 TAU_C = np.geomspace(2e-5, 2e-2, 20)
@@ -82,11 +81,4 @@ def run():
             peer = best_time(lambda: signals.append(ngspice(Path(folder))), 1)
         check(signals[0])
         yield speedup("The same", time, "ngspice", peer, 500)
-    tracemalloc.start()
-    ours(10 * SAMPLES)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    longer = best_time(lambda: ours(10 * SAMPLES))
-    yield Row(
-        "10⁷ samples", f"{duration(longer)}, {longer / time:.1f} times as long; peak {peak / 1e6:.0f} MB"
-    )
+    yield tenfold("10⁷ samples", lambda: ours(10 * SAMPLES), time)

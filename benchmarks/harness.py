@@ -1,7 +1,10 @@
 """Timing and reporting. Each ``bench_*.py`` has a ``run()`` that yields Rows."""
 
+import re
 import time
+import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -22,8 +25,25 @@ def best_time(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+def peak_memory() -> float:
+    """Of this process in GB, on Linux; NaN elsewhere. getrusage would count the peak of its parent too."""
+    status = Path("/proc/self/status")
+    found = re.search(r"VmHWM:\s*(\d+) kB", status.read_text() if status.exists() else "")
+    return int(found[1]) * 1024 / 1e9 if found else float("nan")
+
+
 def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+
+
+def tenfold(what: str, work: Callable[[], object], usual_time: float) -> Row:
+    """The time and the memory of `work`, which is ten times the size of what took `usual_time`."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    longer = best_time(work)
+    return Row(what, f"{duration(longer)}, {longer / usual_time:.1f} times as long; peak {peak / 1e6:.0f} MB")
 
 
 def speedup(work: str, ours: float, peer_name: str, peer: float, at_least: float) -> Row:
