@@ -10,7 +10,7 @@ import xarray as xr
 from hmmlearn.hmm import GaussianHMM
 
 import noisewidgets as nw
-from benchmarks.harness import Row, best_time, duration, peak_memory, speedup, tenfold
+from benchmarks.harness import Row, best_in_turns, best_time, duration, peak_memory, speedup, tenfold
 from noisewidgets.extract.hmm.background import Background
 from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.posterior import forward_backward
@@ -43,8 +43,9 @@ def one_pass(n_traps: int, at_least: float) -> Iterator[Row]:
     found, (score, states) = forward_backward(*model), peer.score_samples(values[:, None])
     assert abs(found.log_likelihood - score) < 1e-4 * len(values)
     assert np.mean(found.likeliest == states.argmax(axis=1)) > 0.9999
-    ours = best_time(lambda: forward_backward(*model))
-    theirs = best_time(lambda: peer.score_samples(values[:, None]), 3)
+    ours, theirs = best_in_turns(
+        lambda: forward_backward(*model), lambda: peer.score_samples(values[:, None]), 15
+    )
     yield speedup(
         f"Forward-backward pass, {2**n_traps} states, 1e6 samples", ours, "hmmlearn", theirs, at_least
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import noisewidgets as nw
-from benchmarks.harness import Row, best_time, duration
+from benchmarks.harness import Row, best_in_turns, duration
 
 N_ROWS = 10_000_000
 AT_MOST = 1.5
@@ -43,8 +43,7 @@ def compare(path: Path, form: str, rate: float, options: dict) -> Row:
     np.testing.assert_allclose(trace["time"], frame["time (s)"], rtol=0, atol=1e-6)
     assert trace.attrs["sample_rate"] == rate
     del trace, frame
-    ours = best_time(lambda: nw.read_trace(path), repeats=3)
-    peer = best_time(lambda: pd.read_csv(path, **options), repeats=3)
+    ours, peer = best_in_turns(lambda: nw.read_trace(path), lambda: pd.read_csv(path, **options))
     measured = f"{duration(ours)}; pandas.read_csv {duration(peer)}; **{ours / peer:.2f}× its time**"
     return Row(f"Read 10⁷ rows: {form}", measured, f"at most {AT_MOST}×", ours / peer <= AT_MOST)
 

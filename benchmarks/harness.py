@@ -25,6 +25,14 @@ def best_time(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+def best_in_turns(
+    ours: Callable[[], object], peer: Callable[[], object], turns: int = 5
+) -> tuple[float, float]:
+    """The least time of each. They take turns, since a shared machine's speed wanders."""
+    times = [(best_time(ours, 1), best_time(peer, 1)) for _ in range(turns)]
+    return min(mine for mine, _ in times), min(theirs for _, theirs in times)
+
+
 def peak_memory() -> float:
     """Of this process in GB, on Linux; NaN elsewhere. getrusage would count the peak of its parent too."""
     status = Path("/proc/self/status")
