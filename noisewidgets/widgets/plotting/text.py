@@ -57,7 +57,7 @@ def number(value: Any, units: str = "", error: Any = 0.0) -> str:
 def to_html(text: str) -> str:
     """Escape `text`, which may be a user's, and set its subscripts."""
     # A widget's description passes through a sanitiser that drops <sub>.
-    return SUBSCRIPT.sub(r'<span class="nw-sub">\1</span>', html.escape(text))
+    return SUBSCRIPT.sub(r'<span class="nw-sub">\1</span>', html.escape(text).replace(" ± ", "&nbsp;±&nbsp;"))
 
 
 def typeset(sentence: str) -> str:

@@ -107,7 +107,8 @@ class ConductanceViewer(Viewer):
             name: clean[name].copy(data=clean[name].values * factor)
             for name, factor in zip(("capacitance", "conductance"), scatter, strict=True)
         }
-        return xr.Dataset(noisy, attrs={"source": "simulated", "warnings": []}).rename(band_bending="bending")
+        data = xr.Dataset(noisy, attrs={"source": "simulated", "warnings": []}).rename(band_bending="bending")
+        return data.assign_coords(bending=data.bending.assign_attrs(units="kT/q"))
 
     def _draw(self) -> Drawing:
         experiment = self.experiment

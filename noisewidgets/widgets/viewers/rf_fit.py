@@ -16,7 +16,7 @@ from noisewidgets.widgets import fields, results
 from noisewidgets.widgets.controls import control_at, unit_at
 from noisewidgets.widgets.plotting.chart import BLUE, GREY, RED, TRAP_COLOURS, Axis, Chart, Series
 from noisewidgets.widgets.plotting.shapes import error_bars, thinned
-from noisewidgets.widgets.plotting.text import number
+from noisewidgets.widgets.plotting.text import number, prefixed
 from noisewidgets.widgets.task import Store
 from noisewidgets.widgets.viewer import Choice, Drawing, switch, warnings_of
 from noisewidgets.widgets.viewers.curves import fitted, frequency_axis, listed, origin, units_of, values
@@ -145,8 +145,10 @@ class RFFitViewer(TwoPortViewer):
             return Drawing(lambda: whole, charts, summary, warnings_of(whole), table)
         density = rf_density(experiment)
         here, terms = density.isel(point), values(density, "term").tolist()
-        in_band = [fitted(here, "nt", place, cm**-3, "") for place in range(len(terms))]
-        table = [["N_{t} over the band", *terms], [_DENSITY.units, *in_band]]
+        # One power of ten for the row, so that it fits on a line.
+        scale, shown = prefixed(np.nan_to_num(values(here, "nt")).max() * cm**3, _DENSITY.units)
+        in_band = [fitted(here, "nt", place, scale / cm**3, "") for place in range(len(terms))]
+        table = [["N_{t} over the band", *terms], [shown, *in_band]]
         note = "The density takes the gate's area, oxide and C_s from the device panel."
         return Drawing(
             lambda: density, _densities(density, point), summary, [note, *warnings_of(density)], table

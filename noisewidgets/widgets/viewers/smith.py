@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -38,9 +38,6 @@ from noisewidgets.widgets.viewers.curves import combined, family, listed, values
 from noisewidgets.widgets.viewers.two_port import PORTS, TwoPortViewer
 
 _EDGE = 1.16
-_REAL, _IMAGINARY = (
-    Axis(part, limits=(-_EDGE, _EDGE), visible=False) for part in ("real part", "imaginary part")
-)
 _TURN = np.exp(2j * np.pi * np.linspace(0, 1, 73))
 _GRID_VALUES = (0.2, 0.5, 1, 2, 5)
 
@@ -91,22 +88,12 @@ class SmithViewer(TwoPortViewer):
         smith_grid, smith_notes = _smith_grid(self.grid)
         reflections = self._curves(("S_{11}", "S_{22}"), ("11", "22"), (1, 1), (BLUE, ORANGE), *sets)
         names = "S_{21}", f"S_{{12}} × {boost:g}" if boost > 1 else "S_{12}"
-        transmissions = self._curves(names, ("21", "12"), (1 / reach, boost / reach), (GREEN, PURPLE), *sets)
+        transmissions = self._curves(names, ("21", "12"), (1, boost), (GREEN, PURPLE), *sets)
         circles, verdict = _stability(rows[-1][1]) if self.stability else ([], "")
-        rings = [Note(radius - 0.07, -0.06, f"{radius * reach:g}") for radius in (0.5, 1)]
+        rings = [Note(radius - 0.07 * reach, -0.06 * reach, f"{radius:g}") for radius in (reach / 2, reach)]
         charts = [
-            Chart(
-                "Reflection", _REAL, _IMAGINARY, [smith_grid, *reflections, *circles], 3, True, smith_notes
-            ),
-            Chart(
-                f"Transmission / {reach:g}",
-                _REAL,
-                _IMAGINARY,
-                [_polar_grid(), *transmissions],
-                3,
-                True,
-                rings,
-            ),
+            _round_chart("Reflection", 1, [smith_grid, *reflections, *circles], smith_notes),
+            _round_chart("Transmission", reach, [_polar_grid(reach), *transmissions], rings),
         ]
         table = [["", "frequency", *(f"S_{{{name}}}" for name in PORTS)], *(_readout(*row) for row in rows)]
         summary = listed([_input_text(marked, self.grid), verdict])
@@ -163,6 +150,12 @@ def _at_50_ohms(e: results.Settings) -> xr.Dataset:
     )
 
 
+def _round_chart(title: str, reach: float, series: Sequence[Series], notes: Sequence[Note]) -> Chart:
+    limits = -_EDGE * reach, _EDGE * reach
+    x, y = (Axis(part, limits=limits, visible=False) for part in ("real part", "imaginary part"))
+    return Chart(title, x, y, series, square=True, notes=notes)
+
+
 def _round_up(value: float) -> float:
     """To 1, 2 or 5 times a power of ten, so that the scale seldom changes while a slider moves."""
     unit = 10.0 ** math.floor(math.log10(value)) if 0 < value < math.inf else 1.0
@@ -192,9 +185,9 @@ def _smith_grid(kind: str) -> tuple[Series, list[Note]]:
 
 
 @cache
-def _polar_grid() -> Series:
+def _polar_grid(reach: float) -> Series:
     spokes = [np.array([-1, 1]) * cmath.exp(1j * math.pi * turn / 6) for turn in range(6)]
-    return _guide(joined([*(radius * _TURN for radius in (0.25, 0.5, 0.75, 1)), *spokes]))
+    return _guide(reach * joined([*(radius * _TURN for radius in (0.25, 0.5, 0.75, 1)), *spokes]))
 
 
 def _stability(marked: xr.Dataset) -> tuple[list[Series], str]:
