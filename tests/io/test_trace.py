@@ -301,7 +301,7 @@ def test_two_likely_sheets_need_a_choice(tmp_path):
         ("t (s),I\n0,1\n1,2\n", {"columns": {"tiem": "t"}}, "knows time"),
         ("t (s),I\n0,1\n1,2\n", {"units": {"V": "mV"}}, "no column 'V'"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "binary"),
-        (gzip.compress(b"t,I\n0,1\n1,2\n")[:-6], {}, "damaged"),
+        (gzip.compress(b"t,I\n0,1\n1,2\n", mtime=0)[:-6], {}, "damaged"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_its_cause(content, arguments, message):
