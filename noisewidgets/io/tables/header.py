@@ -1,6 +1,7 @@
 """The names and units of the columns, from the rows above the numbers."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from noisewidgets.io.tables.cells import Kind
@@ -97,18 +98,29 @@ def _group_labels(row: Row, core: list[int]) -> dict[int, str]:
     return {at: row.label(max(mark for mark in marked if mark <= at)) for at in core if at >= marked[0]}
 
 
+def _parts_a_unit(cells: list[str]) -> bool:
+    """Whether a split has made two columns of "Id (nA)"."""
+    return any(
+        _unbracketed(unit) != tidy(unit) and _unbracketed(name) == tidy(name) and not is_unit(name)
+        for name, unit in pairwise(cells)
+    )
+
+
 def _realigned(row: Row, width: int, spaced: bool) -> Row:
     """Split a header anew where it has spaces inside its names, or another separator than the numbers."""
-    if not row.text or (len(row.filled) > 1 and not spaced):
+    # In ",Id (nA)" the file's own separator has already given each column its cell.
+    if not row.text or (not spaced and (len(row.filled) > 1 or len(row.cells) == width > 1)):
         return row
     text = row.note if row.comment else row.text.strip()
     attempts = [re.findall(r"[^\s(\[]*(?:\s?[(\[][^)\]]*[)\]]+)|\S+", text[:20000])] if width > 1 else []
     attempts += [re.split(r"\s{2,}|\t", text), *(split_line(text, mark) for mark in SEPARATORS)]
-    for cells in attempts:
+    for cells in [] if spaced and re.fullmatch(r' "[^"]*"', row.text) else attempts:
         cells = [cell.strip(' ",;') for cell in cells]
-        if len(cells) == width and all(cells):
+        if len(cells) == width and all(cells) and not _parts_a_unit(cells):
             realigned = Row(row.line, cells, row.text, row.comment)
             if spaced or known_names(realigned):
                 return realigned
+    if spaced and width == 2 and row.text.startswith(" ") and split_label(name := text.strip('"'))[1]:
+        return Row(row.line, ["", name], row.text, row.comment)  # one name, set off from an index
     # Words that do not line up with the columns name none of them.
     return Row(row.line, [text], row.text, row.comment) if spaced else row

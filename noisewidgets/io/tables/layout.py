@@ -13,6 +13,7 @@ from noisewidgets.io.tables.cells import Cell, Kind
 from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_notes
 from noisewidgets.io.tables.header import Header, find_header, known_names
 from noisewidgets.io.tables.labels import roles_of, split_label
+from noisewidgets.io.tables.numbering import Numbering, find_numbering, without_row_numbers
 from noisewidgets.io.tables.rows import Row, usual_width
 from noisewidgets.io.tables.table import Table
 
@@ -143,20 +144,25 @@ def _without_strays(blocks: list[_Block]) -> list[_Block]:
 
 
 def _table(block: _Block, header: Header, style: Style) -> Table:
+    numbering = Numbering()
     if _lies_on_its_side(block, header):
         block, header = _turned(block, header)
         style = replace(style, row_word="column", spaced=False)
+    elif not header.labels:
+        numbering = find_numbering(block.rows, block.core, style)
     if len(block.core) > MAX_COLUMNS:
         raise InputError(f"{style.source} has more than {MAX_COLUMNS:,} columns. Split it into parts.")
-    body = Body(block.rows, style)
+    body = Body(block.rows[numbering.is_header :], style)
     columns, beside = body.columns(header, block.core)
+    if numbering.over_index and len(columns) > 1:
+        columns = without_row_numbers(columns)
     taken = {row.line for row in header.rows}
     notes = [row.note for row in block.above[-2000:] if row.line not in taken] + beside
     return Table(
         tuple(columns),
         "",
         tuple(notes),
-        tuple(block.warnings),
+        (*block.warnings, *numbering.warnings),
         body.locate,
         body.has_empty_rows,
         words=body.words(),
