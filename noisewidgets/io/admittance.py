@@ -74,7 +74,7 @@ def read_admittance(
     picker = Picker.open(open_source(path), options, _ROLES, admittance_merit)
     if (saved := saved_result(picker, "conductance")) is not None:
         return saved
-    picker = lengthened(picker, "capacitance")
+    picker = lengthened(picker, "capacitance", by_frequency=frequency is None)
     pair = _pair(picker)
     aliases = {"vgs": picker.find("vgs") or picker.find("bias"), "frequency": _frequency(picker, frequency)}
     axes = axes_of(picker, AXES, aliases)
@@ -137,5 +137,5 @@ def _values(picker: Picker, role: str) -> Array:
         raise picker.refuse(
             f"{column.label!r} may be in degrees or radians. Pass units={{'phase': 'deg'}} or 'rad'."
         )
-    # Impedance spectroscopy tabulates "-Im Z" and "-Phase".
-    return picker.values(column, role) * (-1 if column.name.startswith("-") else 1)
+    picker.warn_of_namesakes(column, role)
+    return picker.values(column, role)

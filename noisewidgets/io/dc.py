@@ -86,6 +86,8 @@ def _measured(picker: Picker) -> dict[str, Column]:
             f"none of its columns ({picker.table.listing}) is known as a current or a capacitance. "
             "Name one with columns={'id': ...} or {'capacitance': ...}."
         )
+    for role, column in found.items():
+        picker.warn_of_namesakes(column, role)
     return found
 
 

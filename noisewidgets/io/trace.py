@@ -11,7 +11,7 @@ from noisewidgets.io.clock import clock_of, counted_time, find_clocks, is_index,
 from noisewidgets.io.stack import stack
 from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions, stated_unit
 from noisewidgets.io.tables.grid import coordinate, levels_of
-from noisewidgets.io.tables.labels import has_role, split_label
+from noisewidgets.io.tables.labels import has_role, roles_of, split_label
 from noisewidgets.io.tables.load import options_of
 from noisewidgets.io.tables.pick import Picker, with_roles
 from noisewidgets.io.tables.source import FileLike, open_lazily
@@ -115,6 +115,8 @@ def _dataset(picker: Picker, signal: Column, clock: Column | None, rate: float |
     values = scale.apply(picker.raw(signal)) if scale else picker.raw(signal)
     if not scale and not unit.isascii():
         picker.warn(f"The unit {unit!r} is not known, so the signal is as written. Try encoding= or units=.")
+    if signal.negated and not roles_of(signal.name):  # "-IN" may only name an amplifier's input
+        picker.warn(f"The minus in {signal.label!r} was read as a sign, so the numbers were negated.")
     labels = {"units": scale.base if scale else ascii_unit(unit), "long_name": signal.name or "signal"}
     stamps = None if clock is None else picker.raw(clock)
     biases = _biases(picker, signal, clock)

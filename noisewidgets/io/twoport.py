@@ -11,13 +11,13 @@ import xarray as xr
 from noisewidgets.errors import InputError, check_choice
 from noisewidgets.io.atomic import atomic_path, one_line
 from noisewidgets.io.tables.conditions import AXES, CONDITIONS, find_setting
-from noisewidgets.io.tables.labels import ROLES
+from noisewidgets.io.tables.labels import ROLES, without_minus
 from noisewidgets.io.tables.load import is_binary, options_of
 from noisewidgets.io.tables.pick import Picker
 from noisewidgets.io.tables.source import FileLike, Source, as_utf8, open_source
 from noisewidgets.io.tables.sweeps import axes_of, lay_out, saved_result
 from noisewidgets.io.tables.table import Column, Options, Table
-from noisewidgets.io.tables.unit_text import parse_unit, tidy
+from noisewidgets.io.tables.unit_text import parse_unit
 from noisewidgets.io.touchstone import complex_from, looks_like_touchstone, parse_touchstone
 from noisewidgets.models.network import (
     Z0,
@@ -171,7 +171,7 @@ def matrices_in(table: Table) -> dict[str, Elements]:
     """For each matrix that the labels name, its columns by element and part."""
     found: dict[str, Elements] = {}
     for column in table.columns:
-        label = re.sub(r"(?i)^(re|im|mag|ang|db)(?=[syzhg]\d\d)", r"\1 ", tidy(column.label)[:100])
+        label = re.sub(r"(?i)^(re|im|mag|ang|db)(?=[syzhg]\d\d)", r"\1 ", without_minus(column.label)[:100])
         if match := _ELEMENT.search(label):
             around = f"{label[: match.start()]} {label[match.end() :]} {column.unit}".lower()
             words = re.findall(r"[a-z°]+", around) + ["mag"] * ("|" in label)
@@ -232,15 +232,17 @@ def _in_si(picker: Picker, column: Column) -> Array:
     return scale.apply(picker.raw(column)) if scale else picker.raw(column)
 
 
+def _bare(column: Column) -> str:
+    return without_minus(column.label).lower()
+
+
 def _biases(picker: Picker) -> dict[str, tuple[Column, Array]]:
     """A MOSFET's biases under their usual names; a bipolar transistor's under those of the file."""
     axes = axes_of(picker, CONDITIONS)
-    own = [
-        column for column in picker.table.columns if column.label.lower() in ("vb", "vbe", "vc", "vce", "vcb")
-    ]
-    for column in sorted(own, key=lambda column: column.label.lower()):
+    own = [column for column in picker.table.columns if _bare(column) in ("vb", "vbe", "vc", "vce", "vcb")]
+    for column in sorted(own, key=_bare):
         if all(column is not taken for taken, _ in axes.values()):
-            axes[column.label.lower()] = (
+            axes[_bare(column)] = (
                 replace(column, unit=ROLES["bias"].base),
                 picker.values(column, "bias"),
             )

@@ -18,10 +18,15 @@ _NAMES = {
     "frequency": r"frequency|freq|f",
 }
 _UNITS = {"V": r"[mu]?v(?:olts?)?", "K": r"m?k|kelvin|(?:°|deg)? ?c", "Hz": r"[kmg]?hz"}
-_DIGITS = r"(?P<digits>(?:\d+(?:[.,p]\d+|\.)?|\.\d+)(?:e[+-]?\d{1,3})?)"
+_NUMBER = r"(?:\d+(?:[.,p]\d+|\.)?|\.\d+)(?:e[+-]?\d{1,3})?"
+_DIGITS = rf"(?P<digits>{_NUMBER})"
 _SIGN = r"(?P<sign>[-+]|minus|neg|m|n|p)?"
 # A number must end here: otherwise "0p45x" would be read as 0.
 _END = r"(?![a-z\d]|[.,]\d)"
+# What follows "Vg_0" may be its decimals, unless it has a unit of its own, as in "Vg_0_300K".
+_MORE_DIGITS = re.compile(
+    r"[_-](?!\d+(?:[.,p]\d+)? ?(?:m?k|(?:°|deg)?c|[kmg]?hz|[munp]?[msa])(?![a-z]))\d", re.I
+)
 
 
 class Found(NamedTuple):
@@ -34,9 +39,12 @@ class Found(NamedTuple):
 
 def _pattern(role: str) -> re.Pattern[str]:
     unit = _UNITS[ROLES[role].base]
-    name = rf"(?P<name>{_NAMES[role]})(?:[ _]?[(\[](?P<before>{unit})[)\]])?(?P<gap>[ _]*[=:]?[ _]*)"
-    # In "1V2" the unit stands for the point.
-    value = rf"{_SIGN}{_DIGITS}(?:[ _]?(?P<unit>{unit})(?P<fraction>(?<=\dv)\d+)?)?"
+    # The minus of "-Vg = 1 V" stands alone, unlike the hyphen of "run-Vg=1V".
+    minus = r"(?P<minus>(?<![^\s@(\[,;])-(?=[^=\d]{1,24}=))?"
+    name = rf"{minus}(?P<name>{_NAMES[role]})(?:[ _]?[(\[](?P<before>{unit})[)\]])?(?P<gap>[ _]*[=:]?[ _]*)"
+    # In "0_55V" the underscore stands for the point, and in "1V2" the unit.
+    digits = rf"(?P<digits>\d+_\d+(?=[ _]?(?:{unit}))|{_NUMBER})"
+    value = rf"{_SIGN}{digits}(?:[ _]?(?P<unit>{unit})(?P<fraction>(?<=\dv)\d+)?)?"
     return re.compile(
         rf"(?:(?<![a-z])|(?<=\d[vk])|(?<=\dmv)){name}{value}(?:{_END}|(?<=[vk])(?=v[gdb]|t\d))", re.I
     )
@@ -68,9 +76,40 @@ def find_conditions(text: str, roles: Iterable[str] = CONDITIONS, *, bare: bool 
     return Found(values, re.sub(r"[(\[][\s,;]*[)\]]|@|\bat\b", " ", text).strip(" _,;:-"), warnings)
 
 
+def _is_unclear(role: str, match: re.Match[str]) -> bool:
+    """Whether an underscore may be the number's point, or just as well part it from another number."""
+    parts = match.groupdict()
+    digits, unit = parts["digits"], parts["unit"]
+    if "name" not in parts:  # "dev_4_2K"
+        return len(digits) == 1 and bool(
+            re.search(r"(?<![A-Za-z\d.,])\d{1,3}_$", match.string[: match.start()])
+        )
+    if "_" not in digits:  # "Vg_0_55"
+        is_silent = role in ("temperature", "frequency") and len(parts["name"]) == 1
+        return (
+            not (unit or is_silent)
+            and digits.isdigit()
+            and bool(_MORE_DIGITS.match(match.string, match.end()))
+        )
+    if not unit or parts["fraction"]:
+        return True
+    # "Vg_1_50mV" may be two biases, and "T2_77K" or "T2_4K" the second transistor.
+    is_tenths = len(digits.split("_")[1]) == 1 and (role != "temperature" or bool(parts["gap"]))
+    return not (is_tenths or unit[0] in "vV")
+
+
 def _value(role: str, match: re.Match[str], warnings: list[str]) -> float | None:
     parts = match.groupdict()
-    digits = re.sub("[,pP]", ".", parts["digits"])
+    digits = re.sub("[,pP_]", ".", parts["digits"])
+    if _is_unclear(role, match):
+        shown = re.search(rf"[^\s_]*_?{re.escape(match[0])}[^\s_]*(_\d[^\s_]*)*", match.string) or match
+        warnings.append(
+            f"It is unclear where the number in {shown[0]!r:.60} begins or ends, so it was not taken as "
+            f"{role}. Write the point as '.' or 'p', and add the unit."
+        )
+        return None
+    if "_" in parts["digits"] and not parts["gap"] and not parts["sign"] and digits[0] != "0":
+        warnings.append(f"The underscore in {match[0]!r} was read as a decimal point.")  # or is it gate 1?
     if parts.get("fraction"):
         if not digits.isdigit():
             return None
@@ -83,6 +122,9 @@ def _value(role: str, match: re.Match[str], warnings: list[str]) -> float | None
     elif sign == "-" and re.search(r"[A-Za-z\d]-" + re.escape(parts["digits"]), match.string):
         warnings.append(f"The hyphen in {match[0]!r} was read as a minus sign.")
     value = float(digits) * (1 if sign in "+p" else -1)
+    if parts.get("minus"):
+        value = -value
+        warnings.append(f"The dash before {match[0][1:]!r} was read as a minus sign.")
     if unit == "C" and "name" not in parts:
         warnings.append(f"{match[0]!r} was read as a temperature in °C.")
     if unit:

@@ -17,7 +17,8 @@ class Role(NamedTuple):
 
 def _terminal(quantity: str, letters: str, words: str) -> str:
     word = {"v": "voltage|bias", "i": "current"}[quantity]
-    return f"{quantity}({letters}|{words})(stress|meas|force)?|({words})(source)?({quantity}|{word})"
+    names = f"{quantity}({letters}|{words})(stress|meas|force)?|({words})(source)?({quantity}|{word})"
+    return f"(abs|mag)?({names})(abs)?"
 
 
 ROLES = {
@@ -46,7 +47,9 @@ ROLES = {
     "capacitance": Role(
         "c(p|m|ox|par|meas|g[gdsbc]{0,3}|pab|pgb)?|cap|(parallel)?capacitance", "F", "capacitance"
     ),
-    "conductance": Role("g(p|m|par|meas|pab|pgb)?|cond|(parallel)?conductance", "S", "conductance"),
+    "conductance": Role(
+        "g(p|m|par|meas|pab|pgb)?|cond|(parallel)?conductance|rey|yre(al)?", "S", "conductance"
+    ),
     "g_over_omega": Role("g[pm]?(over)?(w|ω|omega)", "F", "conductance over angular frequency"),
     "susceptance": Role("b|susceptance|imy|yim|yimag", "S", "susceptance"),
     "dissipation": Role(
@@ -67,10 +70,29 @@ ROLES = {
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
 _BEFORE_UNIT = re.compile(r"\s+in\s+|_in_|\s*[/,]\s*|[\s_.]+", re.IGNORECASE)
 _INSIDE = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]](.+)")
+_MINUS = re.compile(r"- ?(?=[^\W\d_]|\|)")
+# Z' and Z'' are the real and imaginary parts. ZView writes them Z'(a) and Z''(b).
+_PRIMED = re.compile(r"""([zy]) ?(?:(['′’]{2}|["”])|['′’])(?:\([ab]\))?""", re.IGNORECASE)
 
 
 def key_of(name: str) -> str:
-    return re.sub(r"[\W_]+", "", tidy(name).lower())
+    name = _MINUS.sub("", tidy(name).lower())
+    if match := _PRIMED.match(name):
+        name = match[1] + ("im" if match[2] else "re") + name[match.end() :]
+    return re.sub(r"[\W_]+", "", name)
+
+
+def is_negated(label: str) -> bool:
+    """Whether the label is like "-Vg" or "-Im Z", whose numbers are minus the quantity."""
+    return bool(_MINUS.match(tidy(label)))
+
+
+def without_minus(label: str) -> str:
+    return _MINUS.sub("", tidy(label), count=1) if is_negated(label) else tidy(label)
+
+
+def is_magnitude(name: str) -> bool:
+    return bool(re.search(r"(?i)^(\||abs|mag)|abs$", name))
 
 
 @lru_cache(maxsize=4096)
@@ -94,9 +116,9 @@ def has_role(name: str, unit: str, role: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def split_label(label: str) -> tuple[str, str]:
-    """The name and the unit in "Id (nA)", "t [ms]", "f / GHz", "time_s" or "Time in ms"."""
-    label = tidy(label)
-    if len(label) > 200:
+    """The name and the unit in "Id (nA)", "t [ms]", "f / GHz", "time_s" or "Time in ms", with no minus."""
+    label = without_minus(label)
+    if len(label) > 200 or _PRIMED.fullmatch(label):
         return label, ""
     if _is_only_a_unit(label):
         return "", label

@@ -12,7 +12,7 @@ from noisewidgets.io.tables.body import Body, Style, cell_rows
 from noisewidgets.io.tables.cells import Cell, Kind
 from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_notes
 from noisewidgets.io.tables.header import Header, find_header, known_names
-from noisewidgets.io.tables.labels import roles_of, split_label
+from noisewidgets.io.tables.labels import is_negated, roles_of, split_label
 from noisewidgets.io.tables.numbering import Numbering, find_numbering, without_row_numbers
 from noisewidgets.io.tables.rows import Row, usual_width
 from noisewidgets.io.tables.table import Table
@@ -185,6 +185,11 @@ def _lies_on_its_side(block: _Block, header: Header) -> bool:
     return len(block.core) >= max(least, 2 * n_rows)
 
 
+def _setting(label: str, value: Cell) -> str:
+    name, unit = split_label(label)
+    return f"{'-' * is_negated(label)}{name}={value} {unit}".strip()
+
+
 def _turned(block: _Block, header: Header) -> tuple[_Block, Header]:
     """Make rows into columns. Leading cells that hold a label or a bias name the new column."""
     lines = cell_rows(block.rows)
@@ -192,9 +197,9 @@ def _turned(block: _Block, header: Header) -> tuple[_Block, Header]:
     first = max(block.core[0], max(biases, default=-1) + 1)
 
     def label(cells: list[Cell]) -> str:
-        named = [(*split_label(header.labels[at]), cells[at]) for at in biases if at < len(cells)]
+        named = [_setting(header.labels[at], cells[at]) for at in biases if at < len(cells)]
         words = [str(cell) for at, cell in enumerate(cells[:first]) if at not in biases]
-        return " ".join([*words, *(f"{name}={value} {unit}".strip() for name, unit, value in named)]).strip()
+        return " ".join([*words, *named]).strip()
 
     labels = {index: text for index, cells in enumerate(lines) if (text := label(cells))}
     columns = zip_longest(*(cells[first:] for cells in lines), fillvalue="")

@@ -16,7 +16,7 @@ from noisewidgets.io.tables.conditions import (
     conditions_from_notes,
     stated_unit,
 )
-from noisewidgets.io.tables.labels import ROLES, has_role, key_of
+from noisewidgets.io.tables.labels import ROLES, has_role, is_magnitude, key_of, roles_of
 from noisewidgets.io.tables.load import load_tables
 from noisewidgets.io.tables.source import Source
 from noisewidgets.io.tables.table import Column, Options, Table
@@ -48,6 +48,10 @@ def columns_called(table: Table, wanted: Any) -> list[Column]:
 def with_roles(table: Table, *roles: str) -> int:
     """How many of `roles` the table's names show."""
     return sum(any(has_role(column.name, column.unit, role) for column in table.columns) for role in roles)
+
+
+def _lacks_sign(column: Column, role: str) -> bool:
+    return role in ROLES and ROLES[role].base in ("V", "A") and is_magnitude(column.name)
 
 
 class Picker:
@@ -116,7 +120,9 @@ class Picker:
         if role in self._chosen:
             return [column] if (column := self._chosen[role]) else []
         free = [column for column in self.table.columns if column not in self._chosen.values()]
-        return [column for column in free if has_role(column.name, self.unit(column), role)]
+        found = [column for column in free if has_role(column.name, self.unit(column), role)]
+        # Analysers add abs(Id) beside Id, for a logarithmic plot.
+        return [column for column in found if not _lacks_sign(column, role)] or found
 
     def find(self, role: str) -> Column | None:
         found = self.all(role)
@@ -134,14 +140,34 @@ class Picker:
             f"Name one with columns={{{role!r}: ...}}."
         )
 
+    def warn_of_namesakes(self, column: Column, role: str) -> None:
+        """Name the columns, such as "C_2" beside "C", that seem to hold this quantity but are not read."""
+        if self.is_chosen(role) or not column.name:
+            return
+        alike = re.compile(re.escape(column.name) + r"(?![^\W\d_]|\s*[/*])", re.IGNORECASE)
+        left = [
+            repr(other.label)
+            for other in self.table.columns
+            if alike.match(other.name)
+            and other not in self._chosen.values()
+            and not set(roles_of(other.name)) - {"psd"}
+            and (not self.unit(other) or parse_unit(self.unit(other), ROLES[role].base))
+        ]
+        if left:
+            self.warn(
+                f"Beside {column.label!r}, {', '.join(left[:6])}{', ...' * (len(left) > 6)} went unread. "
+                f"columns={{{role!r}: ...}} picks one; a heading such as '{column.name} @ 10 kHz' or "
+                f"'{column.name} @ Vd=0.1V' joins it to the sweep."
+            )
+
     def unit(self, column: Column, role: str = "") -> str:
         return self._units.get(column, self._role_units.get(role, column.unit))
 
     def raw(self, column: Column) -> Array:
-        """The numbers as written, with NaN for an infinite or overflowed one."""
+        """The numbers as written times the label's sign, with NaN for an infinite or overflowed one."""
         if column.fault:
             raise self.refuse(f"column {column.label!r}, {column.fault}")
-        values = column.values
+        values = column.signed
         if values.min() > -_OVERFLOW and values.max() < _OVERFLOW:
             return values
         if (overflowed := np.abs(values) >= _OVERFLOW).any():
@@ -157,6 +183,8 @@ class Picker:
         if not unit and role in ("time", "frequency"):
             unit = stated_unit(self.table.notes, f"horizontal|x|{role}")
         mend = f"units={{{column.label!r}: ...}}"
+        if _lacks_sign(column, role) and not column.negated:
+            self.warn(f"{column.label!r} is a magnitude, so {role} is positive whatever its true sign.")
         if base == "1":
             return Scale(base, -2 if unit == "%" else 0)
         if unit:

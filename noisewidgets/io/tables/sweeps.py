@@ -22,6 +22,10 @@ Key = tuple[tuple[str, float], ...]
 """The conditions that a column's label gives."""
 
 _NUMBERED = re.compile(r"(.+?)\s*(?:\((\d+)\)|\.(\d+))")
+# Only a capital M is mega.
+_TAGGED = re.compile(r"(\D+?)[\s_@(]*(\d{1,9}(?:[.,p]\d{1,9})?) ?(k|M|G|(?i:meg))?(?:(?<=[gG])(?i:hz))?\)?")
+_REVERSED = {"vsg": "vgs", "vsd": "vds", "vsb": "vbs"}
+_MULTIPLES = {"": 0, "k": 3, "m": 6, "meg": 6, "g": 9}
 
 
 def saved_result(picker: Picker, *names: str) -> xr.Dataset | None:
@@ -34,14 +38,20 @@ def saved_result(picker: Picker, *names: str) -> xr.Dataset | None:
     return None
 
 
-def lengthened(picker: Picker, default: str, across: str | None = None) -> Picker:
+def lengthened(
+    picker: Picker, default: str, across: str | None = None, *, by_frequency: bool = False
+) -> Picker:
     """Make a wide table long: columns that are repeated for each bias or frequency are put end to end.
 
     `default` names columns that are headed by their bias alone, and `across` is the axis of bare numbers.
+    With `by_frequency`, the number in a label such as "C_10k" is a frequency unless a column holds those.
     """
     if across is not None:
         check_choice("across", across, AXES)
-    shared, groups = _grouped(picker, default, across)
+    parsed = [_parse(picker, column, default, across) for column in picker.table.columns]
+    if by_frequency and not picker.all("frequency"):
+        parsed = _with_bare_frequencies(picker, parsed)
+    shared, groups = _grouped(picker, parsed)
     if not groups:
         return picker
     layouts = {
@@ -57,12 +67,11 @@ def lengthened(picker: Picker, default: str, across: str | None = None) -> Picke
 
 
 def _grouped(
-    picker: Picker, default: str, across: str | None
+    picker: Picker, parsed: list[tuple[Column, Key]]
 ) -> tuple[list[Column], dict[Key, list[Column]]]:
     """The columns that all conditions share, and those of each."""
     originals = picker.table.columns
     chosen = {column: role for role in picker.options.columns for column in picker.all(role)}
-    parsed = [_parse(picker, column, default, across) for column in originals]
     wanted = {key for original, (_, key) in zip(originals, parsed, strict=True) if key and original in chosen}
     counts = Counter(key_of(column.name) for column, _ in parsed)
     groups: dict[Key, list[Column]] = {}
@@ -106,9 +115,36 @@ def _parse(picker: Picker, column: Column, default: str, across: str | None) -> 
     return column, ()
 
 
+def _tagged(name: str) -> re.Match[str] | None:
+    """The part of an admittance, the digits and the prefix in "C_10k", "Gp 1Meg" or "C_100"."""
+    match = _TAGGED.fullmatch(name)
+    bases = {ROLES[role].base for role in roles_of(match[1])} if match else set()
+    return match if bases & {"F", "S", "ohm", "1", "deg"} else None
+
+
+def _with_bare_frequencies(picker: Picker, parsed: list[tuple[Column, Key]]) -> list[tuple[Column, Key]]:
+    """Give the columns whose labels leave "Hz" out their frequencies."""
+    in_hertz = any("frequency" in dict(key) for _, key in parsed)
+    tags = [None if "frequency" in dict(key) else _tagged(column.name) for column, key in parsed]
+    if not in_hertz and sum(bool(tag and tag[3]) for tag in tags) < 2:  # it takes a pair
+        return parsed
+    result, assumed = [], []
+    for (column, key), tag in zip(parsed, tags, strict=True):
+        hertz = float(f"{re.sub('[,p]', '.', tag[2])}e{_MULTIPLES[(tag[3] or '').lower()]}") if tag else 0.0
+        if tag and hertz >= 10:  # "C_2" is likelier a second device
+            if not (in_hertz and tag[3]):
+                assumed.append(f"{column.label!r} as {hertz:g} Hz")
+            column, key = replace(column, name=tag[1]), (*key, ("frequency", hertz))
+        result.append((column, key))
+    if assumed:
+        picker.warn(f"Numbers with no unit in the headings were read as frequencies, such as {assumed[0]}.")
+    return result
+
+
 def _end_to_end(picker: Picker, shared: list[Column], groups: Mapping[Key, list[Column]]) -> Table:
     table, count = picker.table, len(groups)
-    columns = [replace(column, values=np.tile(column.values, count)) for column in shared]
+    tiled = [replace(column, values=np.tile(column.values, count)) for column in shared]
+    columns = []
     for alike in zip(
         *(sorted(group, key=lambda column: column.name) for group in groups.values()), strict=True
     ):
@@ -118,6 +154,8 @@ def _end_to_end(picker: Picker, shared: list[Column], groups: Mapping[Key, list[
                 f"the columns like {first.label!r} differ in their units. Give them one unit."
             )
         columns.append(replace(Column.end_to_end(alike), label=first.name))
+    # Readers take the first likely column, and that should be one that follows the bias.
+    columns = columns + tiled if all(role for role, _ in next(iter(groups))) else tiled + columns
     for at, (role, _) in enumerate(next(iter(groups))):
         if role:
             columns.insert(
@@ -132,7 +170,7 @@ def unwidened(table: Table) -> Table:
     columns = []
     for column in table.columns[:100]:
         name, unit = split_label(find_conditions(column.label, AXES).rest)
-        numbered = _NUMBERED.fullmatch(name)
+        numbered = _NUMBERED.fullmatch(name) or ((tag := _tagged(name)) and tag[3] and tag)
         changed = name != split_label(column.label)[0] or numbered
         columns.append(
             replace(column, name=numbered[1] if numbered else name, unit=unit or column.unit)
@@ -165,6 +203,14 @@ def axes_of(
 ) -> dict[str, tuple[Column, Array]]:
     """The columns that hold any of `roles`, each with its values in SI."""
     found = {role: (aliases or {}).get(role) or picker.find(role) for role in roles}
+    for column in picker.table.columns:
+        # Vsd is often written for Vds, and Vsg for a side gate, so the name does not settle the sign.
+        role = _REVERSED.get(key_of(column.name), "")
+        if role in found and not found[role] and column not in found.values() and not picker.is_chosen(role):
+            picker.warn(
+                f"{column.label!r} went unread. If it is minus {role}, head it '-{role.title()}'; "
+                f"if it is {role}, pass columns={{{role!r}: ...}}."
+            )
     return {role: (column, picker.values(column, role)) for role, column in found.items() if column}
 
 

@@ -6,13 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from noisewidgets.io.tables.labels import split_label
+from noisewidgets.io.tables.labels import is_negated, split_label
 from noisewidgets.physics.constants import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Numbers as the file gives them, in `unit`. A `fault` is raised only if the column is used."""
+    """Numbers as the file gives them, in `unit`. A `fault` is raised only if the column is used.
+
+    With `negated` they are minus the quantity that `name` stands for, as under "-Vg".
+    """
 
     label: str
     name: str
@@ -20,12 +23,13 @@ class Column:
     values: Array
     fault: str = ""
     named: bool = True
+    negated: bool = False
 
     @classmethod
     def labelled(cls, label: str, values: Array, unit: str = "", fault: str = "") -> "Column":
         """A column whose name and unit come from its label, unless the file gives `unit` elsewhere."""
         name, own_unit = split_label(label)
-        return cls(label, name, unit or own_unit, values, fault)
+        return cls(label, name, unit or own_unit, values, fault, negated=is_negated(label))
 
     @classmethod
     def unnamed(cls, position: int, values: Array, unit: str = "", fault: str = "") -> "Column":
@@ -34,10 +38,14 @@ class Column:
     @staticmethod
     def end_to_end(alike: "Sequence[Column]") -> "Column":
         values, fault = (
-            np.concatenate([column.values for column in alike]),
+            np.concatenate([column.signed for column in alike]),
             max(column.fault for column in alike),
         )
-        return replace(alike[0], values=values, fault=fault)
+        return replace(alike[0], values=values, fault=fault, negated=False)
+
+    @property
+    def signed(self) -> Array:
+        return 0.0 - self.values if self.negated else self.values  # not -values, which makes -0.0
 
     @property
     def varies(self) -> bool:
