@@ -2,16 +2,19 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.stack import stack
 from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_name, find_conditions
+from noisewidgets.io.tables.frame import frame_table
 from noisewidgets.io.tables.pick import Picker, with_roles
 from noisewidgets.io.tables.source import FileLike, open_source
 from noisewidgets.io.tables.sweeps import axes_of
@@ -33,7 +36,7 @@ def read_folder(
     pattern: str = "*",
     *,
     reader: Callable[..., xr.Dataset] = read_trace,
-    table: FileLike | Mapping[str, Mapping[str, float]] | None = None,
+    table: FileLike | pd.DataFrame | Mapping[str, Mapping[str, float]] | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Read every file of a folder, and lay the results out over the bias and temperature that vary.
@@ -41,16 +44,16 @@ def read_folder(
     Parameters
     ----------
     path
-        A folder, a list of files, or an upload of several.
+        A folder, an upload of several files, or a list or other iterable of them, such as `Path.glob` gives.
     pattern
         Which files of a folder, such as "*.csv", or "**/*.csv" for its subfolders too.
     reader
         `read_trace`, `read_spectrum`, `read_admittance`, `read_dc` or `read_twoport`. It is given `options`.
     table
-        Each file's conditions: a file with a column of names and columns such as "Vg (V)" and "T (K)", or a
-        dict such as ``{"a.csv": {"vgs": 0.5}}``. Only the files that it lists are read. It overrides a
-        file's header, which overrides a name such as ``Vgs_-200mV_Vds_0p45V_77K``, which overrides the
-        subfolder's name.
+        Each file's conditions: a file or a DataFrame with a column of names and columns such as "Vg (V)" and
+        "T (K)", or a dict such as ``{"a.csv": {"vgs": 0.5}}``. Only the files that it lists are read. It
+        overrides a file's header, which overrides a name such as ``Vgs_-200mV_Vds_0p45V_77K``, which
+        overrides the subfolder's name.
 
     Returns
     -------
@@ -94,7 +97,8 @@ def list_files(path: FileLike, pattern: str = "*") -> dict[str, FileLike]:
     if isinstance(path, str | os.PathLike):
         folder = Path(os.path.expanduser(path))
         if not os.path.isdir(folder):
-            raise InputError(f"There is no folder {str(path)!r}.")
+            hint = f" Pass the folder, and pattern={folder.name!r}." * ("*" in folder.name)
+            raise InputError(f"There is no folder {str(path)!r}.{hint}")
         try:
             named = [
                 (file.relative_to(folder).as_posix(), file) for file in folder.glob(pattern) if file.is_file()
@@ -104,8 +108,8 @@ def list_files(path: FileLike, pattern: str = "*") -> dict[str, FileLike]:
                 f"pattern={pattern!r} must be relative to the folder, such as '*.csv'."
             ) from error
         named = [(name, file) for name, file in named if not any(map(_NOT_DATA.search, name.split("/")))]
-    elif isinstance(items := getattr(path, "value", path), list | tuple):
-        named = [(_name_of(item, number), item) for number, item in enumerate(items)]
+    elif _holds_files(items := getattr(path, "value", path)):
+        named = [(_name_of(item, number), item) for number, item in enumerate(islice(items, MAX_FILES + 1))]
         if len(dict(named)) < len(named):
             named = [
                 (f"{item.parent.name if isinstance(item, Path) else number}/{name}", item)
@@ -120,6 +124,13 @@ def list_files(path: FileLike, pattern: str = "*") -> dict[str, FileLike]:
     return dict(sorted(named, key=lambda pair: re.sub(r"\d+", lambda digits: digits[0].zfill(20), pair[0])))
 
 
+def _holds_files(items: object) -> TypeGuard[Iterable[FileLike]]:
+    is_one_thing = isinstance(items, str | bytes | Mapping | pd.DataFrame | xr.DataArray) or hasattr(
+        items, "read"
+    )
+    return isinstance(items, Iterable) and not is_one_thing and getattr(items, "ndim", 1) == 1
+
+
 def _name_of(item: FileLike, number: int) -> str:
     name = (
         item
@@ -131,18 +142,31 @@ def _name_of(item: FileLike, number: int) -> str:
     return Path(name).name if isinstance(name, str | os.PathLike) else f"file {number}"
 
 
+def _open_table(table: FileLike | pd.DataFrame) -> Picker:
+    if isinstance(table, pd.DataFrame):
+        if table.empty:
+            raise InputError("table= lists no file.")
+        return Picker("table=", frame_table(table), Options(), CONDITIONS)
+    return Picker.open(
+        open_source(table), Options(), CONDITIONS, lambda sheet: with_roles(sheet, *CONDITIONS)
+    )
+
+
 def _listed(table: Any, files: Mapping[str, FileLike], warnings: list[str]) -> dict[str, Conditions]:
     """The table's conditions, under the names of `files`. It may leave a name's suffix out."""
     known = {
         alias.lower(): name for name in files for alias in (re.sub(r"(\.[A-Za-z]\w{0,4})+$", "", name), name)
     }
+    known |= {
+        Path(file).as_posix().lower(): name
+        for name, file in files.items()
+        if isinstance(file, str | os.PathLike)
+    }
     rows: list[tuple[tuple[str, ...], Conditions]]
     if isinstance(table, Mapping) and "content" not in table:
         rows = [((str(name),), _checked(name, values)) for name, values in table.items()]
     else:
-        picker = Picker.open(
-            open_source(table), Options(), CONDITIONS, lambda sheet: with_roles(sheet, *CONDITIONS)
-        )
+        picker = _open_table(table)
         axes = axes_of(picker, CONDITIONS)
         if not axes or not picker.table.words:
             raise picker.refuse("it needs a column of file names, and columns such as 'Vg (V)' and 'T (K)'.")

@@ -1,6 +1,7 @@
 """Expected values are those that each test wrote into its files and their names."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -32,6 +33,13 @@ def folder(path, files):
         ("run-300K.csv", {"temperature": 300}),
         ("fridge_20mK.csv", {"temperature": 0.02}),
         ("Vg_0.5.csv", {"vgs": 0.5}),
+        ("Vg_0_55V_Vd_12_5mV_T_4_2K.csv", {"vgs": 0.55, "vds": 0.0125, "temperature": 4.2}),
+        ("Vg_-1_05_V_run_3_77K.csv", {"vgs": -1.05, "temperature": 77}),
+        ("Vg1_2V.csv", {"vgs": 1.2}),
+        ("Vg_1_300K.csv", {"vgs": 1, "temperature": 300}),
+        ("Vgs1.2_001_run1_4K.csv", {"vgs": 1.2, "temperature": 4}),
+        ("Vg1V_2.csv", {"vgs": 1}),
+        ("run-Vg=1V.csv", {"vgs": 1}),
         ("Vg500.csv", {}),
         ("Vg05.csv", {}),
         ("avg10_test3_10kHz_100k_S342K_T2.csv", {}),
@@ -39,6 +47,68 @@ def folder(path, files):
 )
 def test_conditions_in_names(name, expected):
     assert conditions_from_name(name).values == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Vg_0_55",
+        "Vg_0-55V",
+        "Vg_0_55_Vd_0_1",
+        "Vg_0_55Vd_0_1",
+        "Vg_1_50mV",
+        "Vg1_0.5V",
+        "Vg_0_5_1V",
+        "T2_77K",
+        "dev_4_2K",
+    ],
+)
+def test_a_number_that_an_underscore_may_cut_is_left_out(name):
+    found = conditions_from_name(f"{name}.csv")
+    assert not found.values
+    assert "was not taken" in found.warnings[0]
+
+
+def test_an_underscore_is_the_point_before_a_unit():
+    sweep = nw.read_folder([upload(trace(0), f"Vg_{digits}V.csv") for digits in ("0_55", "0_65", "1_05")])
+    assert (sweep["vgs"].values.tolist(), sweep.attrs["warnings"]) == ([0.55, 0.65, 1.05], [])
+
+
+@pytest.mark.parametrize(
+    "collect", [iter, set, lambda files: map(str, files), lambda files: pd.Series(list(files))]
+)
+def test_files_may_come_from_any_iterable(tmp_path, collect):
+    folder(tmp_path, {"Vg1V.csv": trace(1), "Vg2V.csv": trace(2)})
+    assert_array_equal(nw.read_folder(collect(tmp_path.glob("*.csv")))["signal"].isel(time=0), [1, 2])
+
+
+@pytest.mark.parametrize("form", ["column", "index", "paths", "text"])
+def test_a_dataframe_gives_the_conditions(tmp_path, form):
+    folder(tmp_path, {"a.csv": trace(1), "b.csv": trace(2)})
+    log = pd.DataFrame({"file": ["b.csv", "a.csv"], "-Vg (mV)": [200, 100], "remark": ["noisy", None]})
+    table = {
+        "column": log,
+        "index": log.set_index("file").rename_axis(None),
+        "paths": log.assign(file=[tmp_path / name for name in log["file"]]),
+        "text": log[["file"]].assign(Vg=["-200 mV", "-0.1 V"]),
+    }[form]
+    sweep = nw.read_folder(tmp_path, table=table)
+    assert_array_equal(sweep["signal"].sel(vgs=[-0.1, -0.2]).isel(time=0), [1, 2])
+    assert not sweep.attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({}, "lists no file"),
+        ({"file": ["a.csv"]}, "columns such as"),
+        ({"file": ["a.csv"], "Vg (V)": [None]}, "row 1 has no usable"),
+        ({"file": ["a.csv"], "Vg (V)": ["high"]}, "'high' is not a number"),
+    ],
+)
+def test_a_dataframe_without_conditions_is_refused(tmp_path, columns, message):
+    with pytest.raises(nw.InputError, match=message):
+        nw.read_folder(folder(tmp_path, {"a.csv": trace(1)}), table=pd.DataFrame(columns))
 
 
 def test_names_give_the_dimensions_that_vary(tmp_path):
