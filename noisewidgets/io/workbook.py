@@ -41,7 +41,9 @@ def write_workbook(
 
     The sheets are Inputs (the device, the bias, and any further `inputs` such as the seed), Traps, Kinetics,
     Extracted, Trace, Spectrum and Notes (each part's source and warnings). A trace or a spectrum has a column
-    for each point of its sweep. Text is always stored as text, never as a formula.
+    for each point of its sweep. The states of an extraction go on "Extracted over time", which lists the
+    first and last samples and those at which a state changes. Text is always stored as text, never as a
+    formula.
     """
     given = {"Kinetics": kinetics, "Extracted": extracted, "Trace": trace, "Spectrum": spectrum}
     results = {
@@ -137,7 +139,14 @@ def _result_sheets(title: str, data: xr.Dataset) -> dict[str, list[Block]]:
     for name, item in data.data_vars.items():
         axis = next((axis for axis in _LONG_AXES if axis in item.dims), None)
         (wide.setdefault(axis, []) if axis else long.setdefault(item.dims, [])).append(name)
-    curves = {axis: [_wide_block(title, data, names, axis)] for axis, names in wide.items()}
+    curves = {
+        axis: [
+            (_changes_block if title == "Extracted" and "state" in names else _wide_block)(
+                title, data, names, axis
+            )
+        ]
+        for axis, names in wide.items()
+    }
     tables = [_long_block(title, data, names, dims) for dims, names in long.items()]
     if title in ("Trace", "Spectrum") and len(curves) == 1:
         return {title: next(iter(curves.values())), f"{title} values": tables}
@@ -198,6 +207,23 @@ def _wide_block(title: str, data: xr.Dataset, names: list[Hashable], axis: str) 
                 name, item.attrs.get("units", ""), item.values[index], f" @ {where}" if where else ""
             )
     return block
+
+
+def _changes_block(title: str, data: xr.Dataset, names: list[Hashable], axis: str) -> Block:
+    """A row for every sample would mostly repeat the one above, and take a minute for a million."""
+    kept = np.ones(data.sizes[axis], bool)
+    kept[1:-1] = False
+    for name in {"state", "idealised"}.intersection(names):
+        values = np.moveaxis(data[name].values, data[name].get_axis_num(axis), 0)
+        before, after = values[:-1], values[1:]
+        differs = (before != after) & ((before == before) | (after == after))  # NaN after NaN is no change
+        kept[1:] |= differs.any(axis=tuple(range(1, values.ndim)))
+    block = _wide_block(title, data[names].isel({axis: kept}), names, axis)
+    note = (
+        f"Note: {kept.sum():,} of {kept.size:,} samples are listed: the first, the last, and each at which a "
+        "state changes. A state holds until the next row. save_result keeps every sample."
+    )
+    return [*block, (note, np.full(kept.sum(), None))]
 
 
 def _save(sheets: Mapping[str, list[Block]], path: os.PathLike[str]) -> None:

@@ -63,6 +63,31 @@ def test_each_part_has_its_sheet(experiment):
     assert rows(book["Extracted"])[1:] == [[0, None, "inf"], [1, 2, 0.1]]
 
 
+def test_states_are_listed_where_they_change(tmp_path):
+    """More samples than a sheet has rows. The expected rows are the steps that are set here."""
+    n = 2**21
+    state = np.zeros((2, n), np.int8)
+    state[0, 10:500], state[1, 70:] = 1, 1
+    idealised = state[0] + 2.0 * state[1]
+    idealised[1000:2000] = np.nan
+    found = xr.Dataset(
+        {"state": (("trap", "time"), state), "idealised": ("time", idealised)}, {"time": np.arange(n) / 2}
+    )
+    nw.write_workbook(tmp_path / "a.xlsx", extracted=found)
+    heading, *body = rows(openpyxl.load_workbook(tmp_path / "a.xlsx")["Extracted over time"])
+    assert heading[:4] == ["time", "state @ trap=0", "state @ trap=1", "idealised"]
+    assert "7 of 2,097,152 samples" in heading[4]
+    assert [row[:4] for row in body] == [
+        [0, 0, 0, 0],
+        [5, 1, 0, 1],
+        [35, 1, 1, 3],
+        [250, 0, 1, 2],
+        [500, 0, 1, None],
+        [1000, 0, 1, 2],
+        [(n - 1) / 2, 0, 1, 2],
+    ]
+
+
 def test_text_stays_text(experiment):
     _, book, _ = experiment
     assert [row[1] for row in rows(book["Traps"])] == ["name", "=1+1", "#N/A "]
