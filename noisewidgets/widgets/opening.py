@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Generator
 from typing import Any, NamedTuple
 
 from noisewidgets.errors import InputError, check_choice
@@ -54,6 +55,8 @@ def guess_kind(name: str, content: str | None) -> str | None:
 def open_into(experiment: Experiment, path: Any, kind: str | None, options: dict[str, Any]) -> str:
     if kind is not None:
         check_choice("kind", kind, [*KINDS, "experiment"])
+    if isinstance(path, Generator):  # such as Path.glob, which can be gone through only once
+        path = list(path)
     if is_several(path):
         return _open_several(experiment, path, kind, options)
     source = open_source(path)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_count
@@ -147,6 +148,7 @@ def typed(name: str, value: Any) -> Any:
         check_type(name, value, MODELS[name])
         return _single(name, value)
     if name in SETTINGS:
+        value = value.item() if isinstance(value, np.generic) else value
         check_type(name, value, bool if name in SWITCHES else str)
     elif value is not None:
         require(value, f"a Dataset for {name}", *_HOLDS.get(name, ()))

@@ -56,6 +56,36 @@ def test_random_use(workbench, preset):
                 workbench.tab = tab
 
 
+@pytest.mark.parametrize(
+    ("preset", "tab"),
+    [
+        ("bulk-tc", "telegraph"),
+        ("bulk-tc", "spectrum"),
+        ("bulk-tc", "physics"),
+        ("fdsoi-28nm", "population"),
+        ("capacitor-1967", "capacitor"),
+        ("iii-v-nanowire", "rf_fit"),
+    ],
+)
+def test_every_option_and_button_after_a_fit(workbench, preset, tab):
+    workbench.experiment.preset, workbench.tab = preset, tab
+    viewer = workbench.viewer()
+    viewer.extract() if tab == "telegraph" else viewer.fit()
+    for widget in visible(viewer, (ipywidgets.Dropdown, ipywidgets.Checkbox)):
+        is_menu = isinstance(widget, ipywidgets.Dropdown)
+        for value in [value for _, value in widget.options] if is_menu else [False, True]:
+            widget.value = value
+            check_picture(viewer)
+            assert viewer.data is not None
+    for button in visible(viewer, ipywidgets.Button):
+        if button.description.startswith(("To ", "CSV")):
+            button.click()
+            assert viewer.error == ""
+    workbench.tab = "density"
+    workbench.viewer().show = "reverse"
+    check_picture(workbench.viewer())
+
+
 CORNERS = {
     "4 K": {"temperature": 4},
     "500 K": {"temperature": 500},

@@ -75,6 +75,10 @@ def test_extracted_traps_go_to_the_editor():
     assert "1 trap found in the simulated trace" in viewer.status
     assert len(drawn(viewer)) == 4
     fit = e.trap_fit
+    viewer.filled = "low"
+    assert e.trap_fit.tau_c.item() == fit.tau_e.item()
+    assert not e.trap_fit.filled_high.item()
+    viewer.filled = "high"
     viewer.use_fit()
     sent = nw.trap_kinetics(e.device, e.traps, vgs=e.vgs, vds=e.vds, temperature=e.temperature)
     for name in ("tau_c", "tau_e", "amplitude"):

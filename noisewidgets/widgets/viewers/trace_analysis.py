@@ -33,7 +33,7 @@ def with_filled(fit: xr.Dataset, filled: str) -> xr.Dataset:
         for name, source in sources.items()
         for end in ("", "_err")
     }
-    return fit.assign(changed, filled_high=xr.full_like(fit.filled_high, high))
+    return fit.assign(changed | {"filled_high": xr.full_like(fit.filled_high, high)})
 
 
 def summary(fit: xr.Dataset | None, is_current: bool) -> str:
