@@ -218,3 +218,12 @@ def test_the_gan_hemt_shows_no_traps(shared_data, name):
     found = nw.fit_small_signal(nw.read_twoport(shared_data / "rf" / "gan-hemt" / f"{name}.s2p"))
     assert not found["traps_detected"]
     assert warns(found, "not noise")
+
+
+@pytest.mark.parametrize("gm", [1e-9, 1e-4])
+def test_a_device_that_is_off_keeps_its_gate_capacitances(gm):
+    off = TRAP_FREE.replace(gm_i=gm, gds=1e-5, g10=0, g20=0, cm=0, cgs_i=1e-21, cgd_i=0, cgs_p=30e-15)
+    found = fit(measure(off, frequency=np.linspace(1e8, 4e10, 201)))
+    for name, truth in (("cgs", off.cgs_p), ("cgd", off.cgd_p)):
+        assert abs(found[f"{name}_p"] - truth) < 4 * found[f"{name}_p_err"] < 0.2 * truth
+        assert found[name].item() == pytest.approx(truth, rel=0.05, abs=0)

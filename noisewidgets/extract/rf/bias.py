@@ -11,7 +11,14 @@ from noisewidgets.extract.rf.detection import judge_traps
 from noisewidgets.extract.rf.errors import TOTALS, covariance, standard_errors, with_totals
 from noisewidgets.extract.rf.noise import Noise
 from noisewidgets.extract.rf.problem import Values
-from noisewidgets.extract.rf.search import BestFit, find_best_fit, fit_with_traps, fit_without_traps
+from noisewidgets.extract.rf.search import (
+    NO_CHANNEL,
+    BestFit,
+    find_best_fit,
+    fit_with_traps,
+    fit_without_traps,
+    without_channel,
+)
 from noisewidgets.extract.rf.start import ACCESS
 from noisewidgets.models.rf import RFModel
 from noisewidgets.physics.constants import Array
@@ -22,9 +29,7 @@ LEAST_POINTS = 8
 LEAST_TOP_FREQUENCY = 1e5
 _SPLIT = {*TOTALS["cgs"], *TOTALS["cgd"], "cm"}
 # With gm_i = 0 the channel resistances are infinite, and cut off any intrinsic capacitance that is not 0.
-_COLD = dict.fromkeys(("gm_i", "cm", "cgd_i", "alpha", "gamma1", "gamma2", "g10", "g20", "tau_i"), 0.0) | {
-    "cgs_i": 1e-21
-}
+_COLD = dict.fromkeys(("gm_i", "cm", "alpha", "gamma1", "gamma2", "g10", "g20", "tau_i"), 0.0) | NO_CHANNEL
 
 
 class BiasFit(NamedTuple):
@@ -61,16 +66,19 @@ def fit_bias(
 ) -> BiasFit:
     """`access` is the covariance of the access resistances in `fixed`, where they were measured."""
     best = find_best_fit(frequency, s, z0, fixed, bounds)
+    off, held = without_channel(best, fixed, bounds), fixed
+    if off is not None:
+        best, held = off, {**fixed, **NO_CHANNEL}
     errors = standard_errors(best, fixed, access)
     verdict = judge_traps(best, errors)
     with_traps, noise = best.solution.values, best.noise
     warnings = [verdict.doubt] if verdict.doubt else []
     if verdict.detected or noise.is_white or any(fixed.get(name) for name in TRAP_TERMS):
-        without_traps = fit_without_traps(best, fixed).values
+        without_traps = fit_without_traps(best, held).values
     else:
         # Trap terms that only soak up a misfit would drag gm_i and the capacitances with them.
-        best = find_best_fit(frequency, s, z0, {**fixed, **dict.fromkeys(TRAP_TERMS, 0.0)}, bounds)
-        with_traps = fit_with_traps(best, fixed).values
+        best = find_best_fit(frequency, s, z0, {**held, **dict.fromkeys(TRAP_TERMS, 0.0)}, bounds)
+        with_traps = fit_with_traps(best, held).values
         best = best._replace(rival=with_traps)
         errors, without_traps, noise = standard_errors(best, fixed, access), best.solution.values, best.noise
         warnings.append(
@@ -108,13 +116,20 @@ def access_from_cold(frequency: Array, s: Array, z0: float, fixed: Mapping[str, 
 def _warnings(best: BestFit, errors: Values, bounds: Bounds) -> Iterator[str]:
     values, free = best.solution.values, best.solution.free
     untold = [name for name, error in errors.items() if np.isinf(error)]
-    if split := [name for name in untold if name in _SPLIT]:
+    if "cgs_i" in untold and "cgs_i" not in free:
+        yield (
+            "The data show no channel. Use cgs_p and cgd_p: any intrinsic capacitance is hidden behind R_i, "
+            "so the sums cgs and cgd leave it out, and have infinite errors."
+        )
+        untold = [name for name in untold if name not in (*NO_CHANNEL, *TOTALS)]
+    elif split := [name for name in untold if name in _SPLIT]:
         yield (
             f"One bias cannot tell {', '.join(split)} apart, so their errors are infinite. "
             "Use the sums cgs and cgd, or fix cgs_p and cgd_p at their off-state values."
         )
-    if others := [name for name in untold if name not in _SPLIT]:
-        yield f"The data cannot tell {', '.join(others)}, so their errors are infinite."
+        untold = [name for name in untold if name not in _SPLIT]
+    if untold:
+        yield f"The data cannot tell {', '.join(untold)}, so their errors are infinite."
     if fitted := [name for name in ACCESS if name in free]:
         yield (
             f"Fitted from one bias, {', '.join(fitted)} lean on the model's channel resistances, and gm_i "

@@ -36,6 +36,7 @@ class Scan(NamedTuple):
         return np.sqrt(np.average(self.square_errors, axis=0, weights=likelihood))
 
 
+@np.errstate(over="ignore")  # the variance of an element that the data do not see is infinite
 def scan_ionisation(
     problem: Problem, values: Values, others: Sequence[str], heights: Sequence[str], sums: Array | None = None
 ) -> Scan:

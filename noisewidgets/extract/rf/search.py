@@ -19,12 +19,15 @@ from noisewidgets.extract.rf.start import (
     with_split,
 )
 from noisewidgets.physics.constants import Array
-from noisewidgets.physics.small_signal import TRAP_TERMS
+from noisewidgets.physics.small_signal import TRAP_TERMS, channel_resistances
 
 _SPLITS = ((0.25, 0.15), (0.7, 0.5))  # intrinsic shares of C_gs and C_gd to start from
 _GLITCH = 0.1  # in S: until the noise is known, larger misfits count only linearly
 _IONISATION_CHI2 = 13.0  # noise alone gains this much from a step in a few fits in a hundred
 _BETTER_CHI2 = 1.0
+_HIDDEN_LAG = 1.0  # ω R_i C_gs,i at the top of the band
+_CHANNEL_CHI2 = 25.0
+NO_CHANNEL = {"cgs_i": 1e-21, "cgd_i": 0.0}
 
 
 class BestFit(NamedTuple):
@@ -80,8 +83,24 @@ def _best_restart(problem: Problem, few: Array, values: Values, free: set[str]) 
         time = scan_ionisation(problem, values, others, heights).best_time
         if time != values["tau_i"]:
             values = values | dict.fromkeys(heights, 0.0) | {"tau_i": time}
-    found = (problem.at(few).solve(with_split(values, *split) | held, free, 25, 1e-3) for split in _SPLITS)
+    found = (problem.at(few).solve(with_split(values, *split, held), free, 25, 1e-3) for split in _SPLITS)
     return min(found, key=lambda solution: solution.chi2)
+
+
+def without_channel(best: BestFit, fixed: Mapping[str, float], bounds: Bounds) -> BestFit | None:
+    """The fit with all gate capacitance parasitic, if the intrinsic part lies hidden behind R_i.
+
+    With little g_m, R_i is so large that the capacitances behind it can take any value.
+    """
+    values, frequency = best.solution.values, best.problem.frequency
+    lag = 2 * np.pi * frequency[-1] * values["cgs_i"] * channel_resistances(values["gm_i"], 1.0, 1.0)[0]
+    if lag < _HIDDEN_LAG or any(name in fixed or name in bounds for name in NO_CHANNEL):
+        return None
+    off = find_best_fit(frequency, best.problem.s, best.problem.z0, {**fixed, **NO_CHANNEL}, bounds)
+
+    is_as_good = best.problem.chi2(off.solution.values) < best.solution.chi2 + _CHANNEL_CHI2
+    has_run_away = values["cgs_i"] > 10 * off.solution.values["cgs_p"]
+    return off._replace(rival=None if has_run_away else values) if is_as_good else None
 
 
 def fit_without_traps(best: BestFit, fixed: Collection[str]) -> Solution:
@@ -114,7 +133,7 @@ def _starts(frequency: Array, s: Array, z0: float, fixed: Mapping[str, float]) -
     for access in guesses:
         direct = direct_extraction(frequency, s, z0, access)
         for split in _SPLITS:
-            yield with_split(direct, *split) | dict(fixed)
+            yield with_split(direct, *split, fixed)
 
 
 def _refine(problem: Problem, start: Values, free: Collection[str], max_steps: int) -> Solution:

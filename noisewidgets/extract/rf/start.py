@@ -49,14 +49,16 @@ def direct_extraction(frequency: Array, s: Array, z0: float, known: Mapping[str,
     return values | found | dict(known)
 
 
-def with_split(values: Values, source_share: float, drain_share: float) -> Values:
-    """Share each gate capacitance anew between its intrinsic and its parasitic element."""
+def with_split(values: Values, source_share: float, drain_share: float, held: Mapping[str, float]) -> Values:
+    """Share each gate capacitance anew between its two elements, as far as `held` allows."""
     shared: Values = {}
     for gate, share in (("cgs", source_share), ("cgd", drain_share)):
         total = values[f"{gate}_i"] + values[f"{gate}_p"]
-        shared |= {f"{gate}_i": share * total, f"{gate}_p": (1 - share) * total}
+        wanted = max(total - held[f"{gate}_p"], 0.01 * total) if f"{gate}_p" in held else share * total
+        intrinsic = held.get(f"{gate}_i", wanted)
+        shared |= {f"{gate}_i": intrinsic, f"{gate}_p": max(total - intrinsic, 0.01 * total)}
     # R_i C_gs,i delays g_m just as C_m does, so keep their joint delay.
-    return values | shared | {"cm": values["cm"] - (shared["cgs_i"] - values["cgs_i"]) / 1.4}
+    return values | shared | {"cm": values["cm"] - (shared["cgs_i"] - values["cgs_i"]) / 1.4} | dict(held)
 
 
 def typical_sizes(values: Mapping[str, float], frequency: Array, z0: float) -> Values:
