@@ -430,3 +430,11 @@ def test_a_counter_beside_one_digit_exponentials_is_no_decimal_comma(tmp_path):
     trace = nw.read_trace(path)
     np.testing.assert_array_equal(trace.time, np.arange(12))
     np.testing.assert_allclose(trace.signal, [1e-9, 2e-9] * 6)
+
+
+@pytest.mark.parametrize(("lost", "is_warned"), [(0, False), (1, False), (2, True), (5, True), (7, True)])
+def test_a_file_cut_within_its_last_number_is_warned_of(tmp_path, lost, is_warned):
+    whole = "t (s),I (A)\n" + "".join(f"{row},1.01{row}e-06\n" for row in range(9))
+    (tmp_path / "cut.csv").write_text(whole[: len(whole) - lost])
+    warnings = nw.read_trace(tmp_path / "cut.csv").attrs["warnings"]
+    assert any("cut short" in warning for warning in warnings) == is_warned

@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -26,13 +26,29 @@ MAX_IRREGULAR_LINES = 2_000_000
 
 _EDGE, _SMALL, _LARGE = 4096, 8192, 1 << 24
 _REMARK = re.compile(r"(?<=\d)\s+# .*")
+_EXPONENT = re.compile(rb"\d[eE][-+]\d\d+$")
 _RULE = re.compile(r"(?=.*[-=_]{3})[-=_|+: \t]{4,}")
 # From 3.1 on, pandas rounds correctly by itself.
 _EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
 def text_tables(name: str, data: Text, decimal: str | None) -> list[Table]:
-    return find_tables(*text_rows(name, data, decimal))
+    tables = find_tables(*text_rows(name, data, decimal))
+    if tables and _ends_within_a_number(data):
+        warning = "The file seems to be cut short within its last number, so the last value may be wrong."
+        tables[-1] = replace(tables[-1], warnings=(*tables[-1].warnings, warning))
+    return tables
+
+
+def _ends_within_a_number(data: Text) -> bool:
+    """Whether the last line has no end, and lacks the full exponent with which those before it end."""
+    *lines, last = data[max(len(data) - _EDGE, 0) :].split(b"\n")[-5:]
+    earlier_are_whole = len(lines) == 4 and all(_EXPONENT.search(line.rstrip()) for line in lines)
+    return (
+        earlier_are_whole
+        and bool(re.search(rb"\d[.,]?\d*([eE][-+]?\d?)?$", last))
+        and not _EXPONENT.search(last)
+    )
 
 
 def text_rows(name: str, data: Text, decimal: str | None, separator: str = "") -> tuple[list[Row], Style]:
