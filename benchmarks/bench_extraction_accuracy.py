@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import xarray as xr
-from scipy.signal import butter, sosfilt
+from scipy.signal import bessel, butter, sosfilt
 
 import noisewidgets as nw
 from benchmarks.harness import Row
@@ -54,6 +54,22 @@ def counting(count: int, n_cases: int) -> Row:
     )
 
 
+def behind_a_filter(count: int, n_cases: int = 20) -> Row:
+    """Simulated four times finer than it is sampled, so that the edges fall between the samples."""
+    right, worst, silent = 0, 0.0, 0
+    for seed in range(n_cases):
+        steps, dwells = random_traps(count, np.random.default_rng([count, seed]))
+        analogue = simulate(steps, 4 * dwells, 240_000, seed, flicker_noise=0.3).signal.values
+        sampled = sosfilt(bessel(4, 0.35 / 4, norm="mag", output="sos"), analogue)[::4]
+        found = nw.extract_traps(sampled, sample_rate=RATE)
+        if found.sizes["trap"] == count:
+            right, worst = right + 1, max(worst, np.abs(found.amplitude.values / steps - 1).max())
+        else:
+            silent += not found.attrs["warnings"]
+    measured = f"count right in **{right} of {n_cases}**, {silent} wrong unwarned; worst step {worst:.1%}"
+    return Row(f"{count} trap(s) and 1/f noise behind a Bessel filter", measured)
+
+
 def no_traps(n_samples: int, seed: int, **noise: object) -> np.ndarray:
     return simulate(np.empty(0), np.empty((0, 2)), n_samples, seed, **noise).signal.values
 
@@ -86,5 +102,7 @@ def run() -> Iterator[Row]:
     )
     for count in (1, 2, 3, 4):
         yield counting(count, 20)
+    for count in (1, 2, 3, 4):
+        yield behind_a_filter(count)
     for kind in BACKGROUNDS:
         yield false_traps(kind)

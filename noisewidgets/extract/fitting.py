@@ -39,8 +39,12 @@ def check_constraints(
     for name, value in (fixed or {}).items():
         Quantity(name, "1").scalar(f"fixed[{name!r}]", value)
     for name, span in (bounds or {}).items():
-        if np.shape(span) != (2,) or np.asarray(span).dtype.kind not in "iuf" or not span[0] < span[1]:
-            raise InputError(f"bounds[{name!r}]={span!r} must be (low, high), with low below high.")
+        check_span(f"bounds[{name!r}]", span)
+
+
+def check_span(name: str, span: tuple[float, float]) -> None:
+    if np.shape(span) != (2,) or np.asarray(span).dtype.kind not in "iuf" or not span[0] < span[1]:
+        raise InputError(f"{name}={span!r} must be (low, high), with low below high. Use inf for no limit.")
 
 
 def covariance_from(jacobian: Array, tolerance: float = 1e-6) -> Array:

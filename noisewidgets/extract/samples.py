@@ -1,5 +1,6 @@
 """One checked trace, from a Dataset, a DataArray or a plain array: the input of the trace methods."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import SAMPLE_RATE
 
 FEWEST_SAMPLES = 32
+_NOT_SECONDS = re.compile(r"[munpµμ]s(ec)?|(milli|micro|nano)seconds?|min(utes?)?|h(ours?)?")
 
 
 class Samples(NamedTuple):
@@ -40,6 +42,8 @@ def samples_of(trace: Any, sample_rate: float | None = None) -> Samples:
         attrs, units = {**trace.attrs, **attrs}, str(trace.attrs.get("units", ""))
         coords = {name: c for name, c in trace.coords.items() if name == "time" or not c.ndim}
         coords.pop("trap", None)
+        if "time" in coords:
+            coords["time"] = _in_seconds(coords["time"])
     values = _checked_values(trace)
     time, rate = _time_axis(coords.get("time"), len(values), sample_rate, attrs.get("sample_rate"))
     if time is None:
@@ -47,6 +51,17 @@ def samples_of(trace: Any, sample_rate: float | None = None) -> Samples:
         coords["time"] = variable("time", time, "s", "time")
     kept = {"source": attrs["source"]} if "source" in attrs else {}
     return Samples(values, time, rate, units, coords, {**kept, "sample_rate": rate})
+
+
+def _in_seconds(time: xr.DataArray) -> xr.DataArray | xr.Variable:
+    """Dates count from the first."""
+    stamps = time.values
+    if stamps.dtype.kind in "mM" and stamps.ndim == 1 and stamps.size:
+        elapsed = stamps - stamps[0] if stamps.dtype.kind == "M" else stamps
+        return variable(time.dims, elapsed / np.timedelta64(1, "s"), "s", "time")
+    if _NOT_SECONDS.fullmatch(units := str(time.attrs.get("units"))):
+        raise InputError(f"The trace's time is in {units}. Convert it to seconds, and set its units to 's'.")
+    return time
 
 
 def _checked_values(trace: Any) -> Array:
@@ -59,11 +74,13 @@ def _checked_values(trace: Any) -> Array:
             f"A trace is a Dataset or an array of real numbers, not {trace!r:.60}. "
             "Open a file with nw.read_trace."
         )
+    if values.ndim == 2 and 1 in values.shape:
+        values = values.ravel()
     if values.ndim != 1:
         raise InputError(f"A trace has one axis, time, but this has shape {values.shape}. Pass one column.")
     values = values.astype(float, copy=False)
     if np.ma.isMaskedArray(trace):
-        values = np.where(np.ma.getmaskarray(trace), np.nan, values)
+        values = np.where(np.ma.getmaskarray(trace).ravel(), np.nan, values)
     if (count := np.count_nonzero(np.isfinite(values))) < FEWEST_SAMPLES:
         raise InputError(f"The trace has {count} finite samples; at least {FEWEST_SAMPLES} are needed.")
     return values

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from noisewidgets.errors import InputError, check_count
 from noisewidgets.extract import spectrum_noise as noise
-from noisewidgets.extract.fitting import Bounds, check_constraints
+from noisewidgets.extract.fitting import Bounds, check_constraints, check_span
 from noisewidgets.extract.spectrum_model import (
     NAMES,
     Problem,
@@ -137,7 +137,7 @@ def _request(
     kept = axis > (step or 0) * max(2.5, (4 * (averages or 1)) ** 0.25)
     kept &= axis < 0.49999 * (rate or np.inf)
     if band is not None:
-        check_constraints(["band"], None, {"band": band})
+        check_span("band", band)
         kept &= (axis >= band[0]) & (axis <= band[1])
     if mains is not None:
         kept &= ~noise.near_harmonics(axis, POSITIVE_FREQUENCY.scalar("mains", mains), 2)

@@ -13,6 +13,7 @@ from noisewidgets.extract.hmm.posterior import forward_backward
 from noisewidgets.extract.hmm.record import FEWEST_BLOCKS, Record, oversampling
 from noisewidgets.extract.hmm.search import Search
 from noisewidgets.extract.hmm.series import Series, expand
+from noisewidgets.extract.hmm.steps import refit_steps
 from noisewidgets.extract.hmm.training import Trained, maximise, train
 from noisewidgets.extract.hmm.uncertainty import inflation, rate_variances
 from noisewidgets.extract.hmm.vetting import rise_time
@@ -73,8 +74,12 @@ def analyse(
             break
     search.simplify()
     stage(0.9)
-    fit, series, errors = _finish(search)
-    return Analysis(allow_for_bursts(series, fit, rng), series, errors, factor, hum)
+    fit, series, errors, widening = _finish(search)
+    fit = allow_for_bursts(series, fit, rng)
+    if search.n_traps and fit.background.is_rounded and fit.background.predictor.any():
+        chain, variances = refit_steps(series, fit)
+        fit, errors[:, 0] = fit._replace(chain=chain), np.sqrt(widening[:, 0] * variances)
+    return Analysis(fit, series, errors, factor, hum)
 
 
 def _slowness(search: Search) -> int:
@@ -89,13 +94,13 @@ def _less(series: Series, part: Array | None) -> Series:
     return series if part is None else replace(series, values=series.values - part)
 
 
-def _finish(search: Search) -> tuple[Trained, Series, Array]:
-    """Iterate on the whole series until what is left to gain is small beside the errors."""
+def _finish(search: Search) -> tuple[Trained, Series, Array, Array]:
+    """Iterate until what is left to gain is small beside the errors. Last comes their `inflation`."""
     fit, rng = search.fit, search.rng
     spread = fit.noise_profile(search.series)
     series = replace(search.series, spread=spread)
     if not search.n_traps:
-        return fit, series, np.empty((0, 3))
+        return fit, series, np.empty((0, 3)), np.empty((0, 3))
     if spread is not None:
         fit = train(series, fit.model, rng, 2)
     widening = inflation(series.window(search.span), fit.model, rng)
@@ -112,11 +117,16 @@ def _finish(search: Search) -> tuple[Trained, Series, Array]:
         settled = (np.abs(moved) * (widening - 1) < 0.5 * errors).all()
         alike = abs(model.background.predictor.sum() - fit.background.predictor.sum()) < 0.1
         if settled and alike and (np.abs(moved) < [0.02, 0.25, 0.25]).all():
-            return Trained(*model, fit.posterior), series, errors
+            return Trained(*model, fit.posterior), series, errors, widening
         latest = Trained(*model, forward_backward(series, *model, rng))
         if latest.score < fit.score - 1.0:
-            return fit._replace(chain=fit.chain.with_rates_from(fit.posterior.counts)), series, errors
+            return (
+                fit._replace(chain=fit.chain.with_rates_from(fit.posterior.counts)),
+                series,
+                errors,
+                widening,
+            )
         fit, gain = latest, latest.score - fit.score
         if abs(gain) < 0.05:
             break
-    return fit, series, errors
+    return fit, series, errors, widening

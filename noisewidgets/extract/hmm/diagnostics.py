@@ -7,12 +7,16 @@ from noisewidgets.extract.hmm.analysis import Analysis
 from noisewidgets.extract.hmm.background import innovations
 from noisewidgets.extract.hmm.bursts import bursty_state
 from noisewidgets.extract.hmm.chain import MOST_TRAPS
-from noisewidgets.extract.hmm.vetting import pulse_energies, twins
+from noisewidgets.extract.hmm.vetting import coincidence, pulse_energies, twins
 from noisewidgets.physics.constants import Array
 
 FEW_TRANSITIONS = 100
 SHORT_DWELL = 5.0
 FAINT_PULSE = 25.0
+CROWDED = 0.05
+"""Transitions a sample, of all traps together."""
+LARGE_BACKGROUND = 0.35
+"""Its rms, over the largest step."""
 PARTS = 8
 SIGNIFICANCE = 1e-4
 
@@ -21,7 +25,7 @@ def trap_warnings(analysis: Analysis, order: Array, interval: float) -> list[str
     """`order` lists the traps as they are reported; `interval` is the time between samples, in s."""
     fit = analysis.fit
     transitions = fit.transitions
-    energies = pulse_energies(fit.model)
+    energies, together = pulse_energies(fit.model), coincidence(fit).max(axis=1, initial=0.0)
     is_filtered = analysis.decimation > 1 or fit.background.is_rounded
     warnings = []
     for label, trap in enumerate(order):
@@ -41,8 +45,18 @@ def trap_warnings(analysis: Analysis, order: Array, interval: float) -> list[str
                 f"Trap {label} is faint beside the background: many of its visits are hidden, "
                 "and its times lean on the model of the noise."
             )
+        if together[trap] > 0.5 and not fit.chain.alike:
+            warnings.append(
+                f"Trap {label} mostly switches together with another: the true steps may be their sum or "
+                "their difference."
+            )
         if twins(fit)[trap].sum() == 1:
             warnings += [f"Trap {label} {finding}" for finding in _dwell_findings(fit.states_of(trap))]
+    if is_filtered and len(order) > 1 and transitions.sum() > CROWDED * len(analysis.series):
+        warnings.append(
+            "The traps' edges often overlap behind the instrument's filter: their number may be wrong, "
+            "and their errors too small. Record with more bandwidth."
+        )
     if fit.chain.alike:
         return [
             *warnings,
@@ -106,8 +120,11 @@ def background_warnings(analysis: Analysis, automatic: bool) -> list[str]:
             "The trace has spikes or jumps that no trap explains; they were set aside as outliers. "
             "A trap faster than the sampling, or one that switches only once, looks like this too."
         )
-    baseline = [part.mean() for part in np.array_split(analysis.series.values - level, PARTS)]
-    if np.ptp(baseline) > np.abs(fit.chain.amplitudes).min(initial=np.inf):
+    parts = np.array_split(analysis.series.values - level, PARTS)
+    largest = np.abs(fit.chain.amplitudes).max() if len(fit.chain) else np.inf
+    if np.sqrt(max(np.mean([part.var() for part in parts]) - sigma**2, 0)) > LARGE_BACKGROUND * largest:
+        warnings.append("The slow background is over a third of the largest step: it may hide more traps.")
+    if np.ptp([part.mean() for part in parts]) > np.abs(fit.chain.amplitudes).min(initial=np.inf):
         warnings.append("The baseline is not stationary: it drifts by more than a step. See `background`.")
     if analysis.series.spread is not None:
         warnings.append("The noise is not stationary: its size changes along the trace.")

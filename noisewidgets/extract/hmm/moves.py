@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from noisewidgets.extract.hmm.background import N_EDGE, POLES, Background
+from noisewidgets.extract.hmm.background import MOST_JITTER, N_EDGE, POLES, Background
 from noisewidgets.extract.hmm.chain import Chain, Exclusion
 from noisewidgets.extract.hmm.recursions import running_means
 from noisewidgets.extract.hmm.scouting import Candidate
@@ -117,6 +117,15 @@ def stiffened(series: Series, fit: Trained) -> Iterator[Model]:
     crowding = np.searchsorted(residual, residual + sigma) - np.searchsorted(residual, residual - sigma)
     yield Model(fit.chain, Background(sigma, intercept=residual[crowding.argmax()], outliers=0.02))
     yield Model(fit.chain, Background(sigma, outliers=0.02).forgetful(pole=6))
+
+
+def advanced(series: Series, fit: Trained) -> Iterator[Model]:
+    """A rounded edge is modelled from its start. Decoded at its middle, it leaves an outlier before it."""
+    path, background = fit.posterior.drawn, fit.background
+    is_rounded = background.is_rounded or background.jitter > 0
+    if len(fit.chain) and is_rounded and background.outliers * len(path) > 0.3 * fit.transitions.sum():
+        chain, start = from_path(series, fit.chain, np.append(path[1:], path[-1]), rounded=True)
+        yield Model(chain, replace(start, jitter=MOST_JITTER / 2))
 
 
 def with_exclusions(fit: Trained, exclusions: tuple[Exclusion, ...]) -> Model:

@@ -8,7 +8,7 @@ import numpy as np
 from noisewidgets.extract.hmm.background import N_EDGE, POLES, Background
 from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.recursions import filter_means, running_means
-from noisewidgets.physics.constants import Array
+from noisewidgets.physics.constants import Array, Real
 
 LARGEST_STEP = 0.3
 """Of the largest amplitude. With rounded edges, a longer step leaves the range where the model is linear."""
@@ -44,7 +44,21 @@ def _regressors(
         yield piece, rows
 
 
-class _Regression:
+def count_poles(n_samples: int) -> int:
+    """How many of the running means have a memory under a tenth of the trace."""
+    return max(N_EDGE, int(np.count_nonzero(n_samples > 10 / (1 - POLES))))
+
+
+def gram_of(pieces: Iterator[tuple[slice, Array]], weights: Array | None) -> Array:
+    gram: Real = 0.0
+    for piece, rows in pieces:
+        if weights is not None:
+            rows *= np.sqrt(weights[piece], dtype=float)
+        gram += rows @ rows.T
+    return np.asarray(gram)
+
+
+class Regression:
     """Least squares from a Gram matrix whose last row is the target, with terms that can be dropped."""
 
     def __init__(self, gram: Array) -> None:
@@ -90,16 +104,12 @@ def regress(
     Edges may be `rounded`, but only near the optimum: far from it, edge terms stand in for amplitudes.
     """
     n_traps, n_edges = len(chain.tied_states), N_EDGE * rounded
-    n_poles = max(N_EDGE, int(np.count_nonzero(len(signal) > 10 / (1 - POLES))))
+    n_poles = count_poles(len(signal))
     traps, edges, poles = np.split(1 + np.arange(n_traps + n_edges + n_poles), [n_traps, n_traps + n_edges])
-    gram = np.zeros((poles[-1] + 2,) * 2)
-    for piece, rows in _regressors(signal, path, chain, background, n_edges, n_poles):
-        if weights is not None:
-            rows *= np.sqrt(weights[piece], dtype=float)
-        gram += rows @ rows.T
+    gram = gram_of(_regressors(signal, path, chain, background, n_edges, n_poles), weights)
     # A trap that never switched has no amplitude to tell: this holds it where it was.
     gram[traps, traps] += 1e-3
-    regression = _Regression(gram)
+    regression = Regression(gram)
     # Doubt about when each step fell rounds the mean edge a little by itself: real rounding must be more.
     # And no instrument overshoots a step by half.
     if rounded and (

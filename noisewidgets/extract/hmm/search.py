@@ -1,5 +1,6 @@
 """Choosing the model: add traps while the likelihood pays for them, and tie the pairs that depend."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -184,15 +185,24 @@ class Search:
 
     def _cleaned(self, window: Series, fit: Trained, bar: float = -np.inf) -> Trained:
         """The model out of its local optima and less its artefacts, as long as it stays above `bar`."""
-        for move in (moves.regrouped, moves.relevelled, moves.stiffened):
-            for start in move(window, fit):
-                trial = self._train(window, start, fit.score)
-                if trial.score > fit.score and self._n_false(trial) <= self._n_false(fit):
-                    fit = trial
+        regrouped = fit = self._moved(window, fit, moves.regrouped)
+        for move in (moves.relevelled, moves.stiffened):
+            fit = self._moved(window, fit, move)
+        if fit is not regrouped:
+            fit = self._moved(window, fit, moves.regrouped)
         while len(fit.chain) and (false := artefacts(fit, self.resolution)).any():
             fit = self._train(window, moves.dropped(window, fit, int(np.flatnonzero(false)[-1])), bar)
             if fit.score <= bar:
-                break
+                return fit
+        return self._moved(window, fit, moves.advanced)
+
+    def _moved(
+        self, window: Series, fit: Trained, move: Callable[[Series, Trained], Iterator[Model]]
+    ) -> Trained:
+        for start in move(window, fit):
+            trial = self._train(window, start, fit.score)
+            if trial.score > fit.score and self._n_false(trial) <= self._n_false(fit):
+                fit = trial
         return fit
 
     def _n_false(self, fit: Trained) -> int:
@@ -201,7 +211,8 @@ class Search:
     def _pruned(self, window: Series, fit: Trained) -> Trained:
         for trap in suspects(fit) if len(fit.chain) > 1 and not fit.chain.alike else ():
             bar = fit.score - self.price * (penalty(len(window)) + surcharges(fit)[trap])
-            if (fewer := self._train(window, moves.dropped(window, fit, trap), bar)).score > bar:
+            fewer = self._train(window, moves.dropped(window, fit, trap), bar)
+            if (fewer := self._moved(window, fewer, moves.advanced)).score > bar:
                 return self._pruned(window, fewer)
         return fit
 

@@ -31,7 +31,9 @@ def surcharges(fit: Trained) -> Array:
     # On a coloured background the filter now and then loses a busy trap; a rare one would patch that.
     if fit.background.predictor.sum() > 0.3 and fit.transitions.max(initial=0.0) > 50:
         own += PATCH_GAIN * (fit.transitions < 10)
-    return own + 0.1 * is_rounded * ((sizes > sizes[:, None]) @ fit.transitions)
+    # A step that is small beside the scatter on another's edges gains the most from them.
+    within_scatter = 0.5 * np.sqrt(fit.background.jitter) * sizes > sizes[:, None]
+    return own + (0.1 * is_rounded * (sizes > sizes[:, None]) + 0.6 * within_scatter) @ fit.transitions
 
 
 def pulse_energies(model: Model) -> Array:
