@@ -131,7 +131,7 @@ class Sweep:
 
 
 def variable(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable:
-    """A labelled variable, for Datasets that are not built from a Sweep."""
+    """A variable with `units` and `long_name`."""
     if isinstance(values, list | int | float | np.generic):
         values = np.asarray(values)
     # xarray's own look at the values is slow, and its first imports Dask where that is installed.

@@ -74,12 +74,7 @@ def analyse(
             break
     search.simplify()
     stage(0.9)
-    fit, series, errors, widening = _finish(search)
-    fit = allow_for_bursts(series, fit, rng)
-    if search.n_traps and fit.background.is_rounded and fit.background.predictor.any():
-        chain, variances = refit_steps(series, fit)
-        fit, errors[:, 0] = fit._replace(chain=chain), np.sqrt(widening[:, 0] * variances)
-    return Analysis(fit, series, errors, factor, hum)
+    return Analysis(*_finish(search), factor, hum)
 
 
 def _slowness(search: Search) -> int:
@@ -94,16 +89,29 @@ def _less(series: Series, part: Array | None) -> Series:
     return series if part is None else replace(series, values=series.values - part)
 
 
-def _finish(search: Search) -> tuple[Trained, Series, Array, Array]:
-    """Iterate until what is left to gain is small beside the errors. Last comes their `inflation`."""
+def _finish(search: Search) -> tuple[Trained, Series, Array]:
+    """The final fit on the whole series, that series, and the errors."""
     fit, rng = search.fit, search.rng
     spread = fit.noise_profile(search.series)
     series = replace(search.series, spread=spread)
     if not search.n_traps:
-        return fit, series, np.empty((0, 3)), np.empty((0, 3))
+        return fit, series, np.empty((0, 3))
     if spread is not None:
         fit = train(series, fit.model, rng, 2)
     widening = inflation(series.window(search.span), fit.model, rng)
+    fit, errors = _settled(series, fit, widening, rng)
+    fit = allow_for_bursts(series, fit, rng)
+    if fit.background.is_rounded and fit.background.predictor.any():
+        chain, variances = refit_steps(series, fit)
+        fit = fit._replace(chain=chain)
+        errors[:, 0] = np.sqrt(widening[:, 0] * variances)
+    return fit, series, errors
+
+
+def _settled(
+    series: Series, fit: Trained, widening: Array, rng: np.random.Generator
+) -> tuple[Trained, Array]:
+    """Iterate until what is left to gain is small beside the errors."""
     for _ in range(FINAL_ROUNDS):
         model, variances = maximise(series, fit.model, fit.posterior)
         departures = model.chain.pooled(model.chain.departures(fit.posterior.counts))
@@ -117,16 +125,11 @@ def _finish(search: Search) -> tuple[Trained, Series, Array, Array]:
         settled = (np.abs(moved) * (widening - 1) < 0.5 * errors).all()
         alike = abs(model.background.predictor.sum() - fit.background.predictor.sum()) < 0.1
         if settled and alike and (np.abs(moved) < [0.02, 0.25, 0.25]).all():
-            return Trained(*model, fit.posterior), series, errors, widening
+            return Trained(*model, fit.posterior), errors
         latest = Trained(*model, forward_backward(series, *model, rng))
         if latest.score < fit.score - 1.0:
-            return (
-                fit._replace(chain=fit.chain.with_rates_from(fit.posterior.counts)),
-                series,
-                errors,
-                widening,
-            )
+            return fit._replace(chain=fit.chain.with_rates_from(fit.posterior.counts)), errors
         fit, gain = latest, latest.score - fit.score
         if abs(gain) < 0.05:
             break
-    return fit, series, errors, widening
+    return fit, errors

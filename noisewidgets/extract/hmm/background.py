@@ -46,8 +46,12 @@ class Background:
         return bool(self.edge.any())
 
     @property
+    def has_soft_edges(self) -> bool:
+        return self.is_rounded or self.jitter > 0
+
+    @property
     def is_white(self) -> bool:
-        return not (self.predictor.any() or self.is_rounded or self.jitter)
+        return not (self.predictor.any() or self.has_soft_edges)
 
     @property
     def signal_filter(self) -> tuple[float, Array]:

@@ -122,8 +122,8 @@ def stiffened(series: Series, fit: Trained) -> Iterator[Model]:
 def advanced(series: Series, fit: Trained) -> Iterator[Model]:
     """A rounded edge is modelled from its start. Decoded at its middle, it leaves an outlier before it."""
     path, background = fit.posterior.drawn, fit.background
-    is_rounded = background.is_rounded or background.jitter > 0
-    if len(fit.chain) and is_rounded and background.outliers * len(path) > 0.3 * fit.transitions.sum():
+    has_outliers = background.outliers * len(path) > 0.3 * fit.transitions.sum()
+    if len(fit.chain) and background.has_soft_edges and has_outliers:
         chain, start = from_path(series, fit.chain, np.append(path[1:], path[-1]), rounded=True)
         yield Model(chain, replace(start, jitter=MOST_JITTER / 2))
 

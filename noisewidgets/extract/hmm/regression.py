@@ -49,13 +49,22 @@ def count_poles(n_samples: int) -> int:
     return max(N_EDGE, int(np.count_nonzero(n_samples > 10 / (1 - POLES))))
 
 
-def gram_of(pieces: Iterator[tuple[slice, Array]], weights: Array | None) -> Array:
-    gram: Real = 0.0
+def least_pole_worth(n_samples: int) -> float:
+    """The chi-squared that a running mean must gain to stay in the background."""
+    return float(np.log(n_samples)) + 2
+
+
+def gram_of(pieces: Iterator[tuple[slice, Array]], weights: Array | None, traps: Array) -> Array:
+    """`traps` are the rows of the amplitudes."""
+    total: Real = 0.0
     for piece, rows in pieces:
         if weights is not None:
             rows *= np.sqrt(weights[piece], dtype=float)
-        gram += rows @ rows.T
-    return np.asarray(gram)
+        total += rows @ rows.T
+    gram = np.asarray(total)
+    # A trap that never switched has no amplitude to tell: this holds it where it was.
+    gram[traps, traps] += 1e-3
+    return gram
 
 
 class Regression:
@@ -106,9 +115,7 @@ def regress(
     n_traps, n_edges = len(chain.tied_states), N_EDGE * rounded
     n_poles = count_poles(len(signal))
     traps, edges, poles = np.split(1 + np.arange(n_traps + n_edges + n_poles), [n_traps, n_traps + n_edges])
-    gram = gram_of(_regressors(signal, path, chain, background, n_edges, n_poles), weights)
-    # A trap that never switched has no amplitude to tell: this holds it where it was.
-    gram[traps, traps] += 1e-3
+    gram = gram_of(_regressors(signal, path, chain, background, n_edges, n_poles), weights, traps)
     regression = Regression(gram)
     # Doubt about when each step fell rounds the mean edge a little by itself: real rounding must be more.
     # And no instrument overshoots a step by half.
@@ -117,7 +124,7 @@ def regress(
         or regression.coefficients[edges].sum() > 0.5
     ):
         regression.drop_weak(edges, np.inf)
-    regression.drop_weak(poles, np.log(len(signal)) + 2)
+    regression.drop_weak(poles, least_pole_worth(len(signal)))
     variances, found = np.broadcast_to(regression.variances[traps], len(chain)), regression.coefficients
     if found[edges].any() and (np.abs(found[traps]) > LARGEST_STEP * np.abs(chain.amplitudes).max()).any():
         regression.drop_weak(traps, np.inf)

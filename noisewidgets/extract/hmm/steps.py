@@ -13,7 +13,7 @@ import numpy as np
 from noisewidgets.extract.hmm.background import N_EDGE, POLES, innovations, weigh
 from noisewidgets.extract.hmm.chain import Chain
 from noisewidgets.extract.hmm.recursions import filter_means, running_means
-from noisewidgets.extract.hmm.regression import PIECE, Regression, count_poles, gram_of
+from noisewidgets.extract.hmm.regression import PIECE, Regression, count_poles, gram_of, least_pole_worth
 from noisewidgets.extract.hmm.series import Series
 from noisewidgets.extract.hmm.training import Trained
 from noisewidgets.physics.constants import Array
@@ -26,17 +26,15 @@ def refit_steps(series: Series, fit: Trained) -> tuple[Chain, Array]:
     """The chain with its new amplitudes, and their variances for a known path. By Gauss-Newton steps."""
     chain, path, predictor = fit.chain, fit.posterior.drawn, fit.background.predictor
     level = fit.level
-    weights = weigh(innovations(series.values, level, fit.background), level, fit.background, series.spread)[
-        0
-    ]
+    innovation = innovations(series.values, level, fit.background)
+    weights, _ = weigh(innovation, level, fit.background, series.spread)
     n_traps, n_poles, shape = len(chain.tied_states), count_poles(len(series)), np.zeros(N_EDGE)
     traps, edges, poles = np.split(1 + np.arange(n_traps + N_EDGE + n_poles), [n_traps, n_traps + N_EDGE])
     for _ in range(MOST_ROUNDS):
         series.tick()
-        gram = gram_of(_regressors(series.values, path, chain, shape, predictor[:n_poles]), weights)
-        gram[traps, traps] += 1e-3  # holds a trap that never switched
+        gram = gram_of(_regressors(series.values, path, chain, shape, predictor[:n_poles]), weights, traps)
         regression = Regression(gram)
-        regression.drop_weak(poles, np.log(len(series)) + 2)
+        regression.drop_weak(poles, least_pole_worth(len(series)))
         found, variances = regression.coefficients, regression.variances[traps]
         chain = replace(chain, amplitudes=chain.amplitudes + found[traps])
         shape, predictor = shape + found[edges], found[poles]

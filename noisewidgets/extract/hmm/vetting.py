@@ -27,13 +27,13 @@ def surcharges(fit: Trained) -> Array:
     faint = pulse_energies(fit.model) < CLEAR_PULSE_ENERGY
     own = np.where(faint, 0.1 * fit.transitions + 2e-4 * len(fit.posterior.drawn), 0.02 * fit.transitions)
     sizes = np.abs(fit.chain.amplitudes)
-    is_rounded = fit.background.is_rounded or fit.background.jitter > 0
     # On a coloured background the filter now and then loses a busy trap; a rare one would patch that.
     if fit.background.predictor.sum() > 0.3 and fit.transitions.max(initial=0.0) > 50:
         own += PATCH_GAIN * (fit.transitions < 10)
     # A step that is small beside the scatter on another's edges gains the most from them.
     within_scatter = 0.5 * np.sqrt(fit.background.jitter) * sizes > sizes[:, None]
-    return own + (0.1 * is_rounded * (sizes > sizes[:, None]) + 0.6 * within_scatter) @ fit.transitions
+    behind_soft_edges = fit.background.has_soft_edges & (sizes > sizes[:, None])
+    return own + (0.1 * behind_soft_edges + 0.6 * within_scatter) @ fit.transitions
 
 
 def pulse_energies(model: Model) -> Array:
@@ -50,9 +50,11 @@ def pulse_energies(model: Model) -> Array:
 def coincidence(fit: Trained) -> Array:
     """(trap, other): the share of a trap's transitions, beyond chance, that fall beside the other's."""
     path, chain = fit.posterior.drawn, fit.chain
+    shares = np.zeros((len(chain), len(chain)))
+    if len(chain) < 2:
+        return shares
     steps = np.flatnonzero(path[1:] != path[:-1])
     times = [steps[switched] for switched in (chain.states[path[steps]] != chain.states[path[steps + 1]]).T]
-    shares = np.zeros((len(chain), len(chain)))
     for trap, other in np.ndindex(shares.shape):
         if trap != other and len(times[trap]):
             near, chance = (

@@ -40,8 +40,9 @@ def standard_errors(best: BestFit, fixed: Collection[str], access_covariance: Ar
     if best.rival is not None:
         rival = with_totals(best.rival)
         errors = {name: math.hypot(error, rival[name] - values[name]) for name, error in errors.items()}
-    left_out = set(best.solution.values) - set(free)
-    return errors | dict.fromkeys((left_out | _untold(best, errors, fixed)) - set(fixed), math.inf)
+    left_out = set(best.solution.values) - {*free, *fixed}
+    left_out |= {total for total, parts in TOTALS.items() if left_out.intersection(parts)}
+    return errors | dict.fromkeys((left_out | _untold(best, errors)) - set(fixed), math.inf)
 
 
 def covariance(best: BestFit, access_covariance: Array | None = None, mixing: Array | None = None) -> Array:
@@ -91,7 +92,7 @@ def _total_error(best: BestFit, parts: tuple[str, str], access_covariance: Array
     return math.sqrt(covariance(best, access_covariance, mixing)[at[-1], at[-1]])
 
 
-def _untold(best: BestFit, errors: Values, fixed: Collection[str]) -> set[str]:
+def _untold(best: BestFit, errors: Values) -> set[str]:
     """Elements whose linearised error would look tidy and mean nothing."""
     values, free = best.solution.values, set(best.solution.free)
     untold: set[str] = set()
@@ -100,7 +101,6 @@ def _untold(best: BestFit, errors: Values, fixed: Collection[str]) -> set[str]:
         untold |= {*TOTALS["cgs"], "cm"}
     if free.issuperset(TOTALS["cgd"]):
         untold |= set(TOTALS["cgd"])
-    untold |= {total for total, parts in TOTALS.items() if not free.union(fixed).issuperset(parts)}
     if abs(values["alpha"]) <= 3 * errors["alpha"]:
         untold.add("gamma2")
     if "tau_i" in free:

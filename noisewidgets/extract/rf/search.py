@@ -97,7 +97,6 @@ def without_channel(best: BestFit, fixed: Mapping[str, float], bounds: Bounds) -
     if lag < _HIDDEN_LAG or any(name in fixed or name in bounds for name in NO_CHANNEL):
         return None
     off = find_best_fit(frequency, best.problem.s, best.problem.z0, {**fixed, **NO_CHANNEL}, bounds)
-
     is_as_good = best.problem.chi2(off.solution.values) < best.solution.chi2 + _CHANNEL_CHI2
     has_run_away = values["cgs_i"] > 10 * off.solution.values["cgs_p"]
     return off._replace(rival=None if has_run_away else values) if is_as_good else None
