@@ -108,7 +108,7 @@ def list_files(path: FileLike, pattern: str = "*") -> dict[str, FileLike]:
                 f"pattern={pattern!r} must be relative to the folder, such as '*.csv'."
             ) from error
         named = [(name, file) for name, file in named if not any(map(_NOT_DATA.search, name.split("/")))]
-    elif _holds_files(items := getattr(path, "value", path)):
+    elif holds_files(items := getattr(path, "value", path)):
         named = [(_name_of(item, number), item) for number, item in enumerate(islice(items, MAX_FILES + 1))]
         if len(dict(named)) < len(named):
             named = [
@@ -124,7 +124,7 @@ def list_files(path: FileLike, pattern: str = "*") -> dict[str, FileLike]:
     return dict(sorted(named, key=lambda pair: re.sub(r"\d+", lambda digits: digits[0].zfill(20), pair[0])))
 
 
-def _holds_files(items: object) -> TypeGuard[Iterable[FileLike]]:
+def holds_files(items: object) -> TypeGuard[Iterable[FileLike]]:
     is_one_thing = isinstance(items, str | bytes | Mapping | pd.DataFrame | xr.DataArray) or hasattr(
         items, "read"
     )

@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Generator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from noisewidgets.errors import InputError, check_choice
-from noisewidgets.io.folder import list_files, read_folder
+from noisewidgets.io.folder import holds_files, list_files, read_folder
 from noisewidgets.io.preview import READERS, preview
 from noisewidgets.io.tables.source import open_source
 from noisewidgets.widgets.experiment import Experiment
@@ -55,7 +55,7 @@ def guess_kind(name: str, content: str | None) -> str | None:
 def open_into(experiment: Experiment, path: Any, kind: str | None, options: dict[str, Any]) -> str:
     if kind is not None:
         check_choice("kind", kind, [*KINDS, "experiment"])
-    if isinstance(path, Generator):  # such as Path.glob, which can be gone through only once
+    if isinstance(path, Iterator) and holds_files(path):  # such as Path.glob, which can be read only once
         path = list(path)
     if is_several(path):
         return _open_several(experiment, path, kind, options)

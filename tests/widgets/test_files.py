@@ -96,3 +96,12 @@ def test_the_device_from_measured_curves(workbench, shared_data):
     control(workbench, "Give the device").click()
     model = nw.flicker_noise(experiment.device, nt=0, vgs=np.linspace(0, 1.2, 99), vds=0.05, frequency=1)
     assert model.gm.max() == pytest.approx(22.17e-6, rel=0.1)
+
+
+@pytest.mark.parametrize("collect", [iter, lambda files: map(str, files)])
+def test_a_sweep_opens_from_an_iterator_of_files(tmp_path, collect):
+    for vgs in (1, 2):
+        (tmp_path / f"Vg{vgs}V.csv").write_text("t (s),Id (A)\n0,1\n1,2\n2,1\n")
+    experiment = nw.Experiment()
+    assert experiment.open(collect(tmp_path.glob("*.csv"))) == "sweep"
+    assert experiment.measured_sweep.vgs.values.tolist() == [1, 2]

@@ -10,6 +10,7 @@ import xarray as xr
 from noisewidgets.errors import InputError
 from noisewidgets.models.flicker import flicker_noise
 from noisewidgets.models.population import simulate_population
+from noisewidgets.models.provenance import is_simulated
 from noisewidgets.models.species import TrapSpecies
 from noisewidgets.progress import Progress
 from noisewidgets.widgets import fields, results
@@ -225,7 +226,7 @@ def _models(fit: xr.Dataset | None) -> Drawing:
     names, ratio = values(fit, "model").tolist(), values(fit, "id_over_gm")
     colours = (ORANGE, GREEN, RED, PURPLE)[: len(names)]
     mean = values(fit, f"{fit.attrs['average']}_mean")
-    label = f"{fit.attrs['average']} mean" + ", simulated" * (fit.attrs.get("source") == "simulated")
+    label = f"{fit.attrs['average']} mean" + ", simulated" * is_simulated(fit)
     straight = [
         Series("fit", ratio, values(fit, "fitted") ** power, BLUE),
         Series(label, ratio, mean**power, INK, "dots", 3),
