@@ -15,6 +15,7 @@ from noisewidgets.widgets.plotting.text import number
         ((0.0009999, "s"), "1 ms"),
         ((-2.5e-7, "V"), "−250 nV"),
         ((1.2345e-3, "s", 5.6e-5), "1.234 ± 0.056 ms"),
+        ((7e-12, "S", 2.9e-6), "0.0 ± 2.9 µS"),
         ((2.86e17, "cm^-3", 3e15), "(2.860 ± 0.030)×10¹⁷ cm⁻³"),
         ((4.2, "1", np.inf), "4.2 (undetermined)"),
         ((np.nan, "V"), "unknown"),

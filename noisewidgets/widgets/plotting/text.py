@@ -43,7 +43,7 @@ def number(value: Any, units: str = "", error: Any = 0.0) -> str:
         return "unknown"
     if math.isinf(value):
         return "∞"
-    factor, name = prefixed(abs(value), units)
+    factor, name = prefixed(max(abs(value), error) if math.isfinite(error) else abs(value), units)
     digits = f"{float(f'{value / factor:.3g}'):g}"
     if not math.isfinite(error):
         name = f"{name} (undetermined)".strip()
