@@ -11,10 +11,10 @@ from hmmlearn.hmm import GaussianHMM
 
 import noisewidgets as nw
 from benchmarks.harness import Row, best_in_turns, best_time, duration, peak_memory, speedup, tenfold
-from noisewidgets.extract.hmm.background import Background
-from noisewidgets.extract.hmm.chain import Chain
-from noisewidgets.extract.hmm.posterior import forward_backward
-from noisewidgets.extract.hmm.series import Series
+from noisewidgets.extract.telegraph.hmm.background import Background
+from noisewidgets.extract.telegraph.hmm.chain import Chain
+from noisewidgets.extract.telegraph.hmm.posterior import forward_backward
+from noisewidgets.extract.telegraph.hmm.series import Series
 
 TAU_LOW, TAU_HIGH, NOISE = 100.0, 200.0, 0.25
 STEPS = np.array([1.0, 1.7, 2.9])

@@ -7,8 +7,8 @@ import ipywidgets as widgets
 import numpy as np
 
 import noisewidgets as nw
-from noisewidgets.widgets.controls import unit_at
-from noisewidgets.widgets.plotting import paper
+from noisewidgets.widgets.kit.controls import unit_at
+from noisewidgets.widgets.kit.plots import paper
 
 # Each tab's preset, parameter, that parameter's tooltip, and two values in its shown unit.
 CASES = {

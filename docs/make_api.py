@@ -12,7 +12,7 @@ SECTIONS = {
     "Models": ("models", "errors"),
     "Extraction": ("extract", "batch"),
     "Files": ("io",),
-    "Widgets": ("widgets",),
+    "Widgets": ("widgets", "experiment"),
     "Course": ("course",),
 }
 INTRODUCTION = """# API reference

@@ -3,8 +3,8 @@
 import numpy as np
 
 import noisewidgets as nw
-from noisewidgets.models.network import bias_coords, bias_dims, two_port_dataset
 from noisewidgets.models.parameters import quantities_of
+from noisewidgets.models.rf.network import bias_coords, bias_dims, two_port_dataset
 from noisewidgets.physics.small_signal import TRAP_TERMS
 
 TABLE_1 = nw.RFModel.preset("iii-v-nanowire")

@@ -11,7 +11,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.atomic import atomic_path
-from noisewidgets.io.tables.source import FileLike, damaged_as, open_source
+from noisewidgets.io.source import FileLike, damaged_as, open_source
 from noisewidgets.models.sweep import require
 
 FORMAT_VERSION = 1

@@ -6,8 +6,8 @@ from types import MappingProxyType
 
 from noisewidgets.errors import check_choice
 from noisewidgets.models.device import Device
-from noisewidgets.models.trap import Trap
-from noisewidgets.units import cm, nm, um
+from noisewidgets.models.telegraph import Trap
+from noisewidgets.units import cm, nm
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,16 +49,7 @@ _TB = Preset(
     "from x/t_ox.",
     assumed="That Table 6-12 describes TB; each σ0 and the slow trap's barrier, within the measured "
     "ranges; the slow trap's energy and position; mobility, ideality and N_t.",
-    device=Device(
-        width=1 * um,
-        length=0.5 * um,
-        tox=11.2 * nm,
-        doping=1e17 / cm**3,
-        vth=0.553,
-        vth_slope=-1.26e-3,
-        gd_slope=2.06e-4,
-        gd_intercept=-1.97e-4,
-    ),
+    device=Device.preset("bulk-tb"),
     traps=(
         _trap("fast", 1.5, 3.0, 0.308, 2e-17, position=0.66, k1=6.88e-13, k2=-7.86e-14),
         _trap("slow", 0.86, 3.08, 0.77, 1e-11, position=0.2, k1=3.08e-14, k2=-3.12e-15),
@@ -76,9 +67,7 @@ _TA = Preset(
     "energies, k1, k2 and A's barrier, the measured 0.10 eV: Tables 4-1 and 4-3 to 4-5.",
     assumed="That Table 6-11 describes TA; the oxide thickness; B's barrier; each σ0 and position; "
     "mobility, ideality and N_t.",
-    device=Device(
-        width=0.6 * um, length=0.6 * um, tox=6.5 * nm, doping=3.5e17 / cm**3, vth=0.794, vth_slope=-2e-3
-    ),
+    device=Device.preset("bulk-ta"),
     traps=(
         _trap("A", 0.26, 3.10, 0.10, 3.3e-19, k1=1.58e-12, k2=-1.57e-13),
         _trap("B", 1.66, 2.98, 0.10, 3e-20, k1=7.58e-12, k2=-7.80e-13).replace(requires="A"),
@@ -94,9 +83,7 @@ _TC = Preset(
     title="Bulk nMOS TC, one trap at 174 K",
     published="Nour 2015, Table 6-7: the bias, and the trap's x/t_ox, energy, barrier, k1 and k2.",
     assumed="The whole device, which the thesis does not list; σ0 and the trap's position; N_t.",
-    device=Device(
-        width=0.6 * um, length=0.6 * um, tox=7 * nm, doping=3.5e17 / cm**3, vth=0.65, vth_slope=-2e-3
-    ),
+    device=Device.preset("bulk-tc"),
     traps=(_trap("trap", 0.310 * 7, 2.87, 0.234, 3e-18, k1=3.56e-12, k2=-1.20e-13),),
     vgs=1.42,
     vds=0.2,
@@ -111,17 +98,7 @@ _FDSOI = Preset(
     "N_t from its S_Vfb with λ = 0.1 nm.",
     assumed="A bulk model in place of the thin film, with its doping, threshold, mobility, θ and "
     "ideality; 300 K; the physical oxide; the trap.",
-    device=Device(
-        width=80 * nm,
-        length=30 * nm,
-        tox=1.4 * nm,
-        doping=1e17 / cm**3,
-        vth=0.42,
-        vth_slope=-0.7e-3,
-        mobility=150 * cm**2,
-        theta=0.8,
-        ideality=1.35,
-    ),
+    device=Device.preset("fdsoi-28nm"),
     traps=(_trap("trap", 0.4, 3.08, 0.42, 2e-17),),
     vgs=0.6,
     vds=0.05,
@@ -141,7 +118,7 @@ _CAPACITOR = Preset(
     "bending and temperature.",
     assumed="The area; the oxide thickness, which the paper gives only as over 50 nm; the threshold; the "
     "trap.",
-    device=Device(width=300 * um, length=300 * um, tox=60 * nm, doping=2.1e16 / cm**3, vth=1.0),
+    device=Device.preset("capacitor-1967"),
     traps=(_trap("trap", 1.5, 3.07, 0.308, 2e-17),),
     vgs=3.0,
     vds=0.1,
@@ -157,7 +134,7 @@ _NANOWIRE = Preset(
     "oxide; λ.",
     assumed="Width and length, within the paper's ranges; the oxide's permittivity; N_t. Outside the RF "
     "views the channel is silicon, with an assumed doping and trap.",
-    device=Device(width=20 * um, length=0.15 * um, tox=5 * nm, permittivity=14, doping=1e17 / cm**3, vth=0.1),
+    device=Device.preset("iii-v-nanowire"),
     traps=(_trap("trap", 0.6, 3.08, 0.36, 2e-17),),
     vgs=0.4,
     vds=0.5,

@@ -6,13 +6,13 @@ from typing import Any
 import ipywidgets as widgets
 
 from noisewidgets.errors import InputError
-from noisewidgets.widgets.experiment import Experiment
-from noisewidgets.widgets.plotting.chart import Chart
-from noisewidgets.widgets.settings import root_of
-from noisewidgets.widgets.sliders import parameter_slider
-from noisewidgets.widgets.still import PicturedView
-from noisewidgets.widgets.view import View
-from noisewidgets.widgets.viewer import Viewer
+from noisewidgets.experiment.settings import root_of
+from noisewidgets.experiment.state import Experiment
+from noisewidgets.widgets.kit.plots.chart import Chart
+from noisewidgets.widgets.kit.sliders import parameter_slider
+from noisewidgets.widgets.kit.still import PicturedView
+from noisewidgets.widgets.kit.view import View
+from noisewidgets.widgets.kit.viewer import Viewer
 
 
 class ParameterSlider(View):

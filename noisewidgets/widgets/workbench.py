@@ -9,23 +9,19 @@ import ipywidgets as widgets
 
 from noisewidgets.errors import check_choice
 from noisewidgets.models.presets import PRESETS
+from noisewidgets.widgets.kit.plots.chart import Chart
+from noisewidgets.widgets.kit.still import PicturedView
+from noisewidgets.widgets.kit.view import status_html
+from noisewidgets.widgets.kit.viewer import Choice, Viewer
 from noisewidgets.widgets.panels.device import DevicePanel
 from noisewidgets.widgets.panels.files import FilePanel
 from noisewidgets.widgets.panels.sweep import SweepController
 from noisewidgets.widgets.panels.traps import TrapEditor
-from noisewidgets.widgets.plotting.chart import Chart
-from noisewidgets.widgets.still import PicturedView
-from noisewidgets.widgets.view import status_html
-from noisewidgets.widgets.viewer import Choice, Viewer
-from noisewidgets.widgets.viewers.conductance import ConductanceViewer
+from noisewidgets.widgets.viewers.capacitor import ConductanceViewer
 from noisewidgets.widgets.viewers.density import DensityViewer
-from noisewidgets.widgets.viewers.population import PopulationViewer
-from noisewidgets.widgets.viewers.rf_fit import RFFitViewer
-from noisewidgets.widgets.viewers.smith import SmithViewer
-from noisewidgets.widgets.viewers.spectrum import SpectrumViewer
-from noisewidgets.widgets.viewers.trace import TraceViewer
-from noisewidgets.widgets.viewers.trap_physics import TrapPhysicsViewer
-from noisewidgets.widgets.viewers.y_parameters import YParameterViewer
+from noisewidgets.widgets.viewers.noise import PopulationViewer, SpectrumViewer
+from noisewidgets.widgets.viewers.rf import RFFitViewer, SmithViewer, YParameterViewer
+from noisewidgets.widgets.viewers.telegraph import TraceViewer, TrapPhysicsViewer
 
 VIEWERS: dict[str, tuple[str, type[Viewer]]] = {
     "telegraph": ("Telegraph", TraceViewer),

@@ -12,7 +12,7 @@ from hypothesis.extra import numpy as arrays
 
 import noisewidgets as nw
 from noisewidgets.io.atomic import atomic_path, one_line
-from noisewidgets.models.network import two_port_dataset
+from noisewidgets.models.rf.network import two_port_dataset
 from tests.io.files import upload
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import noisewidgets as nw
-from noisewidgets.widgets.saving import PRODUCTS
+from noisewidgets.experiment.products import PRODUCTS
 from tests.widgets.handling import control, drawn
 
 TABLE = "n;a;b\n" + "".join(f"{row};{row % 3};{row % 5}\n" for row in range(50))

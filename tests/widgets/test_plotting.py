@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from noisewidgets.widgets.plotting.chart import Axis
-from noisewidgets.widgets.plotting.limits import choose_limits, ticks
-from noisewidgets.widgets.plotting.shapes import envelope
-from noisewidgets.widgets.plotting.text import number
+from noisewidgets.widgets.kit.plots.chart import Axis
+from noisewidgets.widgets.kit.plots.limits import choose_limits, ticks
+from noisewidgets.widgets.kit.plots.shapes import envelope
+from noisewidgets.widgets.kit.plots.text import number
 
 
 @pytest.mark.parametrize(

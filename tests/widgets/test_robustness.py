@@ -9,7 +9,7 @@ import pytest
 
 import noisewidgets as nw
 from noisewidgets.units import cm
-from noisewidgets.widgets.plotting.chart import drawable
+from noisewidgets.widgets.kit.plots.chart import drawable
 from noisewidgets.widgets.workbench import VIEWERS
 from tests.widgets.handling import control, live_widgets, unfold, visible
 

@@ -96,7 +96,7 @@ def test_a_fit_runs_in_the_background_and_can_be_cancelled(monkeypatch):
         while True:
             progress(0.5)
 
-    monkeypatch.setattr("noisewidgets.extract.traps.extract_traps", endless)
+    monkeypatch.setattr("noisewidgets.extract.telegraph.extract_traps", endless)
     viewer = nw.TraceViewer()
     control(viewer, "Find the traps in the whole").click()
     assert started.wait(60)

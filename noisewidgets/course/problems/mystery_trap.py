@@ -6,10 +6,9 @@ import numpy as np
 
 from noisewidgets.course.draws import Draws
 from noisewidgets.course.problem import Problem, Question, Simulation, Slip, Values, table
-from noisewidgets.io.folder import read_folder
+from noisewidgets.io.readers.folder import read_folder
 from noisewidgets.models.device import Device
-from noisewidgets.models.kinetics import trap_kinetics
-from noisewidgets.models.trap import Trap
+from noisewidgets.models.telegraph import Trap, trap_kinetics
 from noisewidgets.physics.constants import Array, thermal_voltage
 from noisewidgets.units import cm, ms, nA, nm, uA, um, us
 

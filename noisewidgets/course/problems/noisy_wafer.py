@@ -6,11 +6,11 @@ import numpy as np
 
 from noisewidgets.course.draws import Draws
 from noisewidgets.course.problem import Problem, Question, Simulation, Slip, Values, table
-from noisewidgets.extract.spectrum import fit_spectrum
-from noisewidgets.io.folder import read_folder
-from noisewidgets.io.spectrum import read_spectrum
+from noisewidgets.extract.noise import fit_spectrum
+from noisewidgets.io.readers.folder import read_folder
+from noisewidgets.io.readers.spectrum import read_spectrum
 from noisewidgets.models.device import Device
-from noisewidgets.models.flicker import flicker_noise
+from noisewidgets.models.noise import flicker_noise
 from noisewidgets.physics.constants import Q
 from noisewidgets.physics.flicker import flat_band_psd
 from noisewidgets.units import cm, ms, nm, um, us

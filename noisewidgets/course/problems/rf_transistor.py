@@ -7,11 +7,9 @@ import xarray as xr
 
 from noisewidgets.course.draws import Draws
 from noisewidgets.course.problem import Problem, Question, Simulation, Slip, Values
-from noisewidgets.extract.deembed import deembed
-from noisewidgets.io.twoport import read_twoport
-from noisewidgets.models.gains import gains
-from noisewidgets.models.network import two_port_dataset
-from noisewidgets.models.rf import RFModel, small_signal
+from noisewidgets.extract.rf import deembed
+from noisewidgets.io.readers.twoport import read_twoport
+from noisewidgets.models.rf import RFModel, gains, small_signal, two_port_dataset
 from noisewidgets.physics.constants import Array, Q
 from noisewidgets.units import GHz, cm, fF, mS, nm, pF, um
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from noisewidgets.course.draws import Draws
 from noisewidgets.course.problem import Problem, Question, Simulation, Slip, Values, table
-from noisewidgets.extract.conductance import fit_conductance
-from noisewidgets.io.admittance import read_admittance
+from noisewidgets.extract.capacitor import fit_conductance
+from noisewidgets.io.readers.admittance import read_admittance
+from noisewidgets.models.capacitor import InterfaceStates, interface_response
 from noisewidgets.models.device import Device
-from noisewidgets.models.interface import InterfaceStates, interface_response
 from noisewidgets.physics.constants import EPS_0, Q
 from noisewidgets.units import cm, ms, nm, uF, um, us
 

@@ -1,1 +1,7 @@
-"""The steps of `fit_small_signal`. One bias's S-parameters have shape (4, frequency): 11, 12, 21, 22."""
+"""The small-signal elements and the trap density from a measured two-port."""
+
+from noisewidgets.extract.rf.density import rf_trap_density
+from noisewidgets.extract.rf.fit import fit_small_signal, fitted_model
+from noisewidgets.extract.rf.pads import deembed
+
+__all__ = ["deembed", "fit_small_signal", "fitted_model", "rf_trap_density"]

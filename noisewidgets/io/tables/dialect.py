@@ -9,7 +9,7 @@ from itertools import pairwise
 from noisewidgets.errors import InputError
 from noisewidgets.io.tables.cells import Kind, decimal_mark_of, kind_of
 from noisewidgets.io.tables.rows import COMMENT_MARKS
-from noisewidgets.io.tables.window import Text
+from noisewidgets.io.window import Text
 
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)

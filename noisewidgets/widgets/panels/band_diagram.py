@@ -5,12 +5,12 @@ from collections.abc import Callable
 import bqplot as bq
 import numpy as np
 
-from noisewidgets.models.band_diagram import bands
+from noisewidgets.experiment import results
+from noisewidgets.models.telegraph import bands
 from noisewidgets.units import nm
-from noisewidgets.widgets import results
-from noisewidgets.widgets.plotting.chart import BLUE, GREY, INK, Axis, Chart, Note, Series, trap_colour
-from noisewidgets.widgets.plotting.plot import Plot, update
-from noisewidgets.widgets.view import View
+from noisewidgets.widgets.kit.plots.chart import BLUE, GREY, INK, Axis, Chart, Note, Series, trap_colour
+from noisewidgets.widgets.kit.plots.plot import Plot, update
+from noisewidgets.widgets.kit.view import View
 
 MOST_DOTS = 200
 SILICON_NM, OXIDE_NM, REACH_EV = 2.5, 4.0, 0.3

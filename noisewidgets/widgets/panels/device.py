@@ -7,11 +7,11 @@ import ipywidgets as widgets
 from traitlets import Bool
 
 from noisewidgets.models.presets import PRESETS
-from noisewidgets.widgets.fields import button, fold, menu
-from noisewidgets.widgets.kit import show
-from noisewidgets.widgets.plotting.text import to_html, typeset
-from noisewidgets.widgets.sliders import sliders
-from noisewidgets.widgets.view import View
+from noisewidgets.widgets.kit.fields import button, fold, menu
+from noisewidgets.widgets.kit.owner import show
+from noisewidgets.widgets.kit.plots.text import to_html, typeset
+from noisewidgets.widgets.kit.sliders import sliders
+from noisewidgets.widgets.kit.view import View
 
 _EVERYWHERE = ("telegraph", "spectrum", "physics", "population", "capacitor", "rf", "density")
 _MAIN = ("width", "length", "tox", "doping", "vth")

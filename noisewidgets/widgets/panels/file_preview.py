@@ -7,15 +7,15 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from noisewidgets.io.preview import Preview, preview
-from noisewidgets.io.tables.source import open_source
+from noisewidgets.experiment.file import is_experiment
+from noisewidgets.experiment.opening import KINDS, guess_kind, is_several
+from noisewidgets.io.readers.preview import Preview, preview
+from noisewidgets.io.source import open_source
 from noisewidgets.units import cm
-from noisewidgets.widgets.experiment_file import is_experiment
-from noisewidgets.widgets.fields import button, menu
-from noisewidgets.widgets.kit import show
-from noisewidgets.widgets.opening import KINDS, guess_kind, is_several
-from noisewidgets.widgets.plotting.text import table_html, to_html
-from noisewidgets.widgets.view import View
+from noisewidgets.widgets.kit.fields import button, menu
+from noisewidgets.widgets.kit.owner import show
+from noisewidgets.widgets.kit.plots.text import table_html, to_html
+from noisewidgets.widgets.kit.view import View
 from noisewidgets.widgets.viewers.curves import fitted
 
 _TIME = ("s", "ms", "µs", "ns", "min")

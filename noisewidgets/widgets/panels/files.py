@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import ipywidgets as widgets
 
 from noisewidgets.errors import InputError
-from noisewidgets.widgets.fields import button, menu, on_edit
-from noisewidgets.widgets.kit import show
-from noisewidgets.widgets.settings import FITS, MEASUREMENTS
-from noisewidgets.widgets.view import View
+from noisewidgets.experiment.settings import FITS, MEASUREMENTS
+from noisewidgets.widgets.kit.fields import button, menu, on_edit
+from noisewidgets.widgets.kit.owner import show
+from noisewidgets.widgets.kit.view import View
 
 if TYPE_CHECKING:
     from noisewidgets.widgets.panels.file_preview import FilePreview
@@ -101,7 +101,7 @@ class FilePanel(View):
         return {"": f"{len(loaded)} open"} | names
 
     def _close_file(self, slot: str) -> None:
-        from noisewidgets.widgets.opening import KINDS
+        from noisewidgets.experiment.opening import KINDS
 
         fits = {kind.outdates: None for kind in KINDS.values() if kind.slot == slot and kind.outdates}
         self.experiment.update(**{slot: None}, **fits)
@@ -127,7 +127,7 @@ class FilePanel(View):
         self._toggle(self._saver)
 
     def _build_saver(self) -> widgets.Widget:
-        from noisewidgets.widgets.saving import PRODUCTS  # the writers are slow to import
+        from noisewidgets.experiment.products import PRODUCTS  # the writers are slow to import
 
         kit, chosen = self._kit, ["experiment"]
         name = kit.make(

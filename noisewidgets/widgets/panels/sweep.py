@@ -7,13 +7,13 @@ import ipywidgets as widgets
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.widgets import settings
-from noisewidgets.widgets.controls import CONTROLS, control_for, labelled, unit_at
-from noisewidgets.widgets.fields import bound, button, checkbox, fold, menu, on_edit
-from noisewidgets.widgets.kit import show
-from noisewidgets.widgets.plotting.text import to_plain
-from noisewidgets.widgets.sliders import parameter_slider, sliders
-from noisewidgets.widgets.view import View
+from noisewidgets.experiment import settings
+from noisewidgets.widgets.kit.controls import CONTROLS, control_for, labelled, unit_at
+from noisewidgets.widgets.kit.fields import bound, button, checkbox, fold, menu, on_edit
+from noisewidgets.widgets.kit.owner import show
+from noisewidgets.widgets.kit.plots.text import to_plain
+from noisewidgets.widgets.kit.sliders import parameter_slider, sliders
+from noisewidgets.widgets.kit.view import View
 
 FRAMES = 40
 _BIASED = ("telegraph", "spectrum", "physics", "population", "density")

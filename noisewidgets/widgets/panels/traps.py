@@ -7,16 +7,14 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from noisewidgets.models.band_diagram import moved_to, with_times
-from noisewidgets.models.kinetics import trap_names
-from noisewidgets.models.trap import KINDS, Trap
+from noisewidgets.experiment import results
+from noisewidgets.models.telegraph import KINDS, Trap, moved_to, trap_names, with_times
 from noisewidgets.units import nm
-from noisewidgets.widgets import results
-from noisewidgets.widgets.fields import bound, button, checkbox, fold, menu
-from noisewidgets.widgets.kit import show
+from noisewidgets.widgets.kit.fields import bound, button, checkbox, fold, menu
+from noisewidgets.widgets.kit.owner import show
+from noisewidgets.widgets.kit.sliders import parameter_slider, sliders
+from noisewidgets.widgets.kit.view import View
 from noisewidgets.widgets.panels.band_diagram import BandDiagram
-from noisewidgets.widgets.sliders import parameter_slider, sliders
-from noisewidgets.widgets.view import View
 
 _SINGLE_TRAPS = ("telegraph", "spectrum", "physics")
 _EVERYWHERE = (*_SINGLE_TRAPS, "population", "capacitor", "rf", "density")

@@ -8,9 +8,9 @@ import xarray as xr
 
 from noisewidgets.models.provenance import is_simulated
 from noisewidgets.physics.constants import Array
-from noisewidgets.widgets.controls import control_at, shown_value
-from noisewidgets.widgets.plotting.chart import Axis, Series, ramp
-from noisewidgets.widgets.plotting.text import number, pretty_units
+from noisewidgets.widgets.kit.controls import control_at, shown_value
+from noisewidgets.widgets.kit.plots.chart import Axis, Series, ramp
+from noisewidgets.widgets.kit.plots.text import number, pretty_units
 
 
 def values(data: xr.Dataset, name: str) -> Array:

@@ -1,0 +1,1 @@
+"""The state that the widgets share: its settings, remembered results, files and code. It holds no widget."""

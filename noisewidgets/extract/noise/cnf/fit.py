@@ -1,0 +1,255 @@
+"""Flat-band noise, mobility fluctuation and trap density from noise against bias (Gauthier et al. 2023)."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.errors import InputError, check_choice
+from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
+from noisewidgets.extract.noise.cnf import samples as cnf_data
+from noisewidgets.extract.noise.cnf.laws import ACCESS, CMF, CNF, HOOGE, MODELS, MeanFit, compare
+from noisewidgets.models.device import Device
+from noisewidgets.models.parameters import check_single, check_type
+from noisewidgets.models.sweep import described, variable
+from noisewidgets.physics.constants import Q
+from noisewidgets.physics.flicker import flat_band_psd
+from noisewidgets.quantities import POSITIVE_FREQUENCY, TEMPERATURE, TUNNELLING_LENGTH, VDS, Quantity
+from noisewidgets.units import nm
+
+AVERAGES = ("geometric", "arithmetic")
+Variables = dict[str, xr.Variable]
+
+
+class Kind(NamedTuple):
+    """What is fitted: the names of the data and of their flat-band value, and their power of a voltage."""
+
+    data: str
+    level: str
+    units: str
+    long_name: str
+    power: int
+
+
+NOISE = Kind("svg", "svfb", "V^2/Hz", "flat-band voltage noise", 2)
+STEPS = Kind("delta_vt", "delta_vfb", "V", "flat-band voltage step", 1)
+
+
+def fit_cnf(
+    *,
+    svg: Any = None,
+    id_over_gm: Any = None,
+    delta_vt: Any = None,
+    id: Any = None,
+    dc: xr.Dataset | None = None,
+    device: Device | None = None,
+    frequency: float | None = None,
+    vds: float | None = None,
+    temperature: float | None = None,
+    tunnelling_length: float = 0.1 * nm,
+    average: str = "geometric",
+    fixed: Mapping[str, float] | None = None,
+    bounds: Bounds | None = None,
+) -> xr.Dataset:
+    """Fit S_Vg = S_Vfb (1 + Ω I_d/g_m)², or ΔV_t = |ΔV_fb| (1 + Ω I_d/g_m), and compare it with three rivals.
+
+    Parameters
+    ----------
+    svg : V²/Hz, or delta_vt : V
+        Plain arrays over (bias), (device, bias) or (device, trap, bias), or DataArrays over one bias
+        dimension and any of `device`, `trap` and `frequency`. NaN marks a missing value.
+    id_over_gm : V, id : A
+        Over bias, or over device and bias. If the data have a `vgs` coordinate they can instead come from
+        `dc`, a measured curve as `read_dc` gives, or from the model of `device` at `vds`.
+    frequency : Hz, vds : V, temperature : K
+        By default the data's own coordinates; failing that, the temperature is 300 K.
+    average : "geometric" or "arithmetic"
+        The mean over devices behind every result without such a suffix. The paper takes the geometric
+        one; the number of traps belongs to the arithmetic one.
+
+    Returns
+    -------
+    Dataset with `svfb` (or `delta_vfb`) and `omega`; with a device `alpha_sc`, and with a frequency too `nt`.
+    Each has its `_err`, and `svfb`, `omega` and `nt` come also as `_geometric` and `_arithmetic`. Over bias:
+    `geometric_mean`, `arithmetic_mean`, `count`, `id_over_gm`, `id` if known, and `fitted`. Over `model`:
+    `curve` (model, bias), its rms `misfit` and whether it is `allowed`. `relative` and `relative_curve` are
+    the mean and the curves as sqrt(S_Id)/I_d or ΔI_d/I_d. Where I_d and V_DS are known, the rivals' own
+    `access_noise` and `hooge`. attrs: `verdict`, `preferred`, `average`, `n_devices`.
+    """
+    if (svg is None) == (delta_vt is None):
+        raise InputError("Give either svg=, noise in V²/Hz, or delta_vt=, telegraph steps in V.")
+    kind = STEPS if svg is None else NOISE
+    check_choice("average", average, AVERAGES)
+    _check_setup(kind, device, fixed, bounds)
+    tunnelling_length = TUNNELLING_LENGTH.scalar("tunnelling_length", tunnelling_length)
+    data = cnf_data.labelled(kind.data, delta_vt if svg is None else svg)
+    frequency = _condition(data, "frequency", POSITIVE_FREQUENCY, frequency)
+    vds = _condition(data, "vds", VDS, vds)
+    temperature = _condition(data, "temperature", TEMPERATURE, temperature) or 300.0
+    if "frequency" in data.dims:
+        data = cnf_data.at_frequency(data, frequency)
+
+    point = cnf_data.operating_point(data, device, dc, vds, temperature)
+    if point is None and (id_over_gm is None or dc is not None):
+        raise InputError("Give id_over_gm=; or data with a vgs coordinate, and dc= or both device= and vds=.")
+    samples, warnings = cnf_data.gather(
+        data, kind.power, point[1] if point and id_over_gm is None else id_over_gm
+    )
+    if np.isfinite(samples.values).any(axis=(0, 1)).sum() < max(2 - len(fixed or {}), 1):
+        raise InputError(f"A line needs {kind.data} above zero at two or more biases.")
+    samples = cnf_data.with_current(samples, None if id is None else cnf_data.on_axes("id", id, data), point)
+
+    lines = {
+        name: MeanFit.of(CMF, samples, name, _renamed(fixed, kind), _renamed(bounds, kind))
+        for name in AVERAGES
+    }
+    rivals = MODELS if samples.current is not None else (CNF, CMF)
+    fits = {name: lines[average] if name == CMF else MeanFit.of(name, samples, average) for name in rivals}
+    preferred, allowed, verdict = compare(fits)
+    if samples.current is None:
+        verdict += " Access resistance and Hooge's law were not tried: they need id=."
+
+    variables = _curves(kind, lines, fits, allowed) | _rival_parameters(kind, fits, device, frequency, vds)
+    per_trap = None
+    if device is not None and frequency is not None and kind is NOISE:
+        per_trap = flat_band_psd(1.0, tunnelling_length, device.area, device.cox, temperature, frequency)
+        per_trap = np.nan if allowed == [HOOGE] else per_trap
+    for suffix, line in (("", lines[average]), *((f"_{name}", lines[name]) for name in AVERAGES)):
+        variables |= _line_parameters(kind, line, suffix, per_trap)
+    if device is not None:
+        value, error = (
+            variables[name].values / (device.mobility * device.cox) for name in ("omega", "omega_err")
+        )
+        variables |= with_error("alpha_sc", (), value, error, "V s/C", "Coulomb scattering coefficient")
+
+    coords = {**samples.coords, "model": variable("model", list(MODELS), "", "noise model")}
+    if frequency is not None:
+        coords["frequency"] = xr.Variable((), frequency, POSITIVE_FREQUENCY.attrs)
+    attrs = {
+        "verdict": verdict,
+        "preferred": preferred,
+        "average": average,
+        "n_devices": data.sizes.get("device", 1),
+        "warnings": warnings + _doubts(kind, lines, average, allowed, has_density=per_trap is not None),
+    }
+    labels = {key: label for key, label in coords.items() if key not in variables}
+    return xr.Dataset(variables, described(labels), attrs)
+
+
+def _check_setup(
+    kind: Kind, device: Device | None, fixed: Mapping[str, float] | None, bounds: Bounds | None
+) -> None:
+    check_constraints((kind.level, "omega"), fixed, bounds)
+    if (fixed or {}).get(kind.level, 1) <= 0 or (bounds or {}).get(kind.level, (0, 1))[1] <= 0:
+        raise InputError(f"{kind.level} is a magnitude: fix or bound it above zero.")
+    if device is not None:
+        check_type("device", device, Device)
+        check_single("fit_cnf", device)
+
+
+def _condition(data: xr.DataArray, name: str, quantity: Quantity, given: float | None) -> float | None:
+    """A condition of the measurement, from the argument or the data's scalar coordinate."""
+    value = None if given is None else quantity.scalar(name, given)
+    if name not in data.coords or data[name].ndim:
+        return value
+    own = quantity.scalar(name, data[name].values)
+    if value is not None and not np.isclose(value, own, rtol=0.02, atol=0):
+        raise InputError(
+            f"{name}={value:g}, but the data are labelled {name}={own:g}: leave the argument out."
+        )
+    return own
+
+
+def _renamed(constraints: Mapping[str, Any] | None, kind: Kind) -> dict[str, Any]:
+    return {"level" if name == kind.level else name: value for name, value in (constraints or {}).items()}
+
+
+def _line_parameters(kind: Kind, line: MeanFit, suffix: str, per_trap: Any) -> Variables:
+    values, errors, origin = line.fit.values, line.errors, f"from the {line.average} mean"
+    level = values["level"], errors["level"]
+    variables = with_error(kind.level + suffix, (), *level, kind.units, f"{kind.long_name} {origin}")
+    variables |= with_error(
+        f"omega{suffix}", (), values["omega"], errors["omega"], "1/V", f"mobility coefficient Ω {origin}"
+    )
+    if per_trap is not None:
+        nt, nt_err = np.divide(level, per_trap)
+        variables |= with_error(f"nt{suffix}", (), nt, nt_err, "m^-3 eV^-1", f"oxide trap density {origin}")
+    return variables
+
+
+def _curves(
+    kind: Kind, lines: Mapping[str, MeanFit], fits: Mapping[str, MeanFit], allowed: list[str]
+) -> Variables:
+    samples, average = fits[CMF].samples, fits[CMF].average
+    dim, both = samples.dim, ("model", samples.dim)
+    means = {name: line.samples.mean(line.samples.values, name) for name, line in lines.items()}
+    ratio = samples.mean(samples.id_over_gm, average)
+    curves = np.array([fits[name].curve() if name in fits else ratio * np.nan for name in MODELS])
+    misfits = [fits[name].misfit if name in fits else np.nan for name in MODELS]
+    root, relative_units = 1 / kind.power, "Hz^-0.5" if kind is NOISE else "1"
+    variables = {
+        **{f"{name}_mean": variable(dim, means[name], kind.units, f"{name} mean") for name in AVERAGES},
+        "count": variable(dim, np.isfinite(samples.values).sum(axis=(0, 1)), "1", "number of values"),
+        "id_over_gm": variable(dim, ratio, "V", "drain current over transconductance"),
+        "fitted": variable(dim, curves[MODELS.index(CMF)], kind.units, "CNF/CMF fit"),
+        "curve": variable(both, curves, kind.units, "each model's fit"),
+        "relative": variable(
+            dim, means[average] ** root / ratio, relative_units, "relative current fluctuation"
+        ),
+        "relative_curve": variable(
+            both, curves**root / ratio, relative_units, "each model's relative fluctuation"
+        ),
+        "misfit": variable("model", misfits, "1", "rms of ln(mean/model)"),
+        "allowed": variable("model", [name in allowed for name in MODELS], "1", "whether the data allow it"),
+    }
+    if samples.current_is_absolute:
+        variables["id"] = variable(dim, samples.current, "A", "drain current")
+    return variables
+
+
+def _rival_parameters(
+    kind: Kind, fits: Mapping[str, MeanFit], device: Device | None, frequency: float | None, vds: float | None
+) -> Variables:
+    """S_R, and Hooge's α for the linear region's I_d L²/(q μ V_DS) carriers."""
+    samples = fits[CMF].samples
+    if kind is STEPS or samples.current is None or not samples.current_is_absolute or not vds:
+        return {}
+    largest, access = np.nanmax(samples.current), fits[ACCESS]
+    level, share = access.fit.values["level"], access.fit.values["access"]
+    gradient = np.array([share, level])
+    noise, noise_err = np.array([level * share, access.error_along(gradient)]) * (vds / largest) ** 2
+    variables = with_error(
+        "access_noise", (), noise, noise_err, "ohm^2/Hz", "access resistance noise in that model"
+    )
+    if device is not None and frequency is not None:
+        carriers = largest * device.effective_length**2 / (Q * device.mobility * abs(vds))
+        hooge, hooge_err = (
+            np.array([fits[HOOGE].fit.values["level"], fits[HOOGE].errors["level"]]) * carriers * frequency
+        )
+        variables |= with_error("hooge", (), hooge, hooge_err, "1", "Hooge parameter in that model")
+    return variables
+
+
+def _doubts(
+    kind: Kind, lines: Mapping[str, MeanFit], average: str, allowed: list[str], has_density: bool
+) -> list[str]:
+    line = lines[average]
+    names = {"level": kind.level, "omega": "omega"}
+    warnings = [f"{names[name]} stopped at its bound." for name in line.fit.at_bound]
+    for name, error in line.errors.items():
+        if np.isinf(error) or (name == "level" and error > line.fit.values[name]):
+            warnings.append(
+                f"The data cannot tell {names[name]}: measure more devices, or a wider range of bias."
+            )
+    if CMF not in allowed and CNF not in allowed:
+        warnings.append(
+            f"The CNF/CMF line does not describe the data, so {kind.level} and omega mean little."
+        )
+    excess = lines["arithmetic"].fit.values["level"] / lines["geometric"].fit.values["level"]
+    if has_density and average == "geometric" and excess > 1.1:
+        warnings.append(
+            f"nt is from the geometric mean, as in Gauthier et al. The arithmetic mean, which counts the "
+            f"traps, gives {excess:.2f} times as much: see nt_arithmetic."
+        )
+    return warnings

@@ -1,0 +1,19 @@
+"""Traps from a time trace, and their place and energies from a sweep of traces."""
+
+from noisewidgets.extract.telegraph.simple_methods import (
+    dwell_histogram,
+    find_levels,
+    threshold_trace,
+    time_lag,
+)
+from noisewidgets.extract.telegraph.trap_physics.fit import fit_trap_physics
+from noisewidgets.extract.telegraph.traps import extract_traps
+
+__all__ = [
+    "dwell_histogram",
+    "extract_traps",
+    "find_levels",
+    "fit_trap_physics",
+    "threshold_trace",
+    "time_lag",
+]

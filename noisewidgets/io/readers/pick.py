@@ -1,0 +1,243 @@
+"""Give the columns of a table their roles, and their values in SI."""
+
+import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from noisewidgets.errors import InputError
+from noisewidgets.io.formats.detect import load_tables
+from noisewidgets.io.readers.choose import choose_table
+from noisewidgets.io.source import Source
+from noisewidgets.io.tables.conditions import (
+    CONDITIONS,
+    conditions_from_name,
+    conditions_from_notes,
+    stated_unit,
+)
+from noisewidgets.io.tables.labels import ROLES, has_role, is_magnitude, key_of, roles_of
+from noisewidgets.io.tables.table import Column, Options, Table
+from noisewidgets.io.tables.unit_text import Scale, parse_unit
+from noisewidgets.models.provenance import source_name
+from noisewidgets.physics.constants import Array
+
+# Instruments write 9.9e37 or more for an overload or a missing reading.
+_OVERFLOW = 9e37
+# "Simulated by …" and "Source: simulated", but not the setting "Simulated: no".
+_SAYS_SIMULATED = re.compile(r"\W*(simulated(\W*$| \w[^:=]*$)|source\W+(.*\()?simulated\W*$)", re.IGNORECASE)
+
+
+def columns_called(table: Table, wanted: Any) -> list[Column]:
+    """The columns that a label, a name or a position from 0 stands for."""
+    if isinstance(wanted, Integral):
+        return [table.columns[int(wanted)]] if -len(table.columns) <= int(wanted) < len(table.columns) else []
+    text = str(wanted)
+    for matches in (
+        lambda column: column.label == text,
+        lambda column: column.name == text,
+        lambda column: key_of(text) and key_of(text) in (key_of(column.label), key_of(column.name)),
+    ):
+        if found := [column for column in table.columns if matches(column)]:
+            return found
+    return []
+
+
+def with_roles(table: Table, *roles: str) -> int:
+    """How many of `roles` the table's names show."""
+    return sum(any(has_role(column.name, column.unit, role) for column in table.columns) for role in roles)
+
+
+def _lacks_sign(column: Column, role: str) -> bool:
+    return role in ROLES and ROLES[role].base in ("V", "A") and is_magnitude(column.name)
+
+
+class Picker:
+    """One table of a file, the user's choices, and the warnings that reading it has given."""
+
+    def __init__(self, source: str, table: Table, options: Options, roles: Collection[str]) -> None:
+        self.source, self.table, self.options = source, table, options
+        self.where = f"{source}, sheet {table.name!r}" if table.name else source
+        self.warnings = list(table.warnings)
+        if unknown := [role for role in options.columns if role not in roles]:
+            raise InputError(f"columns= has the key {unknown[0]!r}; this reader knows {', '.join(roles)}.")
+        self._chosen = {
+            role: None if wanted is None else self.called(wanted) for role, wanted in options.columns.items()
+        }
+        self._units: dict[Column, str] = {}
+        self._role_units = {}
+        for wanted, unit in options.units.items():
+            if found := columns_called(table, wanted):
+                self._units.update(dict.fromkeys(found, unit))
+            elif wanted not in roles:
+                self.called(wanted)
+            if wanted in roles:
+                self._role_units[wanted] = unit
+
+    @classmethod
+    def open(
+        cls, source: Source, options: Options, roles: Collection[str], merit: Callable[[Table], int]
+    ) -> "Picker":
+        def merit_with_choices(table: Table) -> int:
+            named = [wanted for wanted in options.columns.values() if isinstance(wanted, str)]
+            return merit(table) + 10 * sum(bool(columns_called(table, wanted)) for wanted in named)
+
+        table = choose_table(source.name, load_tables(source, options), options.sheet, merit_with_choices)
+        return cls(source.name, table, options, roles)
+
+    def over(self, table: Table) -> "Picker":
+        """The same choices, on a reshaped table whose columns already carry the user's units."""
+        picker = Picker(self.source, table, replace(self.options, columns={}, units={}), ())
+        picker.warnings, picker._role_units = self.warnings, self._role_units
+        for role, column in self._chosen.items():
+            picker._chosen[role] = column and next((new for new in table.columns if new.name == role), None)
+        return picker
+
+    def refuse(self, reason: str) -> InputError:
+        return InputError(f"{self.where}: {reason}")
+
+    def warn(self, *warnings: str) -> None:
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+
+    def called(self, wanted: Any) -> Column:
+        found = columns_called(self.table, wanted)
+        if not found:
+            raise self.refuse(f"there is no column {wanted!r}. Its columns are {self.table.listing}.")
+        if len(found) > 1:
+            positions = [self.table.columns.index(column) for column in found]
+            raise self.refuse(
+                f"{len(found)} columns are called {wanted!r}. Give a position instead: {positions}."
+            )
+        return found[0]
+
+    def is_chosen(self, role: str) -> bool:
+        return role in self._chosen
+
+    def all(self, role: str) -> list[Column]:
+        """The column that the user gave this role, or else those whose names show it."""
+        if role in self._chosen:
+            return [column] if (column := self._chosen[role]) else []
+        free = [column for column in self.table.columns if column not in self._chosen.values()]
+        found = [column for column in free if has_role(column.name, self.unit(column), role)]
+        # Analysers add abs(Id) beside Id, for a logarithmic plot.
+        return [column for column in found if not _lacks_sign(column, role)] or found
+
+    def find(self, role: str) -> Column | None:
+        found = self.all(role)
+        if len(found) > 1:
+            self.warn(
+                f"Several columns could be {role}: {found[0].label!r} was taken. columns= picks another."
+            )
+        return found[0] if found else None
+
+    def need(self, role: str) -> Column:
+        if column := self.find(role):
+            return column
+        raise self.refuse(
+            f"none of its columns ({self.table.listing}) is known as {role}. "
+            f"Name one with columns={{{role!r}: ...}}."
+        )
+
+    def warn_of_namesakes(self, column: Column, role: str) -> None:
+        """Name the columns, such as "C_2" beside "C", that seem to hold this quantity but are not read."""
+        if self.is_chosen(role) or not column.name:
+            return
+        alike = re.compile(re.escape(column.name) + r"(?![^\W\d_]|\s*[/*])", re.IGNORECASE)
+        left = [
+            repr(other.label)
+            for other in self.table.columns
+            if alike.match(other.name)
+            and other not in self._chosen.values()
+            and not set(roles_of(other.name)) - {"psd"}
+            and (not self.unit(other) or parse_unit(self.unit(other), ROLES[role].base))
+        ]
+        if left:
+            self.warn(
+                f"Beside {column.label!r}, {', '.join(left[:6])}{', ...' * (len(left) > 6)} went unread. "
+                f"columns={{{role!r}: ...}} picks one; a heading such as '{column.name} @ 10 kHz' or "
+                f"'{column.name} @ Vd=0.1V' joins it to the sweep."
+            )
+
+    def unit(self, column: Column, role: str = "") -> str:
+        return self._units.get(column, self._role_units.get(role, column.unit))
+
+    def raw(self, column: Column) -> Array:
+        """The numbers as written times the label's sign, with NaN for an infinite or overflowed one."""
+        if column.fault:
+            raise self.refuse(f"column {column.label!r}, {column.fault}")
+        values = column.signed
+        if values.min() > -_OVERFLOW and values.max() < _OVERFLOW:
+            return values
+        if (overflowed := np.abs(values) >= _OVERFLOW).any():
+            first = self.table.locate(int(overflowed.argmax()))
+            self.warn(
+                f"{overflowed.sum()} infinite or overflowed values of {column.label!r} are NaN, first in "
+                f"{first}."
+            )
+        return np.where(overflowed, np.nan, values)
+
+    def scale(self, column: Column, role: str) -> Scale:
+        base, unit = ROLES[role].base, self.unit(column, role)
+        if not unit and role in ("time", "frequency"):
+            unit = stated_unit(self.table.notes, f"horizontal|x|{role}")
+        mend = f"units={{{column.label!r}: ...}}"
+        if _lacks_sign(column, role) and not column.negated:
+            self.warn(f"{column.label!r} is a magnitude, so {role} is positive whatever its true sign.")
+        if base == "1":
+            return Scale(base, -2 if unit == "%" else 0)
+        if unit:
+            if scale := parse_unit(unit, base):
+                return scale
+            raise self.refuse(
+                f"the unit {unit!r} of {column.label!r} is unclear, or is not one of {role}. "
+                f"Give it with {mend}, as {base!r} with any prefix."
+            )
+        if role == "temperature" and not np.all(column.values > 200):
+            raise self.refuse(
+                f"{column.label!r} may be in K or in °C. Say which with {mend}, as 'K' or 'degC'."
+            )
+        self.warn(f"{column.label!r} has no unit: it was read as {role} in {base}. If not, pass {mend}.")
+        return Scale(base)
+
+    def values(self, column: Column, role: str) -> Array:
+        """The numbers in SI."""
+        return self.scale(column, role).apply(self.raw(column))
+
+    def check_complete(self, column: Column, values: Array, rows: Array | None = None) -> None:
+        """Refuse a hole in an axis. `rows` are the table's rows that `values` came from."""
+        if (missing := np.isnan(values)).any():
+            row = int(missing.argmax() if rows is None else rows[missing.argmax()])
+            raise self.refuse(
+                f"{self.table.locate(row)} has no usable {column.label!r}. Mend or delete that row."
+            )
+
+    def stated(self, roles: Iterable[str] = CONDITIONS) -> dict[str, float]:
+        """The conditions in the header, the sheet's name or the file's name, in that order of trust."""
+        roles = [role for role in roles if not self.is_chosen(role)]
+        if not roles:
+            return {}
+        values: dict[str, float] = {}
+        for found in (
+            conditions_from_notes(self.table.notes, roles),
+            conditions_from_name(self.table.name, roles),
+            conditions_from_name(self.source, roles),
+        ):
+            self.warn(*found.warnings)
+            for role, value in found.values.items():
+                tolerance = 1.0 if role == "temperature" else 1e-9
+                if role in roles and abs(values.setdefault(role, value) - value) > tolerance:
+                    self.warn(
+                        f"The header gives {role} = {values[role]:g} and the name {value:g}: "
+                        "the header's was taken."
+                    )
+        return values
+
+    def attrs(self, **more: Any) -> dict[str, Any]:
+        simulated = any(_SAYS_SIMULATED.match(note[:300]) for note in self.table.notes)
+        return {
+            "source": source_name(self.source, simulated),
+            **more,
+            "warnings": list(dict.fromkeys(self.warnings)),
+        }

@@ -1,0 +1,242 @@
+"""Read two-ports, from Touchstone files and from tables."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.errors import InputError, check_choice
+from noisewidgets.io.formats.detect import is_binary, options_of
+from noisewidgets.io.formats.touchstone import complex_from, looks_like_touchstone, parse_touchstone
+from noisewidgets.io.readers.pick import Picker
+from noisewidgets.io.readers.sweeps import axes_of, lay_out, saved_result
+from noisewidgets.io.source import FileLike, Source, as_utf8, open_source
+from noisewidgets.io.tables.conditions import AXES, CONDITIONS, find_setting
+from noisewidgets.io.tables.labels import ROLES, without_minus
+from noisewidgets.io.tables.table import Column, Options, Table
+from noisewidgets.io.tables.unit_text import parse_unit
+from noisewidgets.models.rf import (
+    Z0,
+    two_port_dataset,
+)
+from noisewidgets.physics.constants import Array
+
+_ELEMENT = re.compile(
+    r"(?<![a-z])([syzhg](?:_[a-z]\w*?)?)_?[(\[]?([1-9]),? ?([1-9])(?!\d)[)\]]?", re.IGNORECASE
+)
+_PARTS = {
+    "re": r"r|re|real",
+    "im": r"i|im|imag|imaginary",
+    "db": r"db|logmag",
+    "phase": r"ang|angle|arg|ph|phase|deg|degrees?|rad|°",
+    "mag": r"m|mag|magnitude|abs|lin|linmag",
+}
+_FORMS = {"ri": ("re", "im"), "db": ("db", "phase"), "ma": ("mag", "phase")}
+_ELEMENTS = ("11", "12", "21", "22")
+Elements = dict[tuple[str, str], Column]
+
+
+def read_twoport(
+    path: FileLike,
+    *,
+    parameter: str | None = None,
+    z0: float | None = None,
+    columns: Mapping[str, str | int | None] | None = None,
+    units: Mapping[str, str] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> xr.Dataset:
+    """Read a two-port from Touchstone 1 or 2, IC-CAP MDM, or a table with columns such as "Re S21".
+
+    Parameters
+    ----------
+    parameter
+        Which matrix, where a file holds several, such as "S" and "S_deemb". By default the first.
+    z0 : Ω
+        The reference of a table's S-parameters, if it is not stated and is not 50 Ω. Touchstone states its
+        own.
+    columns, units, sheet, decimal, encoding
+        As in `read_trace`. The roles are frequency, vgs, vds, vbs and temperature.
+
+    Returns
+    -------
+    `y` and `s` (..., frequency, to_port, from_port), in rising frequency, over any bias that the file sweeps.
+    `s` is referred to ``attrs["z0"]``: the file's reference, or 50 Ω if that is complex or differs by port.
+    """
+    options = options_of(columns, units, sheet, decimal, encoding)
+    z0 = None if z0 is None else Z0.scalar("z0", z0)
+    source = open_source(path)
+    if is_touchstone(source, encoding):
+        if parameter is not None or z0 is not None or options.columns or options.units:
+            raise InputError(
+                f"{source.name} is a Touchstone file, which states its own parameter, z0, columns and units."
+            )
+        return _from_touchstone(source, options)
+    picker = Picker.open(source, options, AXES, twoport_merit)
+    saved = saved_result(picker, "s", "y")
+    return _from_table(picker, parameter, z0) if saved is None else saved
+
+
+def is_touchstone(source: Source, encoding: str | None = None) -> bool:
+    return not is_binary(source) and looks_like_touchstone(source.suffix, as_utf8(source, encoding)[:100_000])
+
+
+def twoport_merit(table: Table) -> int:
+    return int(bool(matrices_in(table)) or (table.saved is not None and "to_port" in table.name))
+
+
+def _from_touchstone(source: Source, options: Options) -> xr.Dataset:
+    file = parse_touchstone(source.name, source.suffix, as_utf8(source, options.encoding).decode())
+    column = Column("frequency", "frequency", "Hz", file.frequency)
+    picker = Picker(
+        source.name, Table((column,), "", tuple(file.comments), tuple(file.warnings)), options, AXES
+    )
+    reference, matrix = file.reference, file.matrix
+    z0 = float(reference[0, 0].real)
+    if np.any(reference != z0):
+        z0 = 50.0
+        if file.parameter == "s":
+            matrix = _renormalised(picker, matrix, reference, file.travelling_waves)
+    # Segmented sweeps measure the frequency at each joint twice.
+    _, kept = np.unique(file.frequency, return_index=True)
+    if 0 < (repeats := len(matrix) - kept.size) <= max(1, kept.size // 10):
+        picker.warn(f"{repeats} frequencies occur twice: the first reading of each was kept.")
+    else:
+        kept = np.arange(len(matrix))
+    return _dataset(picker, {"frequency": (column, file.frequency[kept])}, file.parameter, matrix[kept], z0)
+
+
+def _renormalised(picker: Picker, s: Array, reference: Array, travelling_waves: bool) -> Array:
+    from skrf.network import renormalize_s
+
+    if not (np.all(np.abs(s) < 1e30) and np.all((reference.real > 1e-6) & (np.abs(reference) < 1e9))):
+        raise picker.refuse(
+            "it cannot be renormalised: it has missing values, or a port impedance that is not positive."
+        )
+    picker.warn("The ports had no common real reference impedance, so S was renormalised to 50 ohms.")
+    waves = "traveling" if travelling_waves else "power"
+    try:
+        return renormalize_s(s, reference.copy(), 50.0, s_def=waves, s_def_old=waves)
+    except np.linalg.LinAlgError as error:
+        raise picker.refuse("it cannot be renormalised to 50 ohms: its matrix is singular.") from error
+
+
+def _hybrid_to_s(kind: str, matrix: Array, z0: float) -> Array:
+    """S from Z, H or G. Each gives the voltage at some ports, and the current at the others."""
+    sign = np.array({"z": [1, 1], "h": [1, -1], "g": [-1, 1]}[kind])
+    scale = z0 ** (-sign / 2)
+    with np.errstate(all="ignore"):
+        (a, b), (c, d) = np.moveaxis(matrix * np.outer(scale, scale), (-2, -1), (0, 1))
+        s = np.array([[(a - 1) * (d + 1) - b * c, 2 * b], [2 * c, (a + 1) * (d - 1) - b * c]]) / (
+            (a + 1) * (d + 1) - b * c
+        )
+        return np.moveaxis(s, (0, 1), (-2, -1)) * sign[:, np.newaxis]
+
+
+def _dataset(
+    picker: Picker, axes: Mapping[str, tuple[Column, Array]], kind: str, matrix: Array, z0: float
+) -> xr.Dataset:
+    if kind in "zhg":
+        kind, matrix = "s", _hybrid_to_s(kind, matrix, z0)
+    with np.errstate(over="ignore"):
+        matrix = np.where(np.abs(matrix) < 1e30, matrix, np.nan)
+    if np.nanmax(axes["frequency"][1], initial=0) > 1e14:
+        raise picker.refuse(
+            f"its frequencies reach {np.nanmax(axes['frequency'][1]):g} Hz. Check their unit."
+        )
+    grid, filled = lay_out(picker, axes, {kind: matrix}, last="frequency")
+    frequency = grid.coords.pop("frequency").values
+    return two_port_dataset(
+        frequency,
+        y=filled.get("y"),
+        s=filled.get("s"),
+        z0=z0,
+        dims=grid.dims[:-1],
+        coords=grid.coords,
+        **picker.attrs(),
+    )
+
+
+def matrices_in(table: Table) -> dict[str, Elements]:
+    """For each matrix that the labels name, its columns by element and part."""
+    found: dict[str, Elements] = {}
+    for column in table.columns:
+        label = re.sub(r"(?i)^(re|im|mag|ang|db)(?=[syzhg]\d\d)", r"\1 ", without_minus(column.label)[:100])
+        if match := _ELEMENT.search(label):
+            around = f"{label[: match.start()]} {label[match.end() :]} {column.unit}".lower()
+            words = re.findall(r"[a-z°]+", around) + ["mag"] * ("|" in label)
+            parts = [
+                part for part, names in _PARTS.items() if any(re.fullmatch(names, word) for word in words)
+            ]
+            if parts:
+                name = match[1][0].upper() + match[1][1:]
+                found.setdefault(name, {}).setdefault((match[2] + match[3], parts[0]), column)
+    return {
+        name: elements for name, elements in found.items() if len({element for element, _ in elements}) > 1
+    }
+
+
+def _from_table(picker: Picker, parameter: str | None, z0: float | None) -> xr.Dataset:
+    found = matrices_in(picker.table)
+    if not found:
+        raise picker.refuse(
+            "it is not a Touchstone file, and no columns are named like 'Re S21' and 'Im S21', or 'S21 (dB)' "
+            f"and 'S21 (deg)'. Its columns are {picker.table.listing}."
+        )
+    name = next(iter(found))
+    if parameter is not None:
+        name = {key.lower(): key for key in found}.get(str(parameter).lower(), parameter)
+        check_choice("parameter", name, found)
+    elif len(found) > 1:
+        picker.warn(f"The file holds {', '.join(found)}: {name} was read. parameter= picks another.")
+    if any(element not in _ELEMENTS for element, _ in found[name]):
+        raise picker.refuse("it has more than two ports. Export the two ports of the transistor.")
+    matrix = np.stack([_element(picker, name, found[name], element) for element in _ELEMENTS], axis=-1)
+    stated = find_setting(picker.table.notes, "z0|zref|(reference|system|port)impedance", "ohm")
+    z0 = z0 or (Z0.scalar("z0", stated.value) if stated else 50.0)
+    frequency = picker.need("frequency")
+    axes = {**_biases(picker), "frequency": (frequency, picker.values(frequency, "frequency"))}
+    return _dataset(picker, axes, name[0].lower(), matrix.reshape(-1, 2, 2), z0)
+
+
+def _element(picker: Picker, name: str, columns: Elements, element: str) -> Array:
+    for form, parts in _FORMS.items():
+        if all((element, part) in columns for part in parts):
+            first, second = (columns[element, part] for part in parts)
+            read_second = _in_si if form == "ri" else _degrees
+            return complex_from(_in_si(picker, first), read_second(picker, second), form)
+    raise picker.refuse(
+        f"{name}{element} needs two columns: real and imaginary parts, or magnitude and phase."
+    )
+
+
+def _degrees(picker: Picker, column: Column) -> Array:
+    if not parse_unit(picker.unit(column), "deg"):  # the brackets of "ang(S21)" hold no unit
+        named = re.search("deg|rad", column.label.lower())
+        column = replace(column, unit=named[0] if named else "")
+    return picker.values(column, "phase")
+
+
+def _in_si(picker: Picker, column: Column) -> Array:
+    scale = parse_unit(picker.unit(column), "S") or parse_unit(picker.unit(column), "ohm")
+    return scale.apply(picker.raw(column)) if scale else picker.raw(column)
+
+
+def _bare(column: Column) -> str:
+    return without_minus(column.label).lower()
+
+
+def _biases(picker: Picker) -> dict[str, tuple[Column, Array]]:
+    """A MOSFET's biases under their usual names; a bipolar transistor's under those of the file."""
+    axes = axes_of(picker, CONDITIONS)
+    own = [column for column in picker.table.columns if _bare(column) in ("vb", "vbe", "vc", "vce", "vcb")]
+    for column in sorted(own, key=_bare):
+        if all(column is not taken for taken, _ in axes.values()):
+            axes[_bare(column)] = (
+                replace(column, unit=ROLES["bias"].base),
+                picker.values(column, "bias"),
+            )
+    return axes

@@ -1,0 +1,27 @@
+"""Single traps: their times, their steps and the traces that they make."""
+
+from noisewidgets.models.telegraph.band_diagram import Bias, bands, moved_to, with_times
+from noisewidgets.models.telegraph.kinetics import OUTPUTS, as_traps, trap_kinetics, trap_names
+from noisewidgets.models.telegraph.table import INDEPENDENT, TAU_C, TAU_E, TrapArrays, telegraph, trap_index
+from noisewidgets.models.telegraph.trace import simulate_trace
+from noisewidgets.models.telegraph.trap import KINDS, Trap
+
+__all__ = [
+    "INDEPENDENT",
+    "KINDS",
+    "OUTPUTS",
+    "TAU_C",
+    "TAU_E",
+    "Bias",
+    "Trap",
+    "TrapArrays",
+    "as_traps",
+    "bands",
+    "moved_to",
+    "simulate_trace",
+    "telegraph",
+    "trap_index",
+    "trap_kinetics",
+    "trap_names",
+    "with_times",
+]

@@ -1,0 +1,143 @@
+"""The label and the slider's range of each parameter. Units and tooltips come from its Quantity."""
+
+from typing import Any, NamedTuple
+
+from noisewidgets.experiment.settings import quantity_at
+from noisewidgets.models.presets import PRESETS
+from noisewidgets.quantities import Unit
+from noisewidgets.widgets.kit.plots.text import number, pretty_units
+
+
+class Control(NamedTuple):
+    """`low` and `high` are in the shown unit, for an nMOS."""
+
+    label: str
+    low: float
+    high: float
+    log: bool = False
+    whole: bool = False
+
+
+_LOWEST, _HIGHEST = "lowest", "highest"
+CONTROLS = {
+    "vgs": Control("V_{GS}", 0, 3),
+    "vds": Control("V_{DS}", 0.01, 2),
+    "temperature": Control("T", 4, 500),
+    "band_bending": Control("bending", -4, 14),
+    "cs": Control("C_{s}", 0.1, 10, log=True),
+    "step": Control("step size", 0.1, 3, log=True),
+    "step_spread": Control("step spread", 0, 1.5),
+    "n_devices": Control("devices", 5, 300, log=True, whole=True),
+    "sample_rate": Control("rate", 1, 1e9, log=True),
+    "n_samples": Control("samples", 1e3, 4e6, log=True, whole=True),
+    "white_noise": Control("white", 0, 500),
+    "flicker_noise": Control("1/f", 0, 500),
+    "drift": Control("drift", -1, 1),
+    "hum": Control("hum", 0, 500),
+    "bandwidth": Control("filter/rate", 0, 0.5),
+    "resolution": Control("step", 0, 100),
+    "frequency_range.0": Control(_LOWEST, 1e-4, 1e4, log=True),
+    "frequency_range.1": Control(_HIGHEST, 10, 1e10, log=True),
+    "capacitor_range.0": Control(_LOWEST, 1e-3, 1e4, log=True),
+    "capacitor_range.1": Control(_HIGHEST, 1e4, 1e10, log=True),
+    "rf_range.0": Control(_LOWEST, 1e6, 1e10, log=True),
+    "rf_range.1": Control(_HIGHEST, 1e10, 1e12, log=True),
+    "device.area": Control("area", 1e-3, 10, log=True),
+    "device.width": Control("W", 0.02, 1000, log=True),
+    "device.length": Control("L", 0.01, 1000, log=True),
+    "device.tox": Control("t_{ox}", 0.8, 200, log=True),
+    "device.permittivity": Control("ε_{ox}/ε_{0}", 3, 30),
+    "device.doping": Control("doping", 1e15, 1e19, log=True),
+    "device.vth": Control("V_{th}", 0, 1.5),
+    "device.vth_slope": Control("dV_{th}/dT", -3, 0),
+    "device.halo_doping": Control("halo", 1e16, 1e19, log=True),
+    "device.halo_length": Control("L_{halo}", 0, 50),
+    "device.mobility": Control("µ_{0}", 10, 2000, log=True),
+    "device.theta": Control("θ", 0, 2),
+    "device.ideality": Control("ideality", 1, 3),
+    "traps.depth": Control("depth", 0, 4),
+    "traps.energy": Control("energy", 2.4, 3.8),
+    "traps.barrier": Control("ΔE_{B}", 0, 1),
+    "traps.sigma0": Control("σ_{0}", 1e-24, 1e-10, log=True),
+    "traps.position": Control("position", 0, 1),
+    "traps.k1": Control("k_{1}", 0, 10),
+    "traps.k2": Control("k_{2}", -1, 0),
+    "traps.entropy": Control("ΔS/k", -10, 15),
+    "states.dit": Control("D_{it}", 1e9, 1e13, log=True),
+    "states.sigma": Control("σ", 0, 5),
+    "states.capture": Control("c_{p}", 1e-12, 1e-6, log=True),
+    "oxide.nt": Control("N_{t}", 1e16, 1e20, log=True),
+    "oxide.omega": Control("Ω", 0, 20),
+    "oxide.tunnelling_length": Control("λ", 0.05, 0.3),
+    "oxide.tau0": Control("τ_{0}", 0.1, 1000, log=True),
+    "rf.gm_i": Control("g_{m,i}", 1, 200, log=True),
+    "rf.gds": Control("g_{ds}", 0.05, 50, log=True),
+    "rf.cgs_i": Control("C_{gs,i}", 0.5, 1000, log=True),
+    "rf.cgd_i": Control("C_{gd,i}", 0.1, 200, log=True),
+    "rf.cm": Control("C_{m}", 0, 20),
+    "rf.csd": Control("C_{sd}", 0, 100),
+    "rf.cgs_w": Control("C_{gs,ω}", 0, 2),
+    "rf.cgd_w": Control("C_{gd,ω}", 0, 1),
+    "rf.ggs_w": Control("g_{gs,ω}", 0, 10),
+    "rf.ggd_w": Control("g_{gd,ω}", 0, 1),
+    "rf.gamma1": Control("γ_{1}", 0, 0.05),
+    "rf.gamma2": Control("γ_{2}", 0, 0.2),
+    "rf.alpha": Control("α", 0, 0.1),
+    "rf.f0": Control("f_{0}", 10, 3000, log=True),
+    "rf.rg": Control("R_{g}", 0, 50),
+    "rf.rs": Control("R_{s}", 0, 50),
+    "rf.rd": Control("R_{d}", 0, 50),
+    "rf.cgs_p": Control("C_{gs,p}", 0, 100),
+    "rf.cgd_p": Control("C_{gd,p}", 0, 30),
+    "rf.ggs_leak": Control("g_{gs,l}", 0, 100),
+    "rf.ggd_leak": Control("g_{gd,l}", 0, 10),
+    "rf.g10": Control("g_{10}", 0, 1000),
+    "rf.g20": Control("g_{20}", 0, 1000),
+    "rf.tau_i": Control("τ_{i}", 10, 1e4, log=True),
+}
+_MIRRORED = ("vgs", "vds", "device.vth", "device.vth_slope")
+_ADDED_TO_TRACE = ("white_noise", "flicker_noise", "drift", "hum", "resolution")
+_IN_KT = ("band_bending", "states.sigma")
+
+
+def control_at(path: str) -> Control:
+    parts = path.split(".")
+    return CONTROLS.get(f"traps.{parts[-1]}" if parts[0] == "traps" else path, Control(parts[-1], 0, 1))
+
+
+def control_for(experiment: Any, path: str) -> Control:
+    """The control, with a range that suits the experiment's device."""
+    control, device = control_at(path), experiment.device
+    if path == "vgs":
+        control = control._replace(high=min(round(1 + 0.17e9 * device.tox * 3.9 / device.permittivity, 1), 5))
+    elif path in _ADDED_TO_TRACE and experiment.preset in PRESETS:
+        high = 20 * PRESETS[experiment.preset].white_noise / unit_at(path).scale
+        control = control._replace(low=-high if control.low else 0, high=high)
+    elif path.endswith(".depth"):
+        control = control._replace(high=min(control.high, device.tox * 1e9))
+    elif path.endswith(".energy"):
+        control = control._replace(low=device.barrier_height - 0.73, high=device.barrier_height + 0.67)
+    if path in _MIRRORED and device.sign < 0:
+        control = control._replace(low=-control.high, high=-control.low)
+    return control
+
+
+def unit_at(path: str) -> Unit:
+    """The unit in which the widgets show a parameter."""
+    quantity = quantity_at(path)
+    # Volts and electronvolts name mV and meV only to suggest a mend.
+    if quantity.shown is None or quantity.units == "eV" or path in ("vgs", "vds", "device.vth"):
+        return Unit("kT/q" if path in _IN_KT else pretty_units(quantity.units), 1.0, "")
+    return quantity.shown
+
+
+def labelled(path: str) -> str:
+    unit = unit_at(path).label
+    return f"{control_at(path).label} ({unit})" if unit else control_at(path).label
+
+
+def shown_value(path: str, value: float, error: float = 0.0) -> str:
+    unit = unit_at(path)
+    if unit.label in ("V", "eV") and not error:
+        return f"{value:.3g} {unit.label}".replace("-", "−")
+    return number(value / unit.scale, unit.label, error / unit.scale)

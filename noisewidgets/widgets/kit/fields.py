@@ -1,0 +1,95 @@
+"""Controls that show a value of a view's experiment, and change it."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import ipywidgets as widgets
+
+from noisewidgets.widgets.kit.owner import show
+from noisewidgets.widgets.kit.view import View
+
+
+def on_edit(view: View, widget: widgets.ValueWidget, action: Callable[[Any], object]) -> None:
+    """Call `action` with each value that the user gives the widget."""
+
+    def edited(change: Any) -> None:
+        if not view._following:
+            with view._reporting():
+                action(change.new)
+
+    widget.observe(edited, "value")
+
+
+def bound(view: View, widget: Any, read: Callable[[], Any], write: Callable[[Any], object]) -> Any:
+    view._followers.append(lambda: setattr(widget, "value", read()))
+    on_edit(view, widget, write)
+    return widget
+
+
+def button(
+    view: View, label: str, tooltip: str, action: Callable[[], object], icon: str = "", classes: str = ""
+) -> widgets.Button:
+    made = view._kit.make(widgets.Button, classes, description=label, tooltip=tooltip, icon=icon)
+
+    def clicked(_button: object) -> None:
+        with view._reporting():
+            action()
+
+    made.on_click(clicked)
+    return made
+
+
+def menu(
+    view: View, tooltip: str, options: Callable[[], Mapping[Any, str]], read: Callable[[], Any], write: Any
+) -> widgets.Dropdown:
+    """A dropdown of `options()`, which maps values to their texts and may change."""
+    made = view._kit.make(widgets.Dropdown, tooltip=tooltip)
+
+    def follow() -> None:
+        offered = options()
+        entries = tuple((text, value) for value, text in offered.items())
+        chosen = read() if read() in offered else None
+        if (made.options, made.value) != (entries, chosen):
+            with made.hold_sync():
+                if made.options != entries:
+                    made.options = entries
+                made.value = chosen
+
+    view._followers.append(follow)
+    on_edit(view, made, write)
+    return made
+
+
+def checkbox(view: View, label: str, tooltip: str, read: Callable[[], bool], write: Any) -> widgets.Checkbox:
+    made = view._kit.make(widgets.Checkbox, description=label, tooltip=tooltip, indent=False)
+    return bound(view, made, read, write)
+
+
+def fold(
+    view: View,
+    title: str,
+    build: Callable[[], Sequence[widgets.Widget]],
+    topics: Collection[str],
+    opened: bool = False,
+    when: Callable[[], bool] = lambda: True,
+) -> widgets.VBox:
+    """A group of controls under a heading that opens it. It is built when first seen.
+
+    It shows while a viewer of one of its `topics` is open, or no viewer at all.
+    """
+    heading = view._kit.make(widgets.ToggleButton, "nw-fold", description=title, value=opened)
+    heading.tooltip = f"Show or hide: {title}"
+    box = view._kit.column(heading)
+    content: list[widgets.Widget] = []
+
+    def follow() -> None:
+        on_screen = view.experiment._topics
+        matters = (not on_screen or not on_screen.isdisjoint(topics)) and when()
+        if matters and heading.value and not content:
+            content.extend(build())
+        box.children = (heading, *content) if heading.value else (heading,)
+        show(box, matters)
+
+    view._followers.append(follow)
+    on_edit(view, heading, lambda _value: view._follow())
+    return box

@@ -1,0 +1,130 @@
+"""Sliders that follow a value without ever changing it on their own.
+
+The browser snaps a slider to its grid of steps and reports that as a move, also when the kernel set it. So
+the grid is shifted to pass through the value, and what comes back of a value that we sent is ignored.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as widgets
+
+from noisewidgets.experiment.settings import COUNTS, quantity_at
+from noisewidgets.widgets.kit.controls import Control, control_at, control_for, labelled, unit_at
+from noisewidgets.widgets.kit.fields import on_edit
+from noisewidgets.widgets.kit.plots.text import to_html
+from noisewidgets.widgets.kit.view import View
+
+LOG_STEP = 0.02  # decades
+
+
+class _ValueLast(widgets.Widget):
+    """The browser applies a message in order, and would snap a value that came first to the old grid."""
+
+    def get_state(self, *arguments: Any, **options: Any) -> dict[str, Any]:
+        state = super().get_state(*arguments, **options)
+        return dict(sorted(state.items(), key=lambda item: item[0] == "value"))
+
+
+class _Linear(_ValueLast, widgets.FloatSlider):
+    def is_near(self, value: float) -> bool:
+        return bool(0 < abs(self.value - value) < 1e-3 * self.step)
+
+
+class _Logarithmic(_ValueLast, widgets.FloatLogSlider):
+    def is_near(self, value: float) -> bool:
+        return bool(0 < abs(self.value / value - 1) < 1e-3 * self.step)
+
+
+def slider(
+    view: View,
+    label: str,
+    tooltip: str,
+    control: Callable[[], Control],
+    read: Callable[[], float],
+    write: Callable[[float], object],
+) -> widgets.FloatSlider | widgets.FloatLogSlider:
+    """A slider whose range grows to hold a value set from code. All numbers are in the shown unit."""
+    shown: tuple[Control, float] | None = control(), read()
+    kind = _Logarithmic if control().log else _Linear
+    text = {"description": to_html(label), "description_allow_html": True, "tooltip": tooltip}
+    made = view._kit.make(kind, **text, **_state(control(), read()))
+    sent = deque([made.value], maxlen=200)
+    is_moving = False
+
+    def follow() -> None:
+        nonlocal shown
+        if not is_moving and shown != (wanted := (control(), read())):
+            shown = wanted
+            with made.hold_sync(), made.hold_trait_notifications():
+                for name, value in _state(*wanted).items():
+                    setattr(made, name, value)
+            sent.append(made.value)
+
+    def moved(value: float) -> None:
+        nonlocal shown, is_moving
+        if any(map(made.is_near, sent)):
+            if not made.is_near(sent[-1]):  # the echo of an older value has just put the slider back
+                shown = None
+                view._follow()
+            return
+        sent.clear()
+        shown, is_moving = None, True
+        try:
+            write(value)
+        finally:
+            is_moving = False
+        shown = control(), read()
+
+    view._followers.append(follow)
+    on_edit(view, made, moved)
+    return made
+
+
+def _state(control: Control, value: float) -> dict[str, Any]:
+    if control.log:
+        value = value if value > 0 else control.low
+        low, high, place = (math.log10(x) for x in (min(control.low, value), max(control.high, value), value))
+        low = place - LOG_STEP * math.floor((place - low) / LOG_STEP + 1e-6)
+        digits = ".0f" if control.whole else ".3g"
+        return {
+            "min": low - 1e-12,
+            "max": high + 1e-12,
+            "step": LOG_STEP,
+            "value": value,
+            "readout_format": digits,
+        }
+    low, high = min(control.low, value), max(control.high, value)
+    places = -math.floor(math.log10((high - low) / 150))
+    step = 10.0**-places
+    low = min(float(f"{value - step * math.floor((value - low) / step + 1e-6):.12g}"), value)
+    low = 0.0 if abs(low) < 1e-6 * step and value >= 0 else low
+    places += not math.isclose(value / step, round(value / step), abs_tol=1e-6)
+    digits = f".{max(places, 0)}f" if -4 < places < 6 else ".2e"
+    return {"min": low, "max": high, "step": step, "value": value, "readout_format": digits}
+
+
+def parameter_slider(view: View, path: str, where: Callable[[], str | None] | None = None) -> widgets.Widget:
+    """The slider of a parameter. `where` gives the path in force, if that varies or is None for a while."""
+    experiment, unit, digits = view.experiment, unit_at(path), ".3g" if control_at(path).log else ".6g"
+    current = where or (lambda: path)
+
+    def read() -> float:
+        target = current()
+        return experiment.get(target) / unit.scale if target else control_for(experiment, path).low
+
+    def write(value: float) -> None:
+        if target := current():
+            experiment.set(
+                target, round(value) if target in COUNTS else unit.to_si(float(format(value, digits)))
+            )
+
+    meaning = quantity_at(path).long_name
+    tooltip = meaning[0].upper() + meaning[1:]
+    return slider(view, labelled(path), tooltip, lambda: control_for(experiment, path), read, write)
+
+
+def sliders(view: View, *paths: str) -> Callable[[], list[widgets.Widget]]:
+    return lambda: [parameter_slider(view, path) for path in paths]

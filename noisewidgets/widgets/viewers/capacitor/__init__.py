@@ -1,0 +1,5 @@
+"""The viewer of the MOS capacitor."""
+
+from noisewidgets.widgets.viewers.capacitor.conductance import ConductanceViewer
+
+__all__ = ["ConductanceViewer"]
