@@ -69,7 +69,7 @@ def with_matplotlib(tab):
 
     def redraw(value):
         _set(bench, value)
-        charts = [*viewer._draw().charts, *(diagram.chart(0) for diagram in diagrams)]
+        charts = [*viewer.draw().charts, *(diagram.chart(0) for diagram in diagrams)]
         rows = 1 + (len(charts) > 3)
         _, grid = plt.subplots(rows, -(-len(charts) // rows), figsize=(9.5, 4), squeeze=False)
         for axes, chart in zip(grid.flat, charts, strict=False):

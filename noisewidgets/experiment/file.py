@@ -1,7 +1,6 @@
 """An Experiment as a JSON file. docs/files/formats.md describes it."""
 
 import base64
-import dataclasses
 import json
 import os
 import tempfile
@@ -11,28 +10,28 @@ from typing import Any
 import xarray as xr
 
 from noisewidgets.errors import InputError
-from noisewidgets.experiment import settings
-from noisewidgets.experiment.settings import FITS, MEASUREMENTS, MODELS, SETTINGS
+from noisewidgets.experiment.nesting import arguments_of
+from noisewidgets.experiment.settings import DECLARED, FITS, MEASUREMENTS, SETTINGS, Settings
+from noisewidgets.experiment.traits import FROM_PRESET
 from noisewidgets.io.atomic import atomic_path
 from noisewidgets.io.results import load_result, save_result
 from noisewidgets.io.source import Source
-from noisewidgets.models.device import CVCurve
-from noisewidgets.models.telegraph import Trap
 
 FORMAT = "noisewidgets experiment"
 VERSION = 1
 
 
-def write_experiment(state: dict[str, Any], path: str | os.PathLike[str]) -> None:
+def write_experiment(experiment: Settings, path: str | os.PathLike[str]) -> None:
+    state = {name: getattr(experiment, name) for name in DECLARED}
     for name in SETTINGS:
-        settings.check_in_range(name, state[name])  # what could not be read back is not written
+        DECLARED[name].check(state[name])  # what could not be read back is not written
     document = {
         "format": FORMAT,
         "version": VERSION,
         "settings": {name: state[name] for name in SETTINGS},
         "data": {name: _packed(state[name]) for name in (*MEASUREMENTS, *FITS) if state[name] is not None},
     }
-    text = json.dumps(document, indent=1, default=dataclasses.asdict, allow_nan=False)
+    text = json.dumps(document, indent=1, default=arguments_of, allow_nan=False)
     with atomic_path(path) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
 
@@ -68,14 +67,12 @@ def read_experiment(source: Source) -> dict[str, Any]:
 def _state(saved: dict[str, Any], data: dict[str, str], file_name: str) -> dict[str, Any]:
     if unknown := (set(saved) - set(SETTINGS)) | (set(data) - {*MEASUREMENTS, *FITS}):
         raise InputError(f"{unknown.pop()!r} is no part of an experiment")
-    state = {name: saved[name] for name in SETTINGS}
-    if state["device"]["cv"] is not None:
-        state["device"]["cv"] = CVCurve(**state["device"]["cv"])
-    state |= {name: kind(**state[name]) for name, kind in MODELS.items()}
-    state["traps"] = [Trap(**trap) for trap in state["traps"]]
-    state["sweep"] = state["sweep"] and (state["sweep"]["parameter"], state["sweep"]["values"])
+    state = {}
     for name in SETTINGS:
-        settings.check_in_range(name, settings.typed(name, state[name]))
+        setting = DECLARED[name]
+        is_newer_than_file = name not in saved and setting.initial is not FROM_PRESET
+        state[name] = setting.typed(setting.initial if is_newer_than_file else setting.restored(saved[name]))
+        setting.check(state[name])
     for name in (*MEASUREMENTS, *FITS):
         packed = data.get(name)
         state[name] = packed and load_result(

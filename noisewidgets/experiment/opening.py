@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from noisewidgets.errors import InputError, check_choice
 from noisewidgets.experiment.file import is_experiment, read_experiment
-from noisewidgets.experiment.state import Experiment
+from noisewidgets.experiment.settings import Settings
 from noisewidgets.io.readers.folder import holds_files, list_files, read_folder
 from noisewidgets.io.readers.preview import READERS, preview
 from noisewidgets.io.source import open_source
@@ -52,7 +52,7 @@ def guess_kind(name: str, content: str | None) -> str | None:
     return dummy[1] if content == "twoport" and dummy and "emb" not in name.lower() else content
 
 
-def open_into(experiment: Experiment, path: Any, kind: str | None, options: dict[str, Any]) -> str:
+def open_into(experiment: Settings, path: Any, kind: str | None, options: dict[str, Any]) -> str:
     if kind is not None:
         check_choice("kind", kind, [*KINDS, "experiment"])
     if isinstance(path, Iterator) and holds_files(path):  # such as Path.glob, which can be read only once
@@ -62,7 +62,7 @@ def open_into(experiment: Experiment, path: Any, kind: str | None, options: dict
     source = open_source(path)
     if kind == "experiment" or (kind is None and is_experiment(source.data)):
         experiment.update(**read_experiment(source))
-        experiment._opened.clear()
+        experiment.origins.clear()
         return "experiment"
     if kind is None:
         layout = {name: options[name] for name in ("sheet", "decimal", "encoding") if name in options}
@@ -76,7 +76,7 @@ def open_into(experiment: Experiment, path: Any, kind: str | None, options: dict
     return kind
 
 
-def _open_several(experiment: Experiment, path: Any, kind: str | None, options: dict[str, Any]) -> str:
+def _open_several(experiment: Settings, path: Any, kind: str | None, options: dict[str, Any]) -> str:
     files = list_files(path, options.get("pattern", "*"))
     if kind is None:
         kinds = _kinds_of(files)
@@ -98,21 +98,21 @@ def _kinds_of(files: dict[str, Any]) -> dict[str, str | None]:
 
 
 def _open_with_dummies(
-    experiment: Experiment, files: dict[str, Any], kinds: dict[str, str | None], options: dict[str, Any]
+    experiment: Settings, files: dict[str, Any], kinds: dict[str, str | None], options: dict[str, Any]
 ) -> str:
     if len(set(kinds.values())) < len(kinds):
         raise InputError(f"Of {', '.join(files)}, open one device, one open and one short at a time.")
-    trial = Experiment()  # so that a bad file changes nothing
+    trial = Settings()  # so that a bad file changes nothing
     for name, file in files.items():
         open_into(trial, file, kinds[name], options)
-    experiment.update(rf_fit=None, **{slot: getattr(trial, slot) for slot in trial._opened})
-    experiment._opened.update(trial._opened)
+    experiment.update(rf_fit=None, **{slot: getattr(trial, slot) for slot in trial.origins})
+    experiment.origins.update(trial.origins)
     return "twoport"
 
 
-def _store(experiment: Experiment, kind: str, data: Any, path: Any, options: dict[str, Any]) -> None:
+def _store(experiment: Settings, kind: str, data: Any, path: Any, options: dict[str, Any]) -> None:
     _, slot, _, outdates = KINDS[kind]
-    experiment._opened[slot] = (
+    experiment.origins[slot] = (
         data,
         (os.fspath(path) if isinstance(path, os.PathLike) else path, kind),
         options,

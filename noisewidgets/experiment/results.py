@@ -30,9 +30,9 @@ class Result(Generic[Value]):
 
     def __call__(self, experiment: Settings) -> Value:
         inputs = [getattr(experiment, name) for name in self.needs]
-        known = experiment._results.get(self)
+        known = experiment.remembered.get(self)
         if known is None or not all(map(_same, inputs, known[0])):
-            experiment._results[self] = known = inputs, self._compute(experiment)
+            experiment.remembered[self] = known = inputs, self._compute(experiment)
         value: Value = known[1]
         return value
 
@@ -42,12 +42,12 @@ class Result(Generic[Value]):
         if sweep is None or experiment.linked or settings.root_of(sweep.parameter) not in self.needs:
             return None
         swept = settings.changed_at(experiment, sweep.parameter, sweep.array)
-        return self(_with(experiment, self.needs, experiment._family_results, **swept))
+        return self(_with(experiment, self.needs, experiment.remembered.setdefault("family", {}), **swept))
 
 
 def _with(e: Settings, names: tuple[str, ...], memory: dict[object, Any], **changes: Any) -> Settings:
     """A copy of some settings, with changes."""
-    return SimpleNamespace(**{name: getattr(e, name) for name in names} | changes, _results=memory)
+    return SimpleNamespace(**{name: getattr(e, name) for name in names} | changes, remembered=memory)
 
 
 def _same(new: Any, old: Any) -> bool:
@@ -160,7 +160,7 @@ def two_port(e: Settings) -> xr.Dataset:
 @result("rf", "rf_range")
 def trap_free(e: Settings) -> tuple[xr.Dataset, xr.Dataset]:
     """The two-port without traps, and its gains. Neither changes with a trap's slider."""
-    return _bare(_with(e, ("rf_range",), e._results, rf=e.rf.replace(**dict.fromkeys(TRAP_TERMS, 0.0))))
+    return _bare(_with(e, ("rf_range",), e.remembered, rf=e.rf.replace(**dict.fromkeys(TRAP_TERMS, 0.0))))
 
 
 @result("rf", "rf_range")

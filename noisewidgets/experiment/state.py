@@ -1,35 +1,16 @@
 """The state that panels change and viewers follow. It holds no widget."""
 
 import os
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from traitlets import HasTraits, Int, TraitType, Unicode
+from traitlets import Int, TraitType, Unicode
 
 from noisewidgets.errors import InputError, check_count
 from noisewidgets.experiment import settings
-from noisewidgets.experiment.settings import FITS, MEASUREMENTS, SETTINGS
-
-DEFAULT_PRESET = "bulk-tb"
-
-
-class Setting(TraitType[Any, Any]):
-    """A trait that is checked for its type on the way in."""
-
-    allow_none = True
-
-    def __init__(self) -> None:
-        super().__init__(None)
-
-    def set(self, obj: Any, value: Any) -> None:
-        # traitlets' own test for a change, bool(old == new), is true for any two Datasets.
-        name = str(self.name)
-        old, new = obj._trait_values.get(name), settings.typed(name, value)
-        if old is not new and (name not in SETTINGS or old != new):
-            obj._trait_values[name] = new
-            obj._notify_trait(name, old, new)
+from noisewidgets.experiment.code import experiment_code
+from noisewidgets.experiment.settings import DECLARED, DEFAULT_PRESET, FITS, Settings
 
 
 class _OnClassOrInstance:
@@ -48,7 +29,7 @@ class _OnClassOrInstance:
         return call
 
 
-class Experiment(HasTraits):
+class Experiment(Settings):
     """A device, its traps, a bias, and the measurements and fits that go with them.
 
     Every attribute below can be given as a keyword, assigned, and watched with ``observe``. What is not
@@ -79,34 +60,25 @@ class Experiment(HasTraits):
         Datasets as the readers give them, or None. See `open`.
     trap_fit, physics_fit, spectrum_fit, cnf_fit, conductance_fit, rf_fit
         The latest fits made in the viewers, or None.
+
+    Examples
+    --------
+    >>> experiment = nw.Experiment("bulk-tb", temperature=250)
+    >>> experiment.set("traps.0.depth", 1e-9)
+    >>> experiment.temperature, experiment.traps[0].depth
+    (250.0, 1e-09)
     """
 
-    preset_name, device, traps, states, rf, oxide = (Setting() for _ in range(6))
-    vgs, vds, temperature, reverse, band_bending, linked, sweep = (Setting() for _ in range(7))
-    seed, sample_rate, n_samples, n_devices, step, step_spread = (Setting() for _ in range(6))
-    white_noise, flicker_noise, drift, hum, bandwidth, resolution = (Setting() for _ in range(6))
-    frequency_range, capacitor_range, rf_range, cs, rf_bias = (Setting() for _ in range(5))
-    measured_trace, measured_sweep, measured_spectrum, measured_admittance = (Setting() for _ in range(4))
-    measured_dc, measured_twoport, open_dummy, short_dummy = (Setting() for _ in range(4))
-    trap_fit, physics_fit, spectrum_fit, cnf_fit, conductance_fit, rf_fit = (Setting() for _ in range(6))
-
     # What the views of one experiment share, and a saved file does not keep.
-    _selected = Int(0)
-    _topics = TraitType[frozenset[str], frozenset[str]](frozenset())
-    _refusal = Unicode("")
+    selected_trap = Int(0, help="The index of the trap that is being edited.")
+    open_topics = TraitType[frozenset[str], frozenset[str]](frozenset(), help="Of the viewers on screen.")
+    refusal = Unicode("", help="Why the last thing that the user asked of a control was refused.")
 
     def __init__(self, preset: str = DEFAULT_PRESET, **changes: Any) -> None:
-        super().__init__()
-        self._lock = threading.RLock()  # fits end, and pictures are taken, in other threads
+        super().__init__(preset, **changes)
+        self.remembered: dict[object, Any] = {}  # see `results.Result`
         self._viewers: dict[int, str] = {}
-        self._results: dict[object, Any] = {}
-        self._family_results: dict[object, Any] = {}
-        self._opened: dict[str, tuple[Any, tuple[Any, str], dict[str, Any]]] = {}  # data, and how it was read
-        start = settings.preset_settings(preset)
-        if "device" in changes:
-            start |= _suited_to(settings.typed("device", changes["device"]), start)
-        self.update(**start | changes)
-        self.observe(self._forget_refusal, [*SETTINGS, *MEASUREMENTS, *FITS])
+        self.observe(self._forget_refusal, list(DECLARED))
 
     @property
     def preset(self) -> str:
@@ -117,17 +89,6 @@ class Experiment(HasTraits):
         # A fit to simulated data belongs to the device that is being replaced.
         stale = [fit for fit in FITS if getattr(getattr(self, fit), "attrs", {}).get("source") == "simulated"]
         self.update(**settings.preset_settings(name), **dict.fromkeys(stale))
-
-    def update(self, **changes: Any) -> None:
-        """Change several attributes with one redraw. If one is refused, none changes."""
-        if unknown := [name for name in changes if name not in (*SETTINGS, *MEASUREMENTS, *FITS)]:
-            raise InputError(f"An Experiment has no {unknown[0]!r}; it has {', '.join(SETTINGS[1:])}.")
-        checked = {name: settings.typed(name, value) for name, value in changes.items()}
-        for name, value in checked.items():
-            settings.check_in_range(name, value)
-        with self._lock, self.hold_trait_notifications():
-            for name, value in checked.items():
-                setattr(self, name, value)
 
     def get(self, parameter: str) -> float:
         """The number that `parameter` names, in SI: "vgs", "device.tox", "traps.0.depth", "rf.gm_i"."""
@@ -166,7 +127,7 @@ class Experiment(HasTraits):
         """Write the settings, measurements and fits as JSON. By custom the name ends in ".nw.json"."""
         from noisewidgets.experiment.file import write_experiment
 
-        write_experiment(self._state(), path)
+        write_experiment(self, path)
 
     @_OnClassOrInstance
     def load(self, path: Any) -> "Experiment":
@@ -176,8 +137,6 @@ class Experiment(HasTraits):
 
     def to_code(self) -> str:
         """Python that rebuilds this experiment."""
-        from noisewidgets.experiment.code import experiment_code
-
         return experiment_code(self)
 
     def __repr__(self) -> str:
@@ -185,27 +144,12 @@ class Experiment(HasTraits):
             f"Experiment({len(self.traps)} traps, vgs={self.vgs:g}, vds={self.vds:g}, {self.temperature:g} K)"
         )
 
-    def _state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*SETTINGS, *MEASUREMENTS, *FITS)}
-
     def _forget_refusal(self, _change: object) -> None:
-        self._refusal = ""
+        self.refusal = ""
 
-    def _note_viewer(self, viewer: object, topic: str | None) -> None:
+    def note_viewer(self, viewer: object, topic: str | None) -> None:
         """Keep track of what is on screen, so that panels show only the controls that matter."""
         self._viewers.pop(id(viewer), None)
         if topic:
             self._viewers[id(viewer)] = topic
-        self._topics = frozenset(self._viewers.values())
-
-
-def _suited_to(device: Any, start: dict[str, Any]) -> dict[str, Any]:
-    """A bias and traps that make sense on a user's own device."""
-    thinning = min(device.tox / start["device"].tox, 1)
-    vgs = start["vgs"] - start["device"].vth
-    return {
-        "preset_name": "",
-        "vgs": round(device.vth + device.sign * vgs, 2),
-        "vds": device.sign * start["vds"],
-        "traps": [trap.replace(depth=trap.depth * thinning) for trap in start["traps"]],
-    }
+        self.open_topics = frozenset(self._viewers.values())

@@ -24,7 +24,7 @@ class ParameterSlider(View):
         if not isinstance(experiment, Experiment) or experiment.get(parameter) is None:
             raise InputError(f"A slider needs an Experiment in which {parameter} has a value.")
         self._parameter = parameter
-        self._needs = (root_of(parameter), "device")
+        self.needs = (root_of(parameter), "device")
         super().__init__(experiment, **options)
 
     def _build(self) -> Sequence[widgets.Widget]:

@@ -125,9 +125,9 @@ class Workbench(PicturedView):
         for tabs in (self._tabs, self._rf_tabs):
             tabs.observe(self._tab_clicked, "selected_index")
         self.observe(self._switch, "tab")
-        self._watch(self._follow_preset, ["preset_name"])
+        self.watch(self._follow_preset, ["preset_name"])
         for slot, tab in _SHOWN_IN.items():
-            self._watch(partial(self._follow_measurement, tab), [slot])
+            self.watch(partial(self._follow_measurement, tab), [slot])
         return self._files, kit.row(side, self._tabs, classes="nw-body"), self._status
 
     def _report(self, _change: object = None) -> None:
@@ -155,7 +155,7 @@ class Workbench(PicturedView):
 
     def _follow_preset(self, _change: object = None) -> None:
         if preset := PRESETS.get(self.experiment.preset):
-            topic = VIEWERS[self.tab][1]._topic
+            topic = VIEWERS[self.tab][1].topic
             is_about_traps = preset.topic == "telegraph" and topic in ("spectrum", "physics", "density")
             self.tab = self.tab if is_about_traps or topic == preset.topic else preset.topic
 

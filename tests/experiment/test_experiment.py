@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import runpy
 import subprocess
@@ -8,7 +9,10 @@ import pytest
 import xarray as xr
 
 import noisewidgets as nw
+from noisewidgets.experiment import nesting
 from noisewidgets.experiment.settings import FITS, MEASUREMENTS, SETTINGS
+from noisewidgets.models.parameters import Parameters, parameter
+from noisewidgets.quantities import Quantity
 from noisewidgets.units import cm, nm, um
 
 AWKWARD = "a\"'); import os # <b>\n$x_{y}$"
@@ -88,6 +92,36 @@ def test_saving_keeps_everything(tmp_path):
     xr.testing.assert_identical(loaded.measured_twoport, experiment.measured_twoport)
 
 
+def test_a_file_from_before_a_setting_gets_its_default(tmp_path):
+    path = tmp_path / "old.nw.json"
+    nw.Experiment(hum=1e-4, rf_range=(1e8, 1e9), device=unusual().device.replace(theta=0.5)).save(path)
+    document = json.loads(path.read_text())
+    del document["settings"]["hum"], document["settings"]["device"]["theta"]
+    path.write_text(json.dumps(document))
+    loaded = nw.Experiment(hum=2e-4).load(path)
+    assert (loaded.hum, loaded.device.theta, loaded.rf_range) == (0, 0, (1e8, 1e9))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Sheet(Parameters):
+    thickness: float = parameter(Quantity("thickness", "m", 0, 1))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Stack(Parameters):
+    sheets: tuple[Sheet, ...] | None = None
+    base: str | Sheet = "silicon"
+
+
+def test_nested_parameter_sets_are_saved_named_and_changed():
+    stack = Stack(sheets=(Sheet(thickness=0.1), Sheet(thickness=0.2)), base=Sheet(thickness=0.3))
+    assert nesting.from_plain(Stack, json.loads(json.dumps(stack, default=nesting.arguments_of))) == stack
+    path = ["sheets", "1", "thickness"]
+    assert nesting.quantity_in(Stack, path).units == "m"
+    assert [sheet.thickness for sheet in nesting.replaced(stack, path, 0.5).sheets] == [0.1, 0.5]
+    assert nesting.first_swept(nesting.replaced(stack, path, [0.4, 0.5])) == "thickness"
+
+
 def test_the_version_1_sample_opens_whole():
     """The sample holds `unusual()`, and a simulated trace of three samples."""
     loaded = nw.Experiment.load(Path(__file__).parent / "samples" / "version-1.nw.json")
@@ -124,17 +158,3 @@ def test_a_bad_file_is_refused_by_name_and_changes_nothing(tmp_path, spoil, mess
 def test_the_code_rebuilds_the_experiment(tmp_path, make):
     (tmp_path / "again.py").write_text(make().to_code(), encoding="utf-8")
     assert settings_of(runpy.run_path(tmp_path / "again.py")["experiment"]) == settings_of(make())
-
-
-def test_the_code_rebuilds_the_workbench(tmp_path, workbench):
-    path = tmp_path / "it's a trace.csv"
-    path.write_text("t (ms),V (mV)\n" + "".join(f"{n},{n % 7}\n" for n in range(100)))
-    workbench.open_file(path)
-    workbench.tab = "spectrum"
-    workbench.viewer().weighting = "frequency"
-    workbench.experiment.set("device.tox", 9 * nm)
-    (tmp_path / "again.py").write_text(workbench.to_code(), encoding="utf-8")
-    assert "tox=9 * nm" in workbench.to_code()
-    xr.testing.assert_identical(
-        runpy.run_path(tmp_path / "again.py")["workbench"].viewer().data, workbench.viewer().data
-    )

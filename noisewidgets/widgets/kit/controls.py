@@ -1,47 +1,18 @@
-"""The label and the slider's range of each parameter. Units and tooltips come from its Quantity."""
+"""The label and the slider's range of each parameter. Units and tooltips come from its Quantity.
 
-from typing import Any, NamedTuple
+A setting declares its own control. A model's field has one in `FIELD_CONTROLS`, or else gets a plain one.
+"""
 
-from noisewidgets.experiment.settings import quantity_at
+import math
+from typing import Any
+
+from noisewidgets.experiment.settings import DECLARED, SETTINGS, quantity_at, value_at
+from noisewidgets.experiment.traits import Control
 from noisewidgets.models.presets import PRESETS
 from noisewidgets.quantities import Unit
 from noisewidgets.widgets.kit.plots.text import number, pretty_units
 
-
-class Control(NamedTuple):
-    """`low` and `high` are in the shown unit, for an nMOS."""
-
-    label: str
-    low: float
-    high: float
-    log: bool = False
-    whole: bool = False
-
-
-_LOWEST, _HIGHEST = "lowest", "highest"
-CONTROLS = {
-    "vgs": Control("V_{GS}", 0, 3),
-    "vds": Control("V_{DS}", 0.01, 2),
-    "temperature": Control("T", 4, 500),
-    "band_bending": Control("bending", -4, 14),
-    "cs": Control("C_{s}", 0.1, 10, log=True),
-    "step": Control("step size", 0.1, 3, log=True),
-    "step_spread": Control("step spread", 0, 1.5),
-    "n_devices": Control("devices", 5, 300, log=True, whole=True),
-    "sample_rate": Control("rate", 1, 1e9, log=True),
-    "n_samples": Control("samples", 1e3, 4e6, log=True, whole=True),
-    "white_noise": Control("white", 0, 500),
-    "flicker_noise": Control("1/f", 0, 500),
-    "drift": Control("drift", -1, 1),
-    "hum": Control("hum", 0, 500),
-    "bandwidth": Control("filter/rate", 0, 0.5),
-    "resolution": Control("step", 0, 100),
-    "frequency_range.0": Control(_LOWEST, 1e-4, 1e4, log=True),
-    "frequency_range.1": Control(_HIGHEST, 10, 1e10, log=True),
-    "capacitor_range.0": Control(_LOWEST, 1e-3, 1e4, log=True),
-    "capacitor_range.1": Control(_HIGHEST, 1e4, 1e10, log=True),
-    "rf_range.0": Control(_LOWEST, 1e6, 1e10, log=True),
-    "rf_range.1": Control(_HIGHEST, 1e10, 1e12, log=True),
+FIELD_CONTROLS = {
     "device.area": Control("area", 1e-3, 10, log=True),
     "device.width": Control("W", 0.02, 1000, log=True),
     "device.length": Control("L", 0.01, 1000, log=True),
@@ -95,19 +66,37 @@ CONTROLS = {
     "rf.g20": Control("g_{20}", 0, 1000),
     "rf.tau_i": Control("τ_{i}", 10, 1e4, log=True),
 }
+PATHS = (*(name for name in SETTINGS if DECLARED[name].quantity_at([])), *FIELD_CONTROLS)
+"""The parameters that menus offer. "traps.depth" stands for the depth of any trap."""
 _MIRRORED = ("vgs", "vds", "device.vth", "device.vth_slope")
 _ADDED_TO_TRACE = ("white_noise", "flicker_noise", "drift", "hum", "resolution")
 _IN_KT = ("band_bending", "states.sigma")
 
 
 def control_at(path: str) -> Control:
-    parts = path.split(".")
-    return CONTROLS.get(f"traps.{parts[-1]}" if parts[0] == "traps" else path, Control(parts[-1], 0, 1))
+    return _chosen_control(path) or _plain_control(path)
+
+
+def _chosen_control(path: str) -> Control | None:
+    root, *rest = path.split(".")
+    unnumbered = ".".join(part for part in (root, *rest) if not part.isdecimal())
+    return FIELD_CONTROLS.get(unnumbered) or DECLARED[root].control_at(rest)
+
+
+def _plain_control(path: str, value: float | None = None) -> Control:
+    """The whole range that the parameter admits; or, if that is very wide, a decade or so around `value`."""
+    quantity, scale = quantity_at(path), unit_at(path).scale
+    label, low, high = path.rpartition(".")[2], quantity.low / scale, quantity.high / scale
+    if low > 0 and 100 * low < high < math.inf:
+        return Control(label, low, high, log=True)
+    reach = 10.0 ** math.ceil(math.log10(2 * abs(value) / scale)) if value else 100.0
+    return Control(label, max(low, -reach), min(high, max(reach, 2 * low)))
 
 
 def control_for(experiment: Any, path: str) -> Control:
     """The control, with a range that suits the experiment's device."""
-    control, device = control_at(path), experiment.device
+    control = _chosen_control(path) or _plain_control(path, value_at(experiment, path))
+    device = experiment.device
     if path == "vgs":
         control = control._replace(high=min(round(1 + 0.17e9 * device.tox * 3.9 / device.permittivity, 1), 5))
     elif path in _ADDED_TO_TRACE and experiment.preset in PRESETS:

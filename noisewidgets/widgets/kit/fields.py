@@ -26,6 +26,10 @@ def bound(view: View, widget: Any, read: Callable[[], Any], write: Callable[[Any
     return widget
 
 
+def row(view: View, *children: widgets.Widget, classes: str = "") -> widgets.HBox:
+    return view._kit.row(*children, classes=classes)
+
+
 def button(
     view: View, label: str, tooltip: str, action: Callable[[], object], icon: str = "", classes: str = ""
 ) -> widgets.Button:
@@ -83,7 +87,7 @@ def fold(
     content: list[widgets.Widget] = []
 
     def follow() -> None:
-        on_screen = view.experiment._topics
+        on_screen = view.experiment.open_topics
         matters = (not on_screen or not on_screen.isdisjoint(topics)) and when()
         if matters and heading.value and not content:
             content.extend(build())

@@ -11,9 +11,11 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from noisewidgets.experiment.settings import COUNTS, quantity_at
+from noisewidgets.experiment.settings import names_of, quantity_at
+from noisewidgets.experiment.traits import Count
 from noisewidgets.widgets.kit.controls import Control, control_at, control_for, labelled, unit_at
 from noisewidgets.widgets.kit.fields import on_edit
+from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.plots.text import to_html
 from noisewidgets.widgets.kit.view import View
 
@@ -109,21 +111,23 @@ def _state(control: Control, value: float) -> dict[str, Any]:
 def parameter_slider(view: View, path: str, where: Callable[[], str | None] | None = None) -> widgets.Widget:
     """The slider of a parameter. `where` gives the path in force, if that varies or is None for a while."""
     experiment, unit, digits = view.experiment, unit_at(path), ".3g" if control_at(path).log else ".6g"
-    current = where or (lambda: path)
+    current, is_count = where or (lambda: path), path in names_of(Count)
+
+    def value() -> float | None:
+        return experiment.get(target) if (target := current()) else None
 
     def read() -> float:
-        target = current()
-        return experiment.get(target) / unit.scale if target else control_for(experiment, path).low
+        return control_for(experiment, path).low if (now := value()) is None else now / unit.scale
 
     def write(value: float) -> None:
         if target := current():
-            experiment.set(
-                target, round(value) if target in COUNTS else unit.to_si(float(format(value, digits)))
-            )
+            experiment.set(target, round(value) if is_count else unit.to_si(float(format(value, digits))))
 
     meaning = quantity_at(path).long_name
     tooltip = meaning[0].upper() + meaning[1:]
-    return slider(view, labelled(path), tooltip, lambda: control_for(experiment, path), read, write)
+    made = slider(view, labelled(path), tooltip, lambda: control_for(experiment, path), read, write)
+    view._followers.append(lambda: show(made, value() is not None))  # an optional field may be unset
+    return made
 
 
 def sliders(view: View, *paths: str) -> Callable[[], list[widgets.Widget]]:

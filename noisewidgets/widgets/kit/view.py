@@ -42,7 +42,7 @@ def status_html(error: str, summary: str = "", warnings: Sequence[str] = ()) -> 
 class View(widgets.VBox):
     """A box bound to an Experiment. A subclass makes its widgets in `_build`, and keeps up in `_redraw`."""
 
-    _needs: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
     _classes: ClassVar[str] = ""
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
@@ -63,14 +63,14 @@ class View(widgets.VBox):
         self._status = self._kit.make(widgets.HTML, "nw-status")
         sheet = self._kit.make(widgets.HTML, "nw-hidden", value=style_sheet())
         self.children = (sheet, *self._build())
-        self._watch(self._refresh, self._needs)
-        self._watch(self._report, ["_refusal"])
+        self.watch(self._refresh, self.needs)
+        self.watch(self._report, ["refusal"])
         self._refresh()
 
     @property
     def error(self) -> str:
         """Why the last change was refused, or "" if it was not."""
-        return self._error or self.experiment._refusal
+        return self._error or self.experiment.refusal
 
     def close(self) -> None:
         """Stop following the experiment, and close every widget of this view."""
@@ -92,14 +92,15 @@ class View(widgets.VBox):
         """Bring what `_followers` do not cover into step with the experiment."""
 
     def _inputs(self) -> list[Any]:
-        return [getattr(self.experiment, name) for name in self._needs]
+        return [getattr(self.experiment, name) for name in self.needs]
 
-    def _watch(self, handler: Callable[..., None], names: Sequence[str]) -> None:
+    def watch(self, handler: Callable[..., None], names: Sequence[str]) -> None:
+        """Call ``handler(change)`` whenever one of these settings changes, until this view is closed."""
         self._watching.append((handler, list(dict.fromkeys(names))))
         self.experiment.observe(*self._watching[-1])
 
     def _refresh(self, _change: object = None) -> None:
-        with self.experiment._lock:
+        with self.experiment.lock:
             # Settings that change together notify one by one; only the first finds anything new.
             inputs = self._inputs()
             if self._drawn and all(new is old for new, old in zip(inputs, self._drawn, strict=True)):
@@ -128,10 +129,10 @@ class View(widgets.VBox):
     @contextmanager
     def _reporting(self) -> Iterator[None]:
         """Do what the user asked for; if it is refused, say why and put the controls back."""
-        with self.experiment._lock:
+        with self.experiment.lock:
             try:
-                self.experiment._refusal = ""
+                self.experiment.refusal = ""
                 yield
             except Exception as error:
                 self._follow()
-                self.experiment._refusal = explain(error)
+                self.experiment.refusal = explain(error)

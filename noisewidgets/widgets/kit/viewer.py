@@ -1,11 +1,11 @@
-"""The base of the viewers. A subclass declares its options and says, in `_draw`, what to show."""
+"""The base of the viewers. A subclass declares its options and says, in `draw`, what to show."""
 
 import base64
 import html
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import ipywidgets as widgets
 import xarray as xr
@@ -22,7 +22,7 @@ from noisewidgets.widgets.kit.plots.chart import Chart
 from noisewidgets.widgets.kit.plots.plot import Plot
 from noisewidgets.widgets.kit.plots.text import table_html
 from noisewidgets.widgets.kit.still import PicturedView
-from noisewidgets.widgets.kit.task import Task
+from noisewidgets.widgets.kit.task import Task, Work
 from noisewidgets.widgets.kit.view import status_html
 
 if TYPE_CHECKING:
@@ -63,11 +63,31 @@ def warnings_of(*results: xr.Dataset | None) -> list[str]:
 
 
 class Viewer(PicturedView):
-    """Plots that follow an Experiment, with a toolbar of options above and a status line below."""
+    """The base of every viewer: plots that follow an Experiment, with a toolbar and a status line.
 
-    _topic: ClassVar[str]
+    A subclass overrides `draw`, and any of the other hooks:
+
+    ==================  ==========================================================================
+    ``draw()``          Return what to show.
+    ``needs``           The names of the settings that `draw` reads. It reruns when one changes.
+    ``topic``           Decides which controls the panels show: "telegraph", "spectrum", "rf", ...
+    ``setup()``         Runs once, before the toolbar is made. The place to call `watch`.
+    ``tools()``         Yield widgets for the toolbar.
+    ``offers(option)``  Whether the control of an option is shown at present.
+    ==================  ==========================================================================
+
+    It may call `watch`, `only_when` and `run`.
+    """
+
+    topic: str = ""
     _classes = "nw-viewer"
     active = Bool(True, help="An inactive viewer, such as one in a hidden tab, computes nothing.")
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for hook in ("topic", "needs", "draw"):  # release 0.1 spelt these with an underscore
+            if f"_{hook}" in vars(cls) and hook not in vars(cls):
+                setattr(cls, hook, vars(cls)[f"_{hook}"])
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
         self._drawing = Drawing(xr.Dataset, [])
@@ -112,24 +132,36 @@ class Viewer(PicturedView):
 
     def close(self) -> None:
         self._task.cancel()
-        self.experiment._note_viewer(self, None)
+        self.experiment.note_viewer(self, None)
         super().close()
 
     def _charts(self) -> Sequence[Chart]:
         return self._drawing.charts
 
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
+        """What to show at the present settings. An InputError raised here goes to the status line."""
         raise NotImplementedError
 
-    def _tools(self) -> Iterable[widgets.Widget]:
+    def setup(self) -> None:
+        """Runs once, when `experiment` is set and before the toolbar is made."""
+
+    def run(self, title: str, work: Work, wait: bool = True) -> None:
+        """Call ``work(progress)``, and update the experiment with the dict that it returns.
+
+        Without `wait` it runs in the background, behind a progress bar and a Cancel button.
+        """
+        self._task.start(title, work, wait)
+
+    def tools(self) -> Iterable[widgets.Widget]:
         """Buttons and sliders that follow the options in the toolbar."""
         return ()
 
-    def _offers(self, option: str) -> bool:
+    def offers(self, option: str) -> bool:
         """Whether the control of an option makes sense at present."""
         return True
 
-    def _only(self, when: Callable[[], object], widget: widgets.DOMWidget) -> widgets.DOMWidget:
+    def only_when(self, when: Callable[[], object], widget: widgets.DOMWidget) -> widgets.DOMWidget:
+        """Show `widget` only while ``when()`` is true, and return it."""
         self._followers.append(lambda: show(widget, bool(when())))
         return widget
 
@@ -143,6 +175,7 @@ class Viewer(PicturedView):
 
     def _build(self) -> Sequence[widgets.Widget]:
         kit = self._kit
+        self.setup()
         self._option_names = tuple(self._options())
         self._task = Task(self)
         self._link = kit.make(widgets.HTML, "nw-link")
@@ -156,7 +189,7 @@ class Viewer(PicturedView):
             fields.button(self, "PDF", "Download a figure for a paper", partial(self._offer, "pdf")),
             classes="nw-exports",
         )
-        toolbar = kit.row(*controls, *self._tools(), self._task.box, exports, classes="nw-toolbar")
+        toolbar = kit.row(*controls, *self.tools(), self._task.box, exports, classes="nw-toolbar")
         return toolbar, self._grid, self._table, self._status
 
     def _control(self, name: str) -> widgets.Widget | None:
@@ -168,10 +201,10 @@ class Viewer(PicturedView):
             control = fields.checkbox(self, trait.metadata["label"], trait.help, read, write)
         else:
             return None
-        return self._only(partial(self._offers, name), control)
+        return self.only_when(partial(self.offers, name), control)
 
     def _activate(self, _change: object = None) -> None:
-        self.experiment._note_viewer(self, self._topic if self.active else None)
+        self.experiment.note_viewer(self, self.topic if self.active else None)
         self._refresh()
 
     def _refresh(self, _change: object = None) -> None:
@@ -184,9 +217,10 @@ class Viewer(PicturedView):
         return self._drawing
 
     def _redraw(self) -> None:
-        for name in self._needs:
-            settings.check_in_range(name, getattr(self.experiment, name))
-        self._drawing = drawing = self._draw()
+        for name in self.needs:
+            if name in settings.DECLARED:
+                settings.DECLARED[name].check(getattr(self.experiment, name))
+        self._drawing = drawing = self.draw()
         picture = [getattr(self.experiment, name) for name in _NEW_PICTURE]
         picture += [value for name in self._option_names if isinstance(value := getattr(self, name), str)]
         if [*map(id, picture)] != [*map(id, self._picture)]:
@@ -206,11 +240,8 @@ class Viewer(PicturedView):
         """Plots are kept and used again for any chart of the same form."""
         form = place, chart.span, chart.square, chart.x.log, chart.y.log, chart.x.visible or chart.y.visible
         if form not in self._plots:
-            self._plots[form] = self._new_plot(place, chart)
+            self._plots[form] = Plot(self._kit, chart, self._reporting)
         return self._plots[form]
-
-    def _new_plot(self, place: int, chart: Chart) -> Plot:
-        return Plot(self._kit, chart)
 
     def _report(self, _change: object = None) -> None:
         self._status.value = status_html(self.error, self._drawing.summary, self._drawing.warnings)
@@ -223,5 +254,5 @@ class Viewer(PicturedView):
             self.to_csv().encode("utf-8-sig") if is_table else paper.to_image(self._drawing.charts, suffix)
         )
         address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
-        name = html.escape(f"{self._topic}.{suffix}")
+        name = html.escape(f"{self.topic or 'plot'}.{suffix}")
         self._link.value = f'<a download="{name}" href="{address}">⬇ {name}</a>'

@@ -29,7 +29,7 @@ class DevicePanel(View):
     With ``folded=True`` the device's sliders start hidden under their heading.
     """
 
-    _needs = ("preset_name", "device", "rf", "cs", "linked", "_topics")
+    needs = ("preset_name", "device", "rf", "cs", "linked", "open_topics")
     _classes = "nw-panel"
     folded = Bool(False)
 
@@ -66,7 +66,7 @@ class DevicePanel(View):
     def _shows(self, group: str) -> Callable[[], bool]:
         experiment = self.experiment
         # A linked density sets the trap terms, so their sliders would do nothing.
-        return lambda: "rf" in experiment._topics and not (experiment.linked and group == "RF traps")
+        return lambda: "rf" in experiment.open_topics and not (experiment.linked and group == "RF traps")
 
     def _main_controls(self) -> list[widgets.Widget]:
         kinds = {"n": "n-channel", "p": "p-channel"}

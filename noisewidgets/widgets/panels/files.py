@@ -23,7 +23,7 @@ _COPY = "navigator.clipboard.writeText(this.nextElementSibling.textContent); thi
 class FilePanel(View):
     """Open a file by upload or by its path on the server, with a preview; save; copy as code."""
 
-    _needs = (*MEASUREMENTS, *FITS)
+    needs = (*MEASUREMENTS, *FITS)
     _classes = "nw-files"
 
     def _build(self) -> Sequence[widgets.Widget]:
@@ -91,9 +91,9 @@ class FilePanel(View):
     def _uploaded(self, files: Sequence[Any]) -> None:
         if files:
             self.open_file(list(files) if len(files) > 1 else files[0])
-            refusal = self.experiment._refusal
+            refusal = self.experiment.refusal
             self._upload.value = ()  # frees the upload, and lets the same file be chosen again
-            self.experiment._refusal = refusal
+            self.experiment.refusal = refusal
 
     def _open_files(self) -> dict[str, str]:
         loaded = {slot: data for slot in MEASUREMENTS if (data := getattr(self.experiment, slot)) is not None}

@@ -8,7 +8,8 @@ import numpy as np
 
 from noisewidgets.errors import InputError
 from noisewidgets.experiment import settings
-from noisewidgets.widgets.kit.controls import CONTROLS, control_for, labelled, unit_at
+from noisewidgets.experiment.traits import FrequencyRange, Number
+from noisewidgets.widgets.kit.controls import PATHS, control_for, labelled, unit_at
 from noisewidgets.widgets.kit.fields import bound, button, checkbox, fold, menu, on_edit
 from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.plots.text import to_plain
@@ -47,16 +48,15 @@ _FAMILIES = {
 class SweepController(View):
     """Bias and temperature; any parameter as a family of curves, or played; frequency ranges; a new draw."""
 
-    _needs = (
-        *settings.NUMBERS,
-        *settings.RANGES,
+    needs = (
+        *settings.names_of(Number, FrequencyRange),
         "n_samples",
         "reverse",
         "sweep",
         "device",
         "traps",
-        "_selected",
-        "_topics",
+        "selected_trap",
+        "open_topics",
     )
     _classes = "nw-panel"
 
@@ -88,7 +88,7 @@ class SweepController(View):
         ]
 
     def _has_viewer(self, frequency_range: str) -> Callable[[], bool]:
-        return lambda: bool(self.experiment._topics) or frequency_range == "frequency_range"
+        return lambda: bool(self.experiment.open_topics) or frequency_range == "frequency_range"
 
     def _bias_controls(self) -> list[widgets.Widget]:
         return sliders(self, "vgs", "vds", "temperature")()
@@ -146,15 +146,16 @@ class SweepController(View):
 
     def _parameters(self) -> dict[str, str]:
         experiment = self.experiment
-        roots = set().union(*(_FAMILIES.get(topic, ()) for topic in experiment._topics or _FAMILIES))
+        roots = set().union(*(_FAMILIES.get(topic, ()) for topic in experiment.open_topics or _FAMILIES))
         if not experiment.traps:
             roots.discard("traps")
-        trap = min(experiment._selected, len(experiment.traps) - 1)
+        trap = min(experiment.selected_trap, len(experiment.traps) - 1)
         paths = [
             path.replace("traps.", f"traps.{trap}.")
-            for path in CONTROLS
+            for path in PATHS
             if settings.root_of(path) in roots and settings.is_sweepable(path)
         ]
+        paths = [path for path in paths if experiment.get(path) is not None]
         if experiment.sweep and experiment.sweep.parameter not in paths:
             paths.append(experiment.sweep.parameter)
         return {"": "No sweep"} | {path: _entry(path) for path in paths}

@@ -26,7 +26,15 @@ _DENSITY = ("oxide.nt", "oxide.tunnelling_length", "oxide.tau0")
 class TrapEditor(View):
     """Add, remove, mute and edit traps, by fields or by dragging them in the band diagram."""
 
-    _needs = (*results.trap_table.needs, "states", "step", "step_spread", "n_devices", "_selected", "_topics")
+    needs = (
+        *results.trap_table.needs,
+        "states",
+        "step",
+        "step_spread",
+        "n_devices",
+        "selected_trap",
+        "open_topics",
+    )
     _classes = "nw-panel"
 
     @property
@@ -34,7 +42,7 @@ class TrapEditor(View):
         """The index of the trap whose fields show, or None if there is none."""
         experiment = self.experiment
         return (
-            min(experiment._selected, len(experiment.traps) - 1)
+            min(experiment.selected_trap, len(experiment.traps) - 1)
             if experiment.traps and not experiment.linked
             else None
         )
@@ -42,7 +50,7 @@ class TrapEditor(View):
     @selected.setter
     def selected(self, index: int) -> None:
         self.experiment.get(f"traps.{index}.depth")
-        self.experiment._selected = index
+        self.experiment.selected_trap = index
 
     def add(self) -> None:
         """Add a trap at the Fermi level, with times that show in the simulated record."""
@@ -83,7 +91,7 @@ class TrapEditor(View):
         self._diagram: BandDiagram | None = None
 
         def wants_density() -> bool:
-            return experiment.linked or not experiment._topics.issubset(_SINGLE_TRAPS)
+            return experiment.linked or not experiment.open_topics.issubset(_SINGLE_TRAPS)
 
         return [
             fold(
@@ -101,7 +109,7 @@ class TrapEditor(View):
                 sliders(self, "oxide.omega", "step", "step_spread", "n_devices"),
                 ["population"],
                 True,
-                lambda: bool(experiment._topics),
+                lambda: bool(experiment.open_topics),
             ),
             fold(self, "Traps", self._trap_controls, _SINGLE_TRAPS, opened=True),
             self._status,
@@ -174,7 +182,7 @@ class TrapEditor(View):
         return [parameter_slider(self, f"traps.0.{name}", partial(path, name)) for name in names]
 
     def _show_diagram(self) -> None:
-        topics = self.experiment._topics
+        topics = self.experiment.open_topics
         if self._diagram and (not topics or not topics.isdisjoint(_SINGLE_TRAPS)):
             self._diagram.show(self.selected)
 
@@ -189,7 +197,7 @@ class TrapEditor(View):
         return getattr(Trap if self.selected is None else self.experiment.traps[self.selected], name)
 
     def _pick(self, index: int) -> None:
-        self.experiment._selected = index
+        self.experiment.selected_trap = index
 
     def _replace(self, index: int, trap: Trap) -> None:
         traps = self.experiment.traps

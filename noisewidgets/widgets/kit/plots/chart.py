@@ -1,6 +1,6 @@
 """What to draw, as plain data. In any text, ``_{x}`` is a subscript."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -91,7 +91,10 @@ class Note:
 
 @dataclass(frozen=True)
 class Chart:
-    """`span` is its width in sixths of the viewer. A `square` chart has equal scales."""
+    """`span` is its width in sixths of the viewer. A `square` chart has equal scales.
+
+    With `on_drag`, dragging across the plot calls it with the lowest and highest x, in the data's units.
+    """
 
     title: str
     x: Axis
@@ -101,6 +104,7 @@ class Chart:
     square: bool = False
     notes: Sequence[Note] = ()
     empty: str = "Nothing to draw at these settings."
+    on_drag: Callable[[float, float], object] | None = None
 
 
 def drawable(values: Array, axis: Axis) -> Array:

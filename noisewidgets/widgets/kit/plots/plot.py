@@ -1,15 +1,18 @@
 """A Chart as a live bqplot figure. Marks are made once, and only what changed is sent to the browser."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
 import bqplot as bq
 import ipywidgets as widgets
 import numpy as np
+from bqplot.interacts import BrushIntervalSelector
 
 from noisewidgets.physics.constants import Array
 from noisewidgets.widgets.kit.owner import Kit
-from noisewidgets.widgets.kit.plots.chart import GREY, Axis, Chart, Limits, Series, drawable
+from noisewidgets.widgets.kit.plots.chart import BLUE, GREY, Axis, Chart, Limits, Series, drawable
 from noisewidgets.widgets.kit.plots.limits import Ticks, choose_limits, extent, ticks
 from noisewidgets.widgets.kit.plots.text import to_html
 
@@ -69,8 +72,10 @@ class Ruler:
 class Plot:
     """A title, a key outside the axes, and the figure. Whether an axis is logarithmic is fixed at birth."""
 
-    def __init__(self, kit: Kit, chart: Chart) -> None:
-        self._kit = kit
+    def __init__(
+        self, kit: Kit, chart: Chart, reporting: Callable[[], AbstractContextManager[None]] = nullcontext
+    ) -> None:
+        self._kit, self._chart, self._reporting = kit, chart, reporting
         self.x, self.y = Ruler(kit, chart.x, "bottom"), Ruler(kit, chart.y, "left")
         self.scales = {"x": self.x.scale, "y": self.y.scale}
         self.lines: list[bq.Lines] = []
@@ -96,6 +101,10 @@ class Plot:
         self.x.held = self.y.held = None
 
     def show(self, chart: Chart, tall: bool = False) -> None:
+        self._chart = chart
+        if chart.on_drag and self.figure.interaction is None:
+            self.figure.interaction = self._kit.make(BrushIntervalSelector, scale=self.x.scale, color=BLUE)
+            self.figure.interaction.observe(self._brushed, "brushing")
         curves = [(drawable(x, chart.x), drawable(y, chart.y)) for x, y in (s.rows for s in chart.series)]
         data = [curve for curve, series in zip(curves, chart.series, strict=True) if not series.guide]
         heights = extent(y for _, y in data)
@@ -112,6 +121,15 @@ class Plot:
         self._annotate(chart)
         self.figure.marks = [*self.lines, *filter(None, [self._notes]), *self.overlays]
         self._heading.value = _heading(chart, is_empty=heights is None)
+
+    def _brushed(self, _change: object) -> None:
+        brush = self.figure.interaction
+        if not brush.brushing and brush.selected is not None and len(brush.selected) == 2:
+            low, high = sorted(float(end) * self.x.ticks.factor for end in brush.selected)
+            brush.selected = None
+            if high > low and self._chart.on_drag:
+                with self._reporting():
+                    self._chart.on_drag(low, high)
 
     def _annotate(self, chart: Chart) -> None:
         if chart.notes and self._notes is None:

@@ -35,8 +35,8 @@ class ConductanceViewer(Viewer):
     ``_single``; or the fit.
     """
 
-    _topic = "capacitor"
-    _needs = (
+    topic = "capacitor"
+    needs = (
         *results.capacitor.needs,
         "oxide",
         "linked",
@@ -71,23 +71,22 @@ class ConductanceViewer(Viewer):
 
             return {"conductance_fit": fit_conductance(data, progress=progress, **arguments)}
 
-        self._task.start("Fitting", work, wait)
+        self.run("Fitting", work, wait)
         self.show = "fit"
 
-    def _build(self) -> Any:
-        self._watch(self._show_measurement, ["measured_admittance"])
+    def setup(self) -> None:
+        self.watch(self._show_measurement, ["measured_admittance"])
         self._show_measurement()
-        return super()._build()
 
     def _show_measurement(self, _change: object = None) -> None:
         if self.experiment.measured_admittance is not None:
             self.show = "fit"
 
-    def _tools(self) -> Iterable[widgets.Widget]:
+    def tools(self) -> Iterable[widgets.Widget]:
         tooltip = "Fit the measurement, or else a simulated one, with the device's oxide, area and doping"
         yield fields.button(self, "Fit", tooltip, lambda: self.fit(wait=False))
 
-    def _offers(self, option: str) -> bool:
+    def offers(self, option: str) -> bool:
         return option == "show" or self.show == "fit"
 
     def _response(self, **changes: Any) -> xr.Dataset:
@@ -111,7 +110,7 @@ class ConductanceViewer(Viewer):
         data = xr.Dataset(noisy, attrs={"source": "simulated", "warnings": []}).rename(band_bending="bending")
         return data.assign_coords(bending=data.bending.assign_attrs(units="kT/q"))
 
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
         experiment = self.experiment
         if self.show == "fit":
             return conductance_fit.draw(experiment.measured_admittance, experiment.conductance_fit)

@@ -32,8 +32,8 @@ class DensityViewer(Viewer):
     experiment's fits as `collect_densities` gives them.
     """
 
-    _topic = "density"
-    _needs = (
+    topic = "density"
+    needs = (
         *results.drawn_traps.needs,
         *results.linked_rf.needs,
         "frequency_range",
@@ -45,7 +45,7 @@ class DensityViewer(Viewer):
         "Which way to look", forward="One density, four measurements", reverse="Densities from the fits"
     )
 
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
         return self._forward() if self.show == "forward" else self._reverse()
 
     def _forward(self) -> Drawing:

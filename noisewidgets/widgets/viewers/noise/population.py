@@ -81,8 +81,8 @@ class PopulationViewer(Viewer):
     Options: `show` ("spectra", "bias" or "models"). `data` is that of `simulate_population`.
     """
 
-    _topic = "population"
-    _needs = (*_POPULATION, "frequency_range", "sweep", "cnf_fit")
+    topic = "population"
+    needs = (*_POPULATION, "frequency_range", "sweep", "cnf_fit")
     show = Choice("What to plot", spectra="Spectra", bias="Against bias", models="Compare models")
 
     def fit(self, *, wait: bool = True, **options: Any) -> None:
@@ -100,16 +100,16 @@ class PopulationViewer(Viewer):
             fit = fit_cnf(svg=devices.svg, id_over_gm=devices.id_over_gm, id=devices.id, **arguments)
             return {"cnf_fit": fit.assign_attrs(source="simulated")}
 
-        self._task.start("Fitting", work, wait)
+        self.run("Fitting", work, wait)
         self.show = "models"
 
-    def _tools(self) -> Iterable[widgets.Widget]:
+    def tools(self) -> Iterable[widgets.Widget]:
         yield parameter_slider(self, "device.area")
         yield fields.button(
             self, "Fit", "Fit four models to the simulated noise against bias", lambda: self.fit(wait=False)
         )
 
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
         if self.show == "models":
             return _models(self.experiment.cnf_fit)
         return self._spectra() if self.show == "spectra" else self._bias()

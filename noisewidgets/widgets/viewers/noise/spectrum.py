@@ -56,8 +56,8 @@ class SpectrumViewer(Viewer):
     units ``psd_welch`` and any ``psd_measured``.
     """
 
-    _topic = "spectrum"
-    _needs = (
+    topic = "spectrum"
+    needs = (
         *results.trace.needs,
         "frequency_range",
         "sweep",
@@ -86,9 +86,9 @@ class SpectrumViewer(Viewer):
 
             return {"spectrum_fit": fit_spectrum(spectrum, progress=progress, **options)}
 
-        self._task.start("Fitting", work, wait)
+        self.run("Fitting", work, wait)
 
-    def _tools(self) -> Iterable[widgets.Widget]:
+    def tools(self) -> Iterable[widgets.Widget]:
         tooltip = "Fit 1/f, a floor and Lorentzians to the measurement, or else to the simulated estimate"
         yield fields.button(self, "Fit", tooltip, lambda: self.fit(wait=False))
 
@@ -114,7 +114,7 @@ class SpectrumViewer(Viewer):
     def _weighted(self, frequency: Array, psd: Any) -> tuple[Array, Array]:
         return frequency, psd * (frequency if self.weighting == "frequency" else np.ones_like(frequency))
 
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
         experiment = self.experiment
         spectrum, measured = results.spectrum(experiment), self._measured()
         factor, frequency = self._factor(experiment), values(spectrum, "frequency")

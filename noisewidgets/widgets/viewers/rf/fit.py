@@ -42,7 +42,7 @@ class RFFitViewer(TwoPortViewer):
     model) and `flip`. `data` is the fit, or the density.
     """
 
-    _needs = (*TwoPortViewer._needs, *rf_density.needs)
+    needs = (*TwoPortViewer.needs, *rf_density.needs)
     show = Choice("What to plot", residuals="Residuals", density="Trap density")
     resistances = Choice("Where the access resistances come from", given="R from sliders", fitted="Fit R too")
     flip = switch("flip ports", "The gate was on port 2: turn the measurement round")
@@ -63,7 +63,7 @@ class RFFitViewer(TwoPortViewer):
 
             return {"rf_fit": fit_small_signal(data, progress=progress, **arguments)}
 
-        self._task.start("Fitting", work, wait)
+        self.run("Fitting", work, wait)
 
     def use_fit(self) -> None:
         """Set the experiment's RF model to the fit at the bias shown."""
@@ -75,27 +75,26 @@ class RFFitViewer(TwoPortViewer):
         model = fitted_model(experiment.rf_fit, **results.shown_bias(experiment, experiment.rf_fit[["y"]]))
         experiment.update(rf=model, linked=False)
 
-    def _build(self) -> Any:
-        self._watch(self._suit_measurement, ["measured_twoport"])
+    def setup(self) -> None:
+        self.watch(self._suit_measurement, ["measured_twoport"])
         self._suit_measurement()
-        return super()._build()
 
     def _suit_measurement(self, _change: object = None) -> None:
         # The sliders' resistances are those of another device.
         if self.experiment.measured_twoport is not None:
             self.resistances = "fitted"
 
-    def _offers(self, option: str) -> bool:
+    def offers(self, option: str) -> bool:
         fit = self.experiment.rf_fit
         return option != "flip" or self.flip or (fit is not None and bool(values(fit, "ports_swapped")))
 
-    def _tools(self) -> Iterable[widgets.Widget]:
-        yield from super()._tools()
+    def tools(self) -> Iterable[widgets.Widget]:
+        yield from super().tools()
         yield fields.button(
             self, "Fit", "Fit the measurement, or else a simulated one", lambda: self.fit(wait=False)
         )
         send = fields.button(self, "To sliders", "Give the model the fitted values", self.use_fit)
-        yield self._only(lambda: self.experiment.rf_fit is not None, send)
+        yield self.only_when(lambda: self.experiment.rf_fit is not None, send)
 
     def _simulated_measurement(self) -> xr.Dataset:
         frequency = np.geomspace(1e7, 67e9, 401)
@@ -103,7 +102,7 @@ class RFFitViewer(TwoPortViewer):
         noise = np.random.default_rng(self.experiment.seed).normal(0, SIMULATED_NOISE, (2, *s.shape))
         return two_port_dataset(frequency, s=s + noise[0] + 1j * noise[1], source="simulated")
 
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
         experiment, whole = self.experiment, self.experiment.rf_fit
         if whole is None:
             loaded = experiment.measured_twoport is not None

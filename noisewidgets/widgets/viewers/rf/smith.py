@@ -52,8 +52,8 @@ class SmithViewer(TwoPortViewer):
     stability = switch("stability", "The source and load stability circles at the marker")
     marker = Float(10 * GHz, min=0).tag(option=True)
 
-    def _tools(self) -> Iterable[widgets.Widget]:
-        yield from super()._tools()
+    def tools(self) -> Iterable[widgets.Widget]:
+        yield from super().tools()
         yield slider(
             self,
             "marker (GHz)",
@@ -65,7 +65,7 @@ class SmithViewer(TwoPortViewer):
             lambda value: setattr(self, "marker", value * GHz),
         )
 
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
         experiment = self.experiment
         model, measured = results.two_port(experiment), results.measured_at_bias(experiment)
         free = results.trap_free(experiment)[0] if self.trap_free else None

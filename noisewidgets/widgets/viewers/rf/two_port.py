@@ -13,10 +13,10 @@ PORTS = {"11": (0, 0), "12": (0, 1), "21": (1, 0), "22": (1, 1)}
 
 
 class TwoPortViewer(Viewer):
-    _topic = "rf"
-    _needs = (*results.two_port.needs, *results.measured_at_bias.needs, "sweep")
+    topic = "rf"
+    needs = (*results.two_port.needs, *results.measured_at_bias.needs, "sweep")
 
-    def _tools(self) -> Iterable[widgets.Widget]:
+    def tools(self) -> Iterable[widgets.Widget]:
         experiment = self.experiment
         chooser = fields.menu(
             self,
@@ -25,7 +25,7 @@ class TwoPortViewer(Viewer):
             lambda: min(experiment.rf_bias, len(_biases(experiment)) - 1),
             lambda place: experiment.update(rf_bias=place),
         )
-        yield self._only(lambda: len(_biases(experiment)) > 1, chooser)
+        yield self.only_when(lambda: len(_biases(experiment)) > 1, chooser)
 
     def _measured_label(self) -> str:
         data, is_raw = self.experiment.measured_twoport, self.experiment.open_dummy is None

@@ -29,7 +29,7 @@ class YParameterViewer(TwoPortViewer):
     show = Choice("What to plot", gains="Gains and k", real="Re(y)", imaginary="Im(y)", capacitance="Im(y)/ω")
     trap_free = switch("no traps", "Also draw the same device without traps, dashed", True)
 
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
         experiment = self.experiment
         free, free_gains = results.trap_free(experiment)
         ports = (results.two_port(experiment), free, results.measured_at_bias(experiment))

@@ -1,13 +1,13 @@
 """The telegraph trace, simulated or measured, and the traps found in it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
 import xarray as xr
-from bqplot.interacts import BrushIntervalSelector
 from traitlets import Float, Tuple
 
 from noisewidgets.errors import InputError
@@ -16,9 +16,7 @@ from noisewidgets.models.telegraph import Trap, with_times
 from noisewidgets.progress import Progress
 from noisewidgets.units import nm
 from noisewidgets.widgets.kit.controls import Control
-from noisewidgets.widgets.kit.fields import button
-from noisewidgets.widgets.kit.plots.chart import BLUE, Chart
-from noisewidgets.widgets.kit.plots.plot import Plot
+from noisewidgets.widgets.kit.fields import button, row
 from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.sliders import slider
 from noisewidgets.widgets.kit.task import Store
@@ -36,8 +34,8 @@ class TraceViewer(Viewer):
     ``idealised`` once it is extracted and ``signal_simulated`` under a measurement.
     """
 
-    _topic = "telegraph"
-    _needs = (*results.trace.needs, "sweep", "measured_trace", "trap_fit")
+    topic = "telegraph"
+    needs = (*results.trace.needs, "sweep", "measured_trace", "trap_fit")
     show = Choice("What to plot", trace="Trace", traps="Each trap", analysis="Time lag, dwells")
     filled = Choice("Which level is the filled trap's", high="Filled is high", low="Filled is low")
     model = switch("model", "Draw the simulated trace under the measured one", True)
@@ -55,7 +53,7 @@ class TraceViewer(Viewer):
             fit = extract_traps(part, progress=progress, **arguments)
             return {"trap_fit": fit.assign_attrs(fingerprint=trace_analysis.fingerprint(trace))}
 
-        self._task.start("Extracting", work, wait)
+        self.run("Extracting", work, wait)
 
     def use_fit(self) -> None:
         """Replace the experiment's traps by ones with the found times and steps at the present bias."""
@@ -74,17 +72,16 @@ class TraceViewer(Viewer):
             traps.append(trap.replace(name=f"found {place}", requires=f"found {parent}" * (parent >= 0)))
         e.update(traps=traps, linked=False, sweep=None)
 
-    def _build(self) -> Sequence[widgets.Widget]:
-        self._watch(self._forget_window, ["measured_trace", "preset_name", "sample_rate"])
+    def setup(self) -> None:
+        self.watch(self._forget_window, ["measured_trace", "preset_name", "sample_rate"])
         self.observe(self._swap_filled, "filled")
-        return super()._build()
 
-    def _tools(self) -> Iterable[widgets.Widget]:
+    def tools(self) -> Iterable[widgets.Widget]:
         extract = partial(self.extract, wait=False)
         yield button(self, "Extract", "Find the traps in the whole trace", extract)
         yield button(self, "In view", "Find the traps in the part in view", partial(extract, in_window=True))
         tooltip = "Replace the traps by ones with these times at the present bias. Their depth is assumed"
-        yield self._only(
+        yield self.only_when(
             lambda: self.experiment.trap_fit, button(self, "To trap editor", tooltip, self.use_fit)
         )
         zoom = slider(
@@ -103,9 +100,9 @@ class TraceViewer(Viewer):
             lambda: round(100 * self._timeline().scroll, 1),
             lambda place: self._look(self._timeline().zoom, place / 100),
         )
-        yield self._kit.row(zoom, scroll, classes="nw-wide")
+        yield row(self, zoom, scroll, classes="nw-wide")
 
-    def _offers(self, option: str) -> bool:
+    def offers(self, option: str) -> bool:
         needed = {"filled": "trap_fit", "model": "measured_trace"}.get(option)
         return needed is None or getattr(self.experiment, needed) is not None
 
@@ -122,23 +119,10 @@ class TraceViewer(Viewer):
         if fit := self.experiment.trap_fit:
             self.experiment.trap_fit = trace_analysis.with_filled(fit, self.filled)
 
-    def _new_plot(self, place: int, chart: Chart) -> Plot:
-        plot = super()._new_plot(place, chart)
-        if place == 0:
-            brush = self._kit.make(BrushIntervalSelector, scale=plot.x.scale, color=BLUE)
-            brush.observe(lambda _change: self._brushed(brush, plot), "brushing")
-            plot.figure.interaction = brush
-        return plot
+    def _look_at(self, start: float, stop: float) -> None:
+        self.window = start, stop
 
-    def _brushed(self, brush: Any, plot: Plot) -> None:
-        if not brush.brushing and brush.selected is not None and len(brush.selected) == 2:
-            low, high = sorted(float(end) * plot.x.ticks.factor for end in brush.selected)
-            brush.selected = None
-            if high > low:
-                with self._reporting():
-                    self.window = low, high
-
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
         e, view = self.experiment, self._timeline()
         trace, measured = trace_charts.shown_trace(e), e.measured_trace
         fit = e.trap_fit if trace_analysis.belongs_to(e.trap_fit, trace) else None
@@ -148,6 +132,7 @@ class TraceViewer(Viewer):
             charts = trace_charts.trace_and_histogram(e, view, fit, beneath)
         else:
             charts = [trace_charts.family_chart(e, view, swept)]
+        charts[0] = replace(charts[0], on_drag=self._look_at)
         if self.show == "traps":
             charts.append(trace_charts.states_chart(e, view, fit))
         elif self.show == "analysis":

@@ -29,11 +29,11 @@ _POINTS = 30
 
 
 def _selected(e: results.Settings) -> Trap:
-    trap: Trap = e.traps[min(e._selected, len(e.traps) - 1)]
+    trap: Trap = e.traps[min(e.selected_trap, len(e.traps) - 1)]
     return trap.replace(requires="") if trap.requires else trap
 
 
-@results.result(*results.kinetics.needs, "_selected")
+@results.result(*results.kinetics.needs, "selected_trap")
 def _along_both_axes(e: results.Settings) -> xr.Dataset:
     """The selected trap at the bias, then along V_GS, then along T: one call costs half of two."""
     threshold, sign = e.device.threshold(e.temperature), e.device.sign
@@ -62,8 +62,8 @@ class TrapPhysicsViewer(Viewer):
     Options: `show` ("model" or "fit"). `data` is the trap's kinetics, or the result of `fit_trap_physics`.
     """
 
-    _topic = "physics"
-    _needs = (*_along_both_axes.needs, "sweep", "measured_sweep", "physics_fit")
+    topic = "physics"
+    needs = (*_along_both_axes.needs, "sweep", "measured_sweep", "physics_fit")
     show = Choice("What to plot", model="The selected trap", fit="Extracted from a sweep")
 
     def fit(self, *, wait: bool = True, **options: Any) -> None:
@@ -93,7 +93,7 @@ class TrapPhysicsViewer(Viewer):
                 )
             }
 
-        self._task.start("Extracting", work, wait)
+        self.run("Extracting", work, wait)
         self.show = "fit"
 
     def use_fit(self) -> None:
@@ -110,11 +110,11 @@ class TrapPhysicsViewer(Viewer):
             )
         self.experiment.update(traps=traps, linked=False, sweep=None)
 
-    def _tools(self) -> Iterable[widgets.Widget]:
+    def tools(self) -> Iterable[widgets.Widget]:
         tooltip = "Extract the opened folder of traces, or else a simulated sweep, and fit the trap"
         yield fields.button(self, "Extract", tooltip, lambda: self.fit(wait=False))
         send = fields.button(self, "To trap editor", "Replace the traps by the fitted ones", self.use_fit)
-        yield self._only(lambda: self.experiment.physics_fit is not None, send)
+        yield self.only_when(lambda: self.experiment.physics_fit is not None, send)
 
     def _simulated_sweep(self) -> xr.Dataset:
         e = self.experiment
@@ -129,10 +129,10 @@ class TrapPhysicsViewer(Viewer):
         rate = 15 / float(np.minimum(table.tau_c, table.tau_e).min())
         return results.simulate(e, table, sample_rate=rate, n_samples=200_000)
 
-    def _draw(self) -> Drawing:
+    def draw(self) -> Drawing:
         experiment = self.experiment
         if self.show == "fit":
-            return _fit(experiment.physics_fit, experiment.measured_sweep, experiment._selected)
+            return _fit(experiment.physics_fit, experiment.measured_sweep, experiment.selected_trap)
         if not experiment.traps:
             return Drawing(
                 xr.Dataset, [Chart("τ", _GATE, _TIME, [], 6, empty="Add a trap to see its times.")]
@@ -171,7 +171,7 @@ class TrapPhysicsViewer(Viewer):
             ),
             _configuration(relaxation, binding),
         ]
-        name = trap_names(experiment.traps)[min(experiment._selected, len(experiment.traps) - 1)]
+        name = trap_names(experiment.traps)[min(experiment.selected_trap, len(experiment.traps) - 1)]
         figures = [
             f"τ_{{c}} = {number(times[0, 0], 's')}",
             f"τ_{{e}} = {number(times[1, 0], 's')}",

@@ -1,0 +1,60 @@
+"""A viewer of one's own is made as ours are."""
+
+import ast
+from pathlib import Path
+
+import noisewidgets as nw
+from noisewidgets.experiment.settings import DECLARED
+from noisewidgets.models.parameters import quantities_of
+from noisewidgets.widgets import viewers
+from noisewidgets.widgets.kit.viewer import Viewer
+from tests.widgets.handling import drawn
+
+
+def test_the_viewer_example_of_the_first_release():
+    from noisewidgets.widgets.plotting.chart import BLUE, Axis, Chart, Series
+    from noisewidgets.widgets.viewer import Drawing, Viewer
+
+    from noisewidgets.widgets import results
+
+    class OccupancyViewer(Viewer):
+        _topic = "telegraph"
+        _needs = results.trap_table.needs
+
+        def _draw(self):
+            table = results.trap_table(self.experiment)
+            dots = Series("traps", table.level, table.occupancy, BLUE, "dots", width=4)
+            chart = Chart("Occupancy", Axis("level", "eV"), Axis("filled"), [dots], span=6)
+            return Drawing(lambda: table, [chart])
+
+    viewer = OccupancyViewer(nw.Experiment())
+    before = viewer.data.occupancy
+    viewer.experiment.vgs += 0.1
+    assert (viewer.error, len(drawn(viewer))) == ("", 1)
+    assert (viewer.data.occupancy > before).all()
+
+
+def test_our_viewers_use_only_the_public_hooks():
+    private = {name for name in dir(nw.SpectrumViewer()) if name.startswith("_") and "__" not in name}
+    private -= set(vars(nw.SpectrumViewer)) - set(dir(Viewer))
+    for path in Path(viewers.__file__).parent.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
+        used |= {item.name for node in classes for item in node.body if isinstance(item, ast.FunctionDef)}
+        assert not used & private, path.name
+
+
+def test_every_number_of_every_model_has_a_slider():
+    experiment = nw.Experiment()
+    models = {name: trait.kind for name, trait in DECLARED.items() if hasattr(trait, "kind")}
+    paths = [
+        f"{root}.{name}"
+        for root, kind in (models | {"traps.0": nw.Trap}).items()
+        for name in quantities_of(kind)
+    ]
+    for path in [*paths, *(name for name, trait in DECLARED.items() if trait.quantity_at([]))]:
+        if experiment.get(path) is not None:
+            slider = nw.ParameterSlider(experiment, path)
+            assert slider.error == "", path
+            slider.close()
