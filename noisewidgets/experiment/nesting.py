@@ -53,7 +53,8 @@ def replaced(owner: Any, parts: Sequence[str], value: Any) -> Any:
 
 def first_swept(model: Any) -> str | None:
     """The name of a field, at any depth, that holds several values."""
-    nested = _nested_classes(type(model))
+    kind: Any = type(model)
+    nested = _nested_classes(kind)
     for name, value in arguments_of(model).items():
         if isinstance(value, xr.DataArray):
             return name
