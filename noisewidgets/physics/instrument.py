@@ -29,3 +29,11 @@ def low_pass(signal: Array, bandwidth: float, sample_rate: float) -> Array:
 
     memory = np.exp(-2 * np.pi * bandwidth / sample_rate)
     return lfilter([1 - memory], [1, -memory], signal, zi=[memory * signal[0]])[0]
+
+
+def unseen_share(times: Array, aperture: float) -> Array:
+    """How much of a step at each of `times`, in samples, is missing from the next sample.
+
+    Sample k is the mean of the signal from k - aperture to k.
+    """
+    return np.maximum(1 - (np.ceil(times) - times) / aperture, 0.0)

@@ -1,8 +1,9 @@
-"""Exact sample paths of a trap or a dependent pair, as the samples at which its state changes."""
+"""Exact sample paths of traps, as the time at which each stay begins and its state. Times are in samples."""
 
 import numpy as np
 
 from noisewidgets.physics.constants import Array
+from noisewidgets.physics.markov import draw_states, equilibrium
 from noisewidgets.physics.telegraph import Chain
 
 # A map of the three states onto themselves has the code m[0] + 3 m[1] + 9 m[2].
@@ -11,17 +12,51 @@ _COMPOSED = (_MAPS[:, _MAPS] @ np.array([1, 3, 9])).astype(np.uint16).ravel()  #
 
 
 def sample_path(
-    chain: Chain, occupancies: Array, first: int, n_samples: int, rng: np.random.Generator
+    chain: Chain, occupancies: Array, first: int, n_samples: int, rng: np.random.Generator, every_event: bool
 ) -> tuple[Array, Array]:
-    """The first sample of each stay and its state, from the state `first`. Rates are per sample.
+    """The path of a trap or a dependent pair from the state `first`. Rates are per sample.
 
-    A slow chain is drawn event by event in continuous time, so stays shorter than a sample share a start.
-    A fast one is drawn at the samples, by its exact transition matrix, and costs no more than they do.
+    A slow chain is drawn event by event in continuous time. Unless `every_event` is needed, a fast one is
+    drawn at the samples alone, by its exact transition matrix, and costs no more than they do.
     """
     visits_per_sample = occupancies[1] * (chain.emission_a + chain.capture_b)
-    if visits_per_sample < 0.25:
+    if visits_per_sample < 0.25 or every_event:
         return _draw_events(chain, first, n_samples, int(1.1 * visits_per_sample * n_samples) + 16, rng)
     states = _draw_samples(chain.transition_matrix(1.0), first, n_samples, rng)
+    return _stays(states)
+
+
+def sample_markov_path(
+    generator: Array, first: int, n_samples: int, rng: np.random.Generator, every_event: bool
+) -> tuple[Array, Array]:
+    """What `sample_path` gives, for a chain of any shape."""
+    leaving = -np.diag(generator)
+    events_per_sample = equilibrium(generator) @ leaving
+    if events_per_sample > 1 and not every_event:
+        from scipy.linalg import expm  # slow to import, and seldom needed
+
+        # Squared up from a short interval with its rows kept at 1, the matrix stays exact when stiff.
+        doublings = max(int(np.log2(leaving.max())), 0)
+        chances = np.maximum(expm(generator / 2.0**doublings), 0)
+        for _ in range(doublings):
+            chances = chances @ chances
+            chances /= chances.sum(axis=1, keepdims=True)
+        return _stays(draw_states(chances, first, n_samples, rng))
+    jumps = np.maximum(generator, 0) / leaving[:, None]
+    batch = int(1.1 * events_per_sample * n_samples) + 16
+    jump_rng, stay_rng = rng.spawn(2)
+    times, states = [np.zeros(1)], [np.array([first], dtype=np.uint8)]
+    while times[-1][-1] < n_samples:
+        visited = draw_states(jumps, int(states[-1][-1]), batch + 1, jump_rng)
+        times.append(times[-1][-1] + np.cumsum(stay_rng.standard_exponential(batch) / leaving[visited[:-1]]))
+        states.append(visited[1:])
+        batch = min(2 * batch, 2**22)  # a burst can need far more than the mean
+    starts = np.concatenate(times)
+    count = np.searchsorted(starts, n_samples - 1, side="right")
+    return starts[:count], np.concatenate(states)[:count]
+
+
+def _stays(states: Array) -> tuple[Array, Array]:
     starts = np.append(0, np.flatnonzero(states[1:] != states[:-1]) + 1)
     return starts, states[starts]
 
@@ -51,7 +86,7 @@ def _draw_events(
         batch *= 2  # a bursty pair can need far more than the mean
     times = np.concatenate([[0.0], *ends])
     count = np.searchsorted(times, n_samples - 1, side="right")
-    return np.ceil(times[:count]).astype(np.intp), np.concatenate(states)[:count]
+    return times[:count], np.concatenate(states)[:count]
 
 
 def _draw_samples(transition: Array, first: int, n_samples: int, rng: np.random.Generator) -> Array:

@@ -1,12 +1,15 @@
 """Single traps: their times, their steps and the traces that they make."""
 
 from noisewidgets.models.telegraph.band_diagram import Bias, bands, moved_to, with_times
+from noisewidgets.models.telegraph.groups import COLUMNS as COMPLEX_COLUMNS
 from noisewidgets.models.telegraph.kinetics import OUTPUTS, as_traps, trap_kinetics, trap_names
 from noisewidgets.models.telegraph.table import INDEPENDENT, TAU_C, TAU_E, TrapArrays, telegraph, trap_index
-from noisewidgets.models.telegraph.trace import simulate_trace
+from noisewidgets.models.telegraph.trace import APERTURE, simulate_trace
 from noisewidgets.models.telegraph.trap import KINDS, Trap
 
 __all__ = [
+    "APERTURE",
+    "COMPLEX_COLUMNS",
     "INDEPENDENT",
     "KINDS",
     "OUTPUTS",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,14 +13,17 @@ from noisewidgets.models.sweep import variable
 from noisewidgets.models.telegraph.table import TrapArrays
 from noisewidgets.physics import instrument
 from noisewidgets.physics.constants import Array
-from noisewidgets.physics.switching import sample_path
+from noisewidgets.physics.markov import equilibrium
+from noisewidgets.physics.switching import sample_markov_path, sample_path
 from noisewidgets.physics.telegraph import Chain
 from noisewidgets.quantities import POSITIVE_FREQUENCY, SAMPLE_RATE, Quantity
 
 LEVEL = Quantity("level", "1", 0)
+APERTURE = Quantity("share of each interval that the meter averages", "1", 0, 1)
 MAX_EVENTS = 5e9  # about a minute of drawing
+MAX_AVERAGED_EVENTS = 3e7  # of one trap, which are all in memory at once
 _BLOCK = 8192
-_TRAPS, _WHITE, _FLICKER, _HUM = range(4)
+_TRAPS, _WHITE, _FLICKER, _HUM, _LEVEL_NOISE = range(5)
 
 
 def simulate_trace(
@@ -37,8 +41,10 @@ def simulate_trace(
     mains: float = 50.0,
     bandwidth: float | None = None,
     resolution: float | None = None,
+    aperture: float = 0.0,
+    level_noise: Sequence[float] | Sequence[Sequence[float]] | None = None,
 ) -> xr.Dataset:
-    """Draw the traps' telegraph signal, exactly, at the sampling instants.
+    """Draw the traps' telegraph signal, exactly, as a meter would sample it.
 
     Parameters
     ----------
@@ -59,10 +65,23 @@ def simulate_trace(
         The corner of a one-pole filter on signal and noise.
     resolution
         The step to which the result is rounded.
+    aperture
+        The share of each interval, just before the sample, over which the meter averages the traps' signal:
+        0 for instants, 1 for a meter that never pauses. The noise levels are those of the samples.
+    level_noise
+        The rms of further white noise while a trap is empty and while it is filled: one pair for all traps,
+        or a pair for each. The variances add.
 
     Returns
     -------
     Dataset with `signal` (..., time), which is 0 while all traps are empty.
+
+    Examples
+    --------
+    >>> trap = nw.telegraph(tau_c=0.02, tau_e=0.01, amplitude=1e-3)
+    >>> trace = nw.simulate_trace(trap, sample_rate=1e3, n_samples=5000, white_noise=1e-4, aperture=1, seed=0)
+    >>> trace.signal.shape
+    (5000,)
     """
     table = TrapArrays.of(traps)
     sample_rate = SAMPLE_RATE.scalar("sample_rate", sample_rate)
@@ -74,17 +93,31 @@ def simulate_trace(
     mains = POSITIVE_FREQUENCY.scalar("mains", mains)
     *shape, count = table.step.shape
     check_size("This simulation", math.prod(shape) * n_samples * (1 + count * per_trap))
-    _check_work(table, sample_rate, n_samples)
+    aperture = APERTURE.scalar("aperture", aperture)
+    level_variances = None if level_noise is None else _level_variances(level_noise, count)
+    _check_work(table, sample_rate, n_samples, aperture)
 
     time = np.arange(n_samples, dtype=float)
     time /= sample_rate
     signal = np.full((*shape, n_samples), 0.0)  # np.zeros defers its pages, which then fault twice each
     state = np.zeros((*shape, count, n_samples * per_trap), dtype=np.int8)
+    own = np.zeros(state.shape)
     for number, point in enumerate(np.ndindex(*shape)):
         streams = _Streams(entropy, number)
         row = signal[point]
-        paths = _paths(table, point, sample_rate, n_samples, start, streams)
-        _sum_paths(paths, table.step[point], row, state[point])
+        paths = _paths(table, point, sample_rate, n_samples, start, streams, every_event=aperture > 0)
+        variance = np.zeros(n_samples * (level_variances is not None))
+        meter = _Meter(row, _largest_steps(table, point), aperture)
+        for path in paths:
+            meter.add(path)
+            if per_trap:
+                state[point][path.place] = path.sampled(path.filled, n_samples)
+                own[point][path.place] = path.averaged(n_samples, aperture)
+            if level_variances is not None:
+                variance += level_variances[path.place].take(path.sampled(path.filled, n_samples))
+        meter.finish()
+        if level_variances is not None:
+            row += np.sqrt(variance) * streams.rng(_LEVEL_NOISE).standard_normal(n_samples)
         if white:
             row += white * streams.rng(_WHITE).standard_normal(n_samples)
         if flicker:
@@ -103,9 +136,7 @@ def simulate_trace(
     if per_trap:
         dims = (*table.dims, "trap", "time")
         variables["state"] = variable(dims, state, "1", "1 while the trap is filled")
-        variables["trap_signal"] = variable(
-            dims, state * table.step[..., None], table.units, "each trap's signal"
-        )
+        variables["trap_signal"] = variable(dims, own, table.units, "each trap's signal")
     coords = {
         **(table.coords if per_trap else table.sweep_coords),
         "time": variable("time", time, "s", "time"),
@@ -124,13 +155,56 @@ class _Streams:
         return np.random.Generator(np.random.SFC64(sequence))
 
 
-def _check_work(table: TrapArrays, sample_rate: float, n_samples: int) -> None:
-    events = n_samples * np.minimum(2 / sample_rate / (table.tau_c + table.tau_e), 1).sum()
+def _level_variances(level_noise: object, count: int) -> Array:
+    """(trap, empty or filled)."""
+    rms = LEVEL.numbers("level_noise", level_noise)
+    if rms.shape not in ((2,), (count, 2)):
+        raise InputError(
+            f"level_noise must be a pair (while empty, while filled), or one for each of the {count} traps."
+        )
+    return np.broadcast_to(rms**2, (count, 2))
+
+
+def _check_work(table: TrapArrays, sample_rate: float, n_samples: int, aperture: float) -> None:
+    per_sample = 2 / sample_rate / (table.tau_c + table.tau_e)
+    if aperture:
+        grouped = [group.event_rate.max() / sample_rate for group in table.groups]
+        if (most := n_samples * max([per_sample.max(initial=0.0), *grouped])) > MAX_AVERAGED_EVENTS:
+            raise InputError(
+                f"A trap switches {most:.2g} times in the record, and a meter that averages needs every one; "
+                f"the limit is {MAX_AVERAGED_EVENTS:.0g}. Use fewer samples, a higher rate or aperture=0."
+            )
+    events = n_samples * (per_sample if aperture else np.minimum(per_sample, 1)).sum()
     if events > MAX_EVENTS:
         raise InputError(
             f"These traps switch {events:.2g} times in the record, past the limit of {MAX_EVENTS:.0g}. "
             "Use fewer samples or traps; noise_spectrum gives their spectrum at once."
         )
+
+
+class _Path(NamedTuple):
+    """One trap's stays: when each begins, in samples, whether the trap is filled, and its signal."""
+
+    place: int
+    times: Array
+    filled: Array
+    signal: Array
+
+    @property
+    def starts(self) -> Array:
+        """The first sample of each stay. Stays shorter than a sample share one."""
+        return np.ceil(self.times).astype(np.intp) if self.times.dtype.kind == "f" else self.times
+
+    def sampled(self, values: Array, n_samples: int) -> Array:
+        return np.repeat(values, np.diff(self.starts, append=n_samples))
+
+    def unseen(self, n_samples: int, aperture: float) -> Array:
+        """What averaging takes from the samples in which the trap switches."""
+        missing = np.diff(self.signal) * instrument.unseen_share(self.times[1:], aperture)
+        return np.bincount(self.starts[1:], missing, n_samples)
+
+    def averaged(self, n_samples: int, aperture: float) -> Array:
+        return self.sampled(self.signal, n_samples) - (self.unseen(n_samples, aperture) if aperture else 0.0)
 
 
 def _paths(
@@ -140,12 +214,23 @@ def _paths(
     n_samples: int,
     start: str,
     streams: _Streams,
-) -> Iterator[tuple[int, Array, Array]]:
-    """For each trap: its place in the table, the first sample of each stay, and whether it is then filled."""
+    every_event: bool,
+) -> Iterator[_Path]:
     capture, emission = 1 / sample_rate / table.tau_c[point], 1 / sample_rate / table.tau_e[point]
-    partners = dict(table.pairs)
+    partners, steps = dict(table.pairs), table.step[point]
     labels = table.labels if table.labels.dtype.kind in "iu" else np.arange(len(capture))
-    for place in sorted(set(range(len(capture))) - set(partners.values())):
+
+    def first_state(occupancies: Array, rng: np.random.Generator) -> int:
+        return int(np.sum(rng.random() >= np.cumsum(occupancies[:-1]))) if start == "stationary" else 0
+
+    for group in table.groups:
+        rng, generator = streams.rng(_TRAPS, abs(int(labels[group.places[0]]))), group.generator[point]
+        first = first_state(equilibrium(generator), rng)
+        times, states = sample_markov_path(generator / sample_rate, first, n_samples, rng, every_event)
+        for place, filled, levels in zip(group.places, group.filled, group.levels[point], strict=True):
+            yield _Path(place, times, filled[states], levels[states])
+    grouped = {place for group in table.groups for place in group.places}
+    for place in sorted(set(range(len(capture))) - set(partners.values()) - grouped):
         rng = streams.rng(_TRAPS, abs(int(labels[place])))
         partner = partners.get(place)
         if partner is None:
@@ -154,26 +239,41 @@ def _paths(
         else:
             chain = Chain(capture[place], emission[place], capture[partner], emission[partner])
             occupancies = chain.occupancies()
-        first = int(np.sum(rng.random() >= np.cumsum(occupancies[:2]))) if start == "stationary" else 0
-        starts, states = sample_path(chain, occupancies, first, n_samples, rng)
-        yield place, starts, states > 0
-        if partner is not None:
-            yield partner, starts, states > 1
+        times, states = sample_path(
+            chain, occupancies, first_state(occupancies, rng), n_samples, rng, every_event
+        )
+        for rank, member in enumerate([place] if partner is None else [place, partner]):
+            filled = states > rank
+            yield _Path(member, times, filled, filled * steps[member])
 
 
-def _sum_paths(paths: Iterator[tuple[int, Array, Array]], steps: Array, signal: Array, state: Array) -> None:
-    """Add every trap's jumps into `signal`, which starts as zeros, and integrate once."""
-    # In whole multiples of a step 15 digits finer than the signal, sums are exact, so that a level always
-    # returns to the same value. They are also several times quicker.
-    total = np.abs(steps).sum()
-    unit = (np.spacing(2 * total) if len(steps) > 1 else total) if total else 1.0
-    multiples, counts = np.round(steps / unit).astype(np.int64), signal.view(np.int64)
-    for place, starts, filled in paths:
-        jumps = filled * multiples[place]
+def _largest_steps(table: TrapArrays, point: tuple[int, ...]) -> Array:
+    """Steps whose sum bounds the signal."""
+    grouped = [np.abs(group.levels[point]).max(axis=-1) for group in table.groups]
+    return np.concatenate([np.abs(table.step[point]), *grouped])
+
+
+class _Meter:
+    """Adds every trap's jumps into `signal`, which starts as zeros, and integrates them once."""
+
+    def __init__(self, signal: Array, steps: Array, aperture: float) -> None:
+        # In whole multiples of a step 15 digits finer than the signal, sums are exact, so that a level always
+        # returns to the same value. They are also several times quicker.
+        total = steps.sum()
+        self._unit = (np.spacing(2 * total) if len(steps) > 1 else total) if total else 1.0
+        self._signal, self._counts, self._aperture = signal, signal.view(np.int64), aperture
+        self._unseen = np.zeros(len(signal) if aperture else 0)
+
+    def add(self, path: _Path) -> None:
+        jumps = np.rint(path.signal / self._unit).astype(np.int64)
         jumps[1:] -= jumps[:-1].copy()
-        np.add.at(counts, starts, jumps)
-        if state.size:
-            state[place] = np.repeat(filled, np.diff(starts, append=len(signal)))
-    np.cumsum(counts, out=counts)
-    for start in range(0, len(signal), _BLOCK):  # all at once, NumPy would copy the whole of it first
-        signal[start : start + _BLOCK] = counts[start : start + _BLOCK] * unit
+        np.add.at(self._counts, path.starts, jumps)
+        if self._aperture:
+            self._unseen += path.unseen(len(self._signal), self._aperture)
+
+    def finish(self) -> None:
+        np.cumsum(self._counts, out=self._counts)
+        for start in range(0, len(self._signal), _BLOCK):  # all at once, NumPy would copy the whole first
+            self._signal[start : start + _BLOCK] = self._counts[start : start + _BLOCK] * self._unit
+        if self._aperture:
+            self._signal -= self._unseen
