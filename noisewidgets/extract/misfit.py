@@ -140,12 +140,19 @@ def judge_misfit(
         spare = max(len(mean) - n_parameters, len(mean) / 2 if length > 1 else 1)
         ratio = float(np.sum(mean**2 / variance)) / spare
         freedom = spare / max(correlation / length, 1)
-        is_known = math.isinf(noise.freedom)
-        chance = chdtrc(freedom, ratio * freedom) if is_known else fdtrc(freedom, noise.freedom, ratio)
-        if chance < FALSE_ALARM / len(lengths):
-            beyond_noise = 1 - 1 / ratio
-            size = max(size, math.sqrt(beyond_noise * np.average(mean**2, weights=count)))
+        if _chance(ratio, freedom, noise) < FALSE_ALARM / len(lengths):
+            size = max(size, math.sqrt((1 - 1 / ratio) * np.average(mean**2, weights=count)))
             inflation = max(inflation, math.sqrt(ratio))
-            shares = mean / np.maximum(limit / weight, 1e-6 * np.sqrt(variance))
-            describes &= bool(beyond_noise * np.average(shares**2, weights=count) <= 1)
+            slack = np.maximum(limit / weight, 1e-6 * np.sqrt(variance)) ** 2
+            # Only precise points can tell a miss the size of the tolerance, but any can show a gross one.
+            excess = (mean**2 - variance * spare / len(mean)) / slack
+            on_average = np.average(excess, weights=count * (slack / (variance + slack)) ** 2)
+            gross = _chance(float(np.sum(mean**2 / (variance + slack))) / spare, freedom, noise)
+            describes &= bool(on_average <= 1 and gross >= FALSE_ALARM / len(lengths))
     return Misfit(describes, size > 0, size, inflation)
+
+
+def _chance(ratio: float, freedom: float, noise: NoiseLevel) -> float:
+    """That noise alone gives a mean square of `ratio` times the variance, or more."""
+    is_known = math.isinf(noise.freedom)
+    return float(chdtrc(freedom, ratio * freedom) if is_known else fdtrc(freedom, noise.freedom, ratio))

@@ -78,3 +78,11 @@ def test_distrust_is_inherited_and_a_result_without_the_flag_passes():
     verdict.inherit(doubtful.drop_vars("trusted"), where=0)
     assert verdict.trusted.tolist() == [True, False]
     assert verdict.warnings[1:] == ["The RF fit: It misses.", "It misses."]
+
+
+def test_noisy_points_neither_enlarge_a_tolerated_miss_nor_hide_a_gross_one():
+    sigma = np.geomspace(1, 1e-3, 256)
+    residuals = sigma * np.random.default_rng(4).normal(size=256) + 0.02
+    assert judge_misfit(residuals, NoiseLevel(sigma), tolerance=0.05).describes
+    residuals[:32] += 4
+    assert not judge_misfit(residuals, NoiseLevel(sigma), tolerance=0.05).describes

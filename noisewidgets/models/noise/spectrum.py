@@ -37,7 +37,14 @@ def noise_spectrum(traps: xr.Dataset, *, frequency: Sweepable, thermal: bool = F
     -------
     Dataset with the total `psd` (..., frequency), each trap's own `trap_psd` (..., trap, frequency) and its
     `corner` frequency. The traps of a dependent pair are correlated, so their own spectra do not add up
-    to the total, and their corners are the two of the pair.
+    to the total, and their corners are the two of the pair. A trap with a hidden state or a coupling has
+    several corners; `corner` is that of its own two times.
+
+    Examples
+    --------
+    >>> trap = nw.telegraph(tau_c=[1e-3], tau_e=[2e-3], amplitude=[1e-4])
+    >>> round(nw.noise_spectrum(trap, frequency=[1, 1e3]).corner.item())
+    239
     """
     table = TrapArrays.of(traps)
     checked = FREQUENCY.check("frequency", frequency)
@@ -52,7 +59,7 @@ def noise_spectrum(traps: xr.Dataset, *, frequency: Sweepable, thermal: bool = F
         )
     rate = 1 / table.tau_c + 1 / table.tau_e
     paired = [place for pair in table.pairs for place in pair]
-    own[..., paired, :] = 0
+    own[..., paired + [place for group in table.groups for place in group.places], :] = 0
     total = own.sum(axis=-2)
     for first, second in table.pairs:
         step_a, step_b = table.step[..., first], table.step[..., second]
@@ -63,6 +70,9 @@ def noise_spectrum(traps: xr.Dataset, *, frequency: Sweepable, thermal: bool = F
         rate[..., first], rate[..., second] = np.where(
             rate[..., first] > rate[..., second], [fast, slow], [slow, fast]
         )
+    for group in table.groups:
+        whole, own[..., group.places, :] = group.spectra(flat)
+        total += whole
     if thermal:
         floor = require(traps, "a table from trap_kinetics for thermal=True", "thermal_psd").variables[
             "thermal_psd"
