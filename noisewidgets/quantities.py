@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets import units as u
+from noisewidgets.conversion import coords_in_si, in_units
 from noisewidgets.errors import InputError
 
 Sweepable: TypeAlias = Any
@@ -78,7 +79,10 @@ class Quantity:
             return float(numbers)
         numbers.flags.writeable = False
         if isinstance(value, xr.DataArray):
-            return value.copy(deep=False, data=numbers)
+            checked = value.copy(deep=False, data=numbers)
+            if "units" in value.attrs:
+                checked.attrs = {**value.attrs, "units": self.units}
+            return coords_in_si(checked)
         if numbers.ndim > 1:
             raise InputError(f"{name} has {numbers.ndim} axes: pass a DataArray, so that they have names.")
         return xr.DataArray(numbers, dims=name)
@@ -93,7 +97,8 @@ class Quantity:
         return float(numbers)
 
     def numbers(self, name: str, value: object) -> np.ndarray:
-        """Return a checked float copy of `value`, of any shape."""
+        """Return a checked float copy of `value`, of any shape, converted if it carries other units."""
+        value = in_units(name, value, self.units)
         try:
             given = np.asarray(value)
         except ValueError:

@@ -6,7 +6,7 @@ from importlinter import Contract, ContractCheck, fields, output
 
 
 class TopicFaces(Contract):
-    """Each package in one of `layers` is a topic. Code outside it may import only what its ``__all__`` shows."""
+    """Each package in one of `layers` is a topic. Outside code may import only what it shows."""
 
     layers = fields.ListField(subfield=fields.StringField())
 

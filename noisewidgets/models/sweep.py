@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import in_si
 from noisewidgets.errors import InputError, check_size
 from noisewidgets.models.assembly import assemble
 from noisewidgets.models.parameters import Parameters, quantities_of, swept_fields
@@ -150,9 +151,12 @@ def described(coords: Mapping[Any, xr.Variable]) -> dict[Any, xr.Variable]:
 
 
 def require(data: object, what: str, *names: str) -> xr.Dataset:
-    """Return `data` if it is a Dataset that holds `names`. `what` says where such a one comes from."""
+    """Return `data` in SI, if it is a Dataset that holds `names`. `what` says where such a one comes from.
+
+    The signal, its steps and its power spectrum keep their own units: see `conversion.in_si`.
+    """
     if not isinstance(data, xr.Dataset):
         raise InputError(f"Expected {what}, not a {type(data).__name__}.")
     if missing := [name for name in names if name not in data.variables]:
         raise InputError(f"Expected {what}, but this Dataset has no {', '.join(missing)}.")
-    return data
+    return in_si(data, keep_signal=True)
