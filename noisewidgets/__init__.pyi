@@ -55,6 +55,7 @@ from .models.telegraph import telegraph as telegraph
 from .models.telegraph import trap_kinetics as trap_kinetics
 from .widgets.dashboard import Dashboard as Dashboard
 from .widgets.dashboard import ParameterSlider as ParameterSlider
+from .widgets.kit.viewer import Viewer as Viewer
 from .widgets.panels.device import DevicePanel as DevicePanel
 from .widgets.panels.files import FilePanel as FilePanel
 from .widgets.panels.sweep import SweepController as SweepController
