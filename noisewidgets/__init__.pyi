@@ -16,7 +16,9 @@ from .extract.rf import rf_trap_density as rf_trap_density
 from .extract.telegraph import dwell_histogram as dwell_histogram
 from .extract.telegraph import extract_traps as extract_traps
 from .extract.telegraph import find_levels as find_levels
+from .extract.telegraph import find_steps as find_steps
 from .extract.telegraph import fit_trap_physics as fit_trap_physics
+from .extract.telegraph import split_trace as split_trace
 from .extract.telegraph import threshold_trace as threshold_trace
 from .extract.telegraph import time_lag as time_lag
 from .io.readers.admittance import read_admittance as read_admittance

@@ -6,6 +6,8 @@ from noisewidgets.extract.telegraph.simple_methods import (
     threshold_trace,
     time_lag,
 )
+from noisewidgets.extract.telegraph.single_steps import find_steps
+from noisewidgets.extract.telegraph.splitting import split_trace
 from noisewidgets.extract.telegraph.trap_physics.fit import fit_trap_physics
 from noisewidgets.extract.telegraph.traps import extract_traps
 
@@ -13,7 +15,9 @@ __all__ = [
     "dwell_histogram",
     "extract_traps",
     "find_levels",
+    "find_steps",
     "fit_trap_physics",
+    "split_trace",
     "threshold_trace",
     "time_lag",
 ]

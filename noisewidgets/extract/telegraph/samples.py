@@ -16,44 +16,71 @@ _NOT_SECONDS = re.compile(r"[munpµμ]s(ec)?|(milli|micro|nano)seconds?|min(utes
 
 
 class Samples(NamedTuple):
-    """`values` may hold NaN. `coords` are the trace's own: time, and scalars such as the bias."""
+    """`values` may hold NaN. `coords` are the trace's own: time, the bias and other columns.
+
+    `sample_rate` is NaN where the spacing of the samples was not asked for.
+    """
 
     values: Array
     time: Array
     sample_rate: float
     units: str
-    coords: dict[Any, Any]
+    coords: dict[Any, xr.Variable]
     attrs: dict[str, Any]
 
 
 def samples_of(trace: Any, sample_rate: float | None = None) -> Samples:
+    """An evenly sampled trace, which may have gaps."""
+    samples = stamped_samples_of(trace, sample_rate, FEWEST_SAMPLES)
+    time, rate = _even_axis(samples.time, sample_rate, samples.attrs.get("sample_rate"))
+    return samples._replace(time=time, sample_rate=rate, attrs={**samples.attrs, "sample_rate": rate})
+
+
+def stamped_samples_of(trace: Any, sample_rate: float | None = None, fewest: int = 8) -> Samples:
+    """A trace on any rising time axis."""
     attrs: dict[Any, Any] = {}
     if isinstance(trace, xr.Dataset):
-        attrs = trace.attrs
-        trace = require(trace, "a trace, as nw.read_trace or nw.simulate_trace gives", "signal")["signal"]
+        trace = require(trace, "a trace, as nw.read_trace or nw.simulate_trace gives", "signal")
+        axis = trace["signal"].dims[-1:]
+        beside = [name for name, each in trace.data_vars.items() if name != "signal" and each.dims == axis]
+        attrs, trace = trace.attrs, trace.set_coords(beside)["signal"]
     coords, units = {}, ""
     if isinstance(trace, xr.DataArray):
-        trace = trace.squeeze([dim for dim, size in trace.sizes.items() if size == 1 and dim != "time"])
-        if others := [dim for dim in trace.dims if dim != "time" and trace.ndim > 1]:
-            raise InputError(
-                f"This is a set of traces along {others[0]!r}. Pick one, with trace.isel({others[0]}=0), "
-                "or pass them all to nw.extract_batch."
-            )
         attrs, units = {**trace.attrs, **attrs}, str(trace.attrs.get("units", ""))
-        coords = {name: c for name, c in trace.coords.items() if name == "time" or not c.ndim}
-        coords.pop("trap", None)
+        trace = _along_time(trace)
+        coords = {name: label for name, label in trace.coords.variables.items() if name != "trap"}
         if "time" in coords:
             coords["time"] = _in_seconds(coords["time"])
-    values = _checked_values(trace)
-    time, rate = _time_axis(coords.get("time"), len(values), sample_rate, attrs.get("sample_rate"))
-    if time is None:
-        time = np.arange(len(values)) / rate
-        coords["time"] = variable("time", time, "s", "time")
-    kept = {"source": attrs["source"]} if "source" in attrs else {}
-    return Samples(values, time, rate, units, coords, {**kept, "sample_rate": rate})
+    values = _checked_values(trace, fewest)
+    kept = {name: attrs[name] for name in ("source", "sample_rate") if name in attrs}
+    if "sample_rate" in coords and not coords["sample_rate"].ndim:
+        kept["sample_rate"] = coords.pop("sample_rate").item()
+    if "time" not in coords:
+        if (rate := kept.get("sample_rate") if sample_rate is None else sample_rate) is None:
+            raise InputError("These samples have no times: pass sample_rate=, in Hz.")
+        kept["sample_rate"] = SAMPLE_RATE.scalar("sample_rate", rate)
+        coords["time"] = variable("time", np.arange(len(values)) / kept["sample_rate"], "s", "time")
+    return Samples(values, _checked_time(coords["time"].values, len(values)), np.nan, units, coords, kept)
 
 
-def _in_seconds(time: xr.DataArray) -> xr.DataArray | xr.Variable:
+def _along_time(trace: xr.DataArray) -> xr.DataArray:
+    """One trace along `time`. One that was picked from a sweep loses the padding at its end."""
+    trace = trace.squeeze([dim for dim, size in trace.sizes.items() if size == 1 and dim != "time"])
+    if trace.ndim > 1:
+        other = next(dim for dim in trace.dims if dim not in ("time", "sample"))
+        raise InputError(
+            f"This is a set of traces along {other!r}. Pick one, with trace.isel({other}=0), "
+            "or pass them all to nw.extract_batch."
+        )
+    if trace.dims in ((), ("time",)):
+        return trace
+    if "time" not in trace.coords or not trace["time"].ndim:
+        return trace.drop_vars([name for name, label in trace.coords.items() if label.ndim])
+    trace = trace[trace["time"].notnull().values]
+    return trace.drop_vars(trace.dims, errors="ignore").swap_dims({trace.dims[0]: "time"})
+
+
+def _in_seconds(time: xr.Variable) -> xr.Variable:
     """Dates count from the first."""
     stamps = time.values
     if stamps.dtype.kind in "mM" and stamps.ndim == 1 and stamps.size:
@@ -64,7 +91,7 @@ def _in_seconds(time: xr.DataArray) -> xr.DataArray | xr.Variable:
     return time
 
 
-def _checked_values(trace: Any) -> Array:
+def _checked_values(trace: Any, fewest: int) -> Array:
     try:
         values = np.asarray(trace)
     except ValueError:
@@ -81,22 +108,22 @@ def _checked_values(trace: Any) -> Array:
     values = values.astype(float, copy=False)
     if np.ma.isMaskedArray(trace):
         values = np.where(np.ma.getmaskarray(trace).ravel(), np.nan, values)
-    if (count := np.count_nonzero(np.isfinite(values))) < FEWEST_SAMPLES:
-        raise InputError(f"The trace has {count} finite samples; at least {FEWEST_SAMPLES} are needed.")
+    if (count := np.count_nonzero(np.isfinite(values))) < fewest:
+        raise InputError(f"The trace has {count} finite samples; at least {fewest} are needed.")
     return values
 
 
-def _time_axis(stamps: Any, n_samples: int, given: Any, recorded: Any) -> tuple[Array | None, float]:
-    """The trace's own times, if it has them, and the sample rate."""
-    if stamps is None:
-        if given is None and recorded is None:
-            raise InputError("These samples have no times: pass sample_rate=, in Hz.")
-        return None, SAMPLE_RATE.scalar("sample_rate", recorded if given is None else given)
-    time = np.asarray(stamps)
+def _checked_time(time: Array, n_samples: int) -> Array:
     if time.dtype.kind not in "iuf" or time.shape != (n_samples,):
         raise InputError("The trace's time must be a number of seconds for each sample.")
     if not (np.isfinite(time[[0, -1]]).all() and time[-1] > time[0] and (time[1:] >= time[:-1]).all()):
         raise InputError("The trace's times must be finite and rising. Sort it, with trace.sortby('time').")
+    return time
+
+
+def _even_axis(time: Array, given: Any, recorded: Any) -> tuple[Array, float]:
+    """The times, freed of rounding, and the sample rate."""
+    n_samples = len(time)
     intervals = np.diff(time[:100_000])
     if np.mean(intervals == 0) > 0.01:
         # Stamps that repeat were rounded more coarsely than the sampling.

@@ -168,6 +168,10 @@ def oversampling(values: Array) -> int:
         if n_pieces < 4:
             break
         pieces = np.diff(values[: n_pieces * length + 1]).reshape(n_pieces, length)
+        # A few huge steps or visits would lend their own spectrum to the whole.
+        energies = np.einsum("ij,ij->i", pieces, pieces)
+        usual = energies <= 4 * np.quantile(energies, 0.6)
+        pieces = pieces[usual] if np.quantile(energies, 0.6) > 1e-12 * energies.max() else pieces
         power = (np.abs(fft.rfft(pieces * np.hanning(length))) ** 2).mean(axis=0)[1:]
         # A running median passes over the lines of hum.
         power = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(power, 6, "edge"), 13), axis=1)
