@@ -7,6 +7,7 @@ from .extract.capacitor import fit_conductance as fit_conductance
 from .extract.density import collect_densities as collect_densities
 from .extract.device import fit_device as fit_device
 from .extract.device import fitted_device as fitted_device
+from .extract.noise import compact_noise as compact_noise
 from .extract.noise import fit_cnf as fit_cnf
 from .extract.noise import fit_spectrum as fit_spectrum
 from .extract.rf import deembed as deembed
@@ -38,6 +39,9 @@ from .models.capacitor import interface_response as interface_response
 from .models.density import OxideTraps as OxideTraps
 from .models.device import CVCurve as CVCurve
 from .models.device import Device as Device
+from .models.device import Layer as Layer
+from .models.device import Semiconductor as Semiconductor
+from .models.device import electrostatics as electrostatics
 from .models.noise import TrapSpecies as TrapSpecies
 from .models.noise import draw_traps as draw_traps
 from .models.noise import estimate_spectrum as estimate_spectrum
@@ -58,6 +62,8 @@ from .models.telegraph import trap_kinetics as trap_kinetics
 from .widgets.dashboard import Dashboard as Dashboard
 from .widgets.dashboard import ParameterSlider as ParameterSlider
 from .widgets.kit.viewer import Viewer as Viewer
+from .widgets.live import LivePlot as LivePlot
+from .widgets.live import explore as explore
 from .widgets.panels.device import DevicePanel as DevicePanel
 from .widgets.panels.files import FilePanel as FilePanel
 from .widgets.panels.sweep import SweepController as SweepController

@@ -95,7 +95,9 @@ def _parsed(units: str) -> Any:
     if len(text) > 80 or re.search(r"\^[-\d.()/ ]*\^", text):  # a tower of powers could take for ever
         return None
     try:
-        return unit_registry().parse_units(text)
+        unit = unit_registry().parse_units(text)
+        unit_registry().get_dimensionality(unit)  # fails for a decibel within a product
+        return unit
     except Exception:  # pint's parser raises errors of many kinds for text that is no unit
         return None
 

@@ -18,7 +18,7 @@ MOST_BYTES = 1e9  # what Binder guarantees
 # Views catch their own errors and show them in a status line, so no cell would fail.
 STATE = """
 import gc, pathlib, re, resource, sys
-from noisewidgets.widgets.view import View
+from noisewidgets.widgets.kit.view import View
 
 def peak_bytes():
     # On Linux, getrusage would count the memory of the process that started this one.
