@@ -44,6 +44,8 @@ class _Fit(NamedTuple):
     wander: float
     height: Array
     variance: Array
+    mix: Array
+    """The weights of the differences and of the trends' slopes, in the sum that has no trend left."""
     scale: float
     cost: float
     """-2 log-likelihood, plus the price of the steps and trends."""
@@ -100,8 +102,10 @@ class _Problem:
         is_rounded = len(moved) < 0.8 * len(differences) and (moved < 1.5 * moved.min()).sum() > 20
         self.least_scale = moved.min() ** 2 / 12 if is_rounded else 1e-12
 
-    def solve(self, steps: Array, wander: float) -> _Fit:
-        n = len(self.columns)
+    def solve(self, steps: Array, wander: float, mix: Array | None = None) -> _Fit:
+        """The trends that pay are fitted, unless `mix` holds them fixed."""
+        columns = self.columns if mix is None else (self.columns @ mix)[:, None]
+        n, mixes = len(columns), np.eye(columns.shape[1])
         free = np.zeros(n)
         free[steps] = FREE * (1 + wander)
         plain, beside = self.spread[1:] + self.spread[:-1] + wander, -self.spread[1:-1]
@@ -109,8 +113,8 @@ class _Problem:
         variance = plain.copy()
         variance[1:] -= beside**2 / pivots[:-1]
         variance[:-1] -= beside**2 / dpttrf((plain + free)[::-1], beside[::-1])[0][-2::-1]
-        solved = dpttrs(pivots, factors, self.columns)[0]
-        heights, gram = solved * (variance + free)[:, None], self.columns.T @ solved
+        solved = dpttrs(pivots, factors, columns)[0]
+        heights, gram = solved * (variance + free)[:, None], columns.T @ solved
         # The free differences still leak a little of their steps into the sums.
         gram -= heights[steps].T @ solved[steps]
         spare, n_trends = max(n - len(steps), 1), 0
@@ -122,12 +126,13 @@ class _Problem:
                 break
             variance[steps] += heights[steps, trend] ** 2 / gram[trend, trend]
             share = gram[trend] / gram[trend, trend]
+            mixes -= mixes[:, trend, None] * share
             heights -= heights[:, trend, None] * share
             gram, n_trends = gram - np.outer(gram[trend], share), n_trends + 1
         scale = max(gram[0, 0] / spare, self.least_scale)
         determinant = np.log(dpttrf(plain, beside)[0]).sum()
         cost = n * np.log(scale) + determinant + self.price * (len(steps) + n_trends / 2)
-        return _Fit(steps, wander, heights[:, 0], variance, scale, cost)
+        return _Fit(steps, wander, heights[:, 0], variance, mixes[:, 0], scale, cost)
 
     def settled(self, steps: Array, wander: float) -> _Fit:
         """Add the best step of each stretch while any pays; then move each to its best place, and prune."""
@@ -158,7 +163,7 @@ class _Problem:
     def _relocated(self, fit: _Fit, parity: int) -> tuple[Array, Array]:
         """The steps with every second one at its best place between its neighbours, and their errors."""
         steps, kept = fit.steps.copy(), fit.steps[1 - parity :: 2]
-        worth = self.solve(kept, fit.wander)._replace(scale=fit.scale).worth
+        worth = self.solve(kept, fit.wander, fit.mix)._replace(scale=fit.scale).worth
         worth[kept] = -np.inf
         stretch = np.searchsorted(kept, np.arange(len(worth)), side="right")
         own = stretch[steps[parity::2]]
