@@ -8,7 +8,7 @@ import numpy as np
 from traitlets import Int, TraitType, Unicode
 
 from noisewidgets.errors import InputError, check_count
-from noisewidgets.experiment import settings
+from noisewidgets.experiment import access, settings
 from noisewidgets.experiment.code import experiment_code
 from noisewidgets.experiment.settings import DECLARED, DEFAULT_PRESET, FITS, Settings
 
@@ -76,9 +76,15 @@ class Experiment(Settings):
 
     def __init__(self, preset: str = DEFAULT_PRESET, **changes: Any) -> None:
         super().__init__(preset, **changes)
-        self.remembered: dict[object, Any] = {}  # see `results.Result`
+        self._remembered: dict[object, Any] = {}
         self._viewers: dict[int, str] = {}
         self.observe(self._forget_refusal, list(DECLARED))
+
+    @property
+    def remembered(self) -> dict[object, Any]:
+        """The results that follow from the settings. See `results.Result`."""
+        found: dict[object, Any] = access.read(self, "remembered", self._remembered)
+        return found
 
     @property
     def preset(self) -> str:

@@ -8,7 +8,7 @@ import xarray as xr
 from traitlets import TraitType
 
 from noisewidgets.errors import InputError, check_count
-from noisewidgets.experiment import nesting
+from noisewidgets.experiment import access, nesting
 from noisewidgets.models.parameters import Parameters, check_type
 from noisewidgets.models.sweep import require
 from noisewidgets.models.telegraph import Trap, as_traps
@@ -61,6 +61,9 @@ class Setting(TraitType[Value, Any], Generic[Value]):
 
     def is_same(self, old: Any, new: Any) -> bool:
         return old is new or bool(old == new)
+
+    def get(self, obj: Any, cls: Any = None) -> Any:
+        return access.read(obj, str(self.name), obj._trait_values.get(self.name))
 
     def set(self, obj: Any, value: Any) -> None:
         name = str(self.name)
