@@ -21,7 +21,7 @@ Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 EXPECTED = {
     name: units
     for units, names in {
-        "s": "time tau tau_c tau_e tau_high tau_low tau_active tau_dormant",
+        "s": "time tau tau_c tau_e tau_high tau_low tau_active tau_dormant coupled_tau_c coupled_tau_e",
         "Hz": "frequency corner",
         "K": "temperature",
         "V": "vgs vds vbs vg vth id_over_gm delta_vt delta_vth",

@@ -1,37 +1,23 @@
-"""Datasets from variables that are already aligned, without xarray's merge.
-
-The merge takes longer than the physics of a slider's move, so the models that sliders call skip it.
-"""
+"""Datasets that take their arrays over without a copy."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 import xarray as xr
-from xarray.indexes import PandasIndex
-
-# xarray does not promise this constructor, so it is only ever a short cut.
-_CONSTRUCT = getattr(xr.Dataset, "_construct_direct", None)
 
 
 def assemble(
     variables: Mapping[Any, xr.Variable], coords: Mapping[Any, xr.Variable], attrs: dict[str, Any]
 ) -> xr.Dataset:
-    """The same as ``xr.Dataset(variables, coords, attrs)``, but it takes `variables` over without a copy."""
-    if _CONSTRUCT is None or any(name in values.dims for name, values in variables.items()):
-        return xr.Dataset(variables, coords, attrs)
-    labels: dict[Any, xr.Variable] = {}
-    indexes = {}
-    for name, label in coords.items():
-        if label.dims == (name,):
-            indexes[name] = PandasIndex(_index(label, name), name, coord_dtype=label.dtype)
-            labels |= indexes[name].create_variables({name: label})
-        else:
-            labels[name] = label.to_base_variable()
-    dataset: xr.Dataset = _CONSTRUCT({**variables, **labels}, set(labels), attrs=attrs, indexes=indexes)
-    return dataset
+    """The same as ``xr.Dataset(variables, coords, attrs)``, but the numbers of an index are not copied.
 
-
-def _index(label: xr.Variable, name: Any) -> Any:
-    # pandas would copy the numbers, which for a million time stamps takes as long as simulating them.
-    return pd.Index(label.values, name=name, copy=False) if label.dtype.kind in "fi" else label.values
+    Copying a million time stamps would add a tenth to the time of simulating them.
+    """
+    labels = {
+        name: xr.IndexVariable(name, pd.Index(label.values, copy=False), label.attrs)
+        if label.dims == (name,) and label.dtype.kind in "fi"
+        else label
+        for name, label in coords.items()
+    }
+    return xr.Dataset(variables, labels, attrs)

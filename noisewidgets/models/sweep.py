@@ -133,11 +133,7 @@ class Sweep:
 
 def variable(dims: Any, values: Any, units: str, long_name: str) -> xr.Variable:
     """A variable with `units` and `long_name`."""
-    if isinstance(values, list | int | float | np.generic):
-        values = np.asarray(values)
-    # xarray's own look at the values is slow, and its first imports Dask where that is installed.
-    is_plain = type(values) is np.ndarray and values.dtype.kind in "biufcU"
-    return xr.Variable(dims, values, {"units": units, "long_name": long_name}, fastpath=is_plain)
+    return xr.Variable(dims, values, {"units": units, "long_name": long_name})
 
 
 def described(coords: Mapping[Any, xr.Variable]) -> dict[Any, xr.Variable]:

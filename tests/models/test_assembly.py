@@ -1,12 +1,10 @@
 import numpy as np
-import pytest
 import xarray as xr
 
 from noisewidgets.models.assembly import assemble
 
 
-@pytest.mark.parametrize("short_cut", [True, False])
-def test_the_short_cut_gives_what_xarray_gives(monkeypatch, short_cut):
+def test_assembling_gives_what_xarray_gives():
     variables = {"psd": xr.Variable(("trap", "frequency"), np.ones((2, 3)), {"units": "V"})}
     coords = {
         "frequency": xr.Variable("frequency", [1.0, 2, 3], {"units": "Hz"}),
@@ -15,8 +13,6 @@ def test_the_short_cut_gives_what_xarray_gives(monkeypatch, short_cut):
         "vgs": xr.Variable((), 1.0, {"units": "V"}),
     }
     expected = xr.Dataset(variables, coords, {"warnings": []})
-    if not short_cut:
-        monkeypatch.setattr("noisewidgets.models.assembly._CONSTRUCT", None)
     made = assemble(variables, coords, {"warnings": []})
     xr.testing.assert_identical(made, expected)
     xr.testing.assert_identical(made.sel(trap="b", frequency=2), expected.sel(trap="b", frequency=2))
