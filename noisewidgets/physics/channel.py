@@ -3,11 +3,15 @@
 `overdrive` is V_GS - V_th - V_c, and `width` the ideality times kT/q, over which the channel turns on.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from noisewidgets.physics.constants import EPS_SI, K_B, Array, Q, Real
 
 FLAT_BAND = 1e-3  # the least band bending, in kT/q: accumulation is outside the model
+# Towards pinch-off the gradual channel fails. Its charge is held at 5 % of the source's, the root of this.
+PINCH_OFF = 0.0025
 _SERIES_ORDERS = np.arange(1, 21)
 
 
@@ -19,6 +23,10 @@ def log_softplus(x: Real) -> Real:
     return np.where(x < -30, x, np.log(softplus(np.maximum(x, -30))))
 
 
+def inverse_softplus(y: Real) -> Real:
+    return y + np.log(-np.expm1(-y))
+
+
 def log_sigmoid(x: Real) -> Real:
     return -softplus(-x)
 
@@ -28,11 +36,16 @@ def flat_band_voltage(vth: Real, fermi: Real, majority: Real, cox: Real) -> Real
     return vth - 2 * fermi - np.sqrt(4 * Q * EPS_SI * majority * fermi) / cox
 
 
-def inversion_charge(overdrive: Real, width: Real, cox: Real) -> tuple[Real, Real]:
+def _turn_ons(drive: Real, factor: Real) -> list[Real]:
+    """The drives whose softplus charges are averaged: that multiplies the subthreshold tail by `factor`."""
+    return [drive] if np.all(factor == 1) else [drive + np.arccosh(factor), drive - np.arccosh(factor)]
+
+
+def inversion_charge(overdrive: Real, width: Real, cox: Real, factor: Real = 1.0) -> tuple[Real, Real]:
     """ln N_inv (m⁻²), and d ln N_inv/dV_GS (1/V), for a softplus join of weak and strong inversion."""
-    drive = overdrive / width
-    log_shape = log_softplus(drive)
-    return np.log(cox * width / Q) + log_shape, np.exp(log_sigmoid(drive) - log_shape) / width
+    drives = _turn_ons(overdrive / width, factor)
+    log_shape, log_rise = (reduce(np.logaddexp, map(shape, drives)) for shape in (log_softplus, log_sigmoid))
+    return np.log(cox * width / (Q * len(drives))) + log_shape, np.exp(log_rise - log_shape) / width
 
 
 def measured_inversion_charge(vgs: Real, width: Real, knots: Array, capacitance: Array) -> tuple[Real, Real]:
@@ -51,6 +64,28 @@ def measured_inversion_charge(vgs: Real, width: Real, knots: Array, capacitance:
         capacitance[0] * width + integral[below] + (inside - knots[below]) * (local + capacitance[below]) / 2
     )
     return np.log(charge / Q) + (vgs - inside) / width, local / charge
+
+
+def log_gradual_share(log_drain_share: Real, position: Real) -> Real:
+    """ln of ∫N dV_c from `position` to pinch-off, over that from the source, given the same at the drain.
+
+    The current is the same everywhere, so this integral falls in a straight line along the channel.
+    """
+    return np.log(np.maximum(1 + position * np.expm1(log_drain_share), PINCH_OFF))
+
+
+def gradual_channel_voltage(overdrive: Real, vds: Real, width: Real, position: Real) -> Real:
+    """V_c at the fraction `position` of the channel, for the softplus charge s.
+
+    ∫s dV_c is taken as s sqrt(1 + s²/4), which has both limits right and can be inverted. Above threshold
+    the result is V_ov [1 - sqrt(1 - y (1 - η²))], with η = max(1 - V_DS/V_ov, 0).
+    """
+    source = np.maximum(overdrive / width, -30)
+    at_source, at_drain = softplus(source), softplus(np.maximum(source - vds / width, -60))
+    whole, left = (charge * np.sqrt(1 + charge**2 / 4) for charge in (at_source, at_drain))
+    local = whole * np.exp(log_gradual_share(np.log(left / whole), position))
+    charge = local * np.sqrt(2 / (1 + np.sqrt(1 + local**2)))
+    return width * (inverse_softplus(at_source) - inverse_softplus(charge))
 
 
 def band_bending(log_inversion: Real, log_majority: Real, log_minority: Real, temperature: Real) -> Array:
@@ -88,7 +123,7 @@ def _softplus_integral(x: Array) -> Array:
 
 
 def drain_current(
-    overdrive: Real, vds: Real, width: Real, gain: Real, theta: Real
+    overdrive: Real, vds: Real, width: Real, gain: Real, theta: Real, factor: Real = 1.0
 ) -> tuple[Real, Real, Real]:
     """I_d, g_m and their ratio, for `gain` = μ0 C_ox W/L: the softplus charge integrated along the channel.
 
@@ -99,10 +134,13 @@ def drain_current(
     lifted = np.maximum(source, -40)
     drop = np.maximum(vds / width, 1e-4)
     scale = np.exp(source - lifted) * vds / width / drop
-    charge = _softplus_integral(lifted) - _softplus_integral(lifted - drop)
+    drives = _turn_ons(lifted, factor)
+    charge = sum(_softplus_integral(drive) - _softplus_integral(drive - drop) for drive in drives) / len(
+        drives
+    )
     degradation = 1 + theta * width * softplus(source)
     current = gain * width**2 * charge / degradation
-    by_charge = gain * width * (softplus(lifted) - softplus(lifted - drop))
+    by_charge = gain * width * sum(softplus(drive) - softplus(drive - drop) for drive in drives) / len(drives)
     gm = (by_charge - current * theta * np.exp(log_sigmoid(source))) / degradation
     return current * scale, gm * scale, current / gm
 

@@ -1,17 +1,31 @@
 """The transistor, and the state of its channel at a bias."""
 
 from noisewidgets.models.device import channel
+from noisewidgets.models.device.characteristic import State
 from noisewidgets.models.device.cv_curve import CVCurve
+from noisewidgets.models.device.equilibrium import VBS, at_rest, electrostatics, gate_voltage, limits
 from noisewidgets.models.device.fermi_level import FermiLevel, at_band_bending, at_gate_voltage
-from noisewidgets.models.device.mosfet import REFERENCE_TEMPERATURE, SIO2_BAND_OFFSET, Device
+from noisewidgets.models.device.materials import DIELECTRICS, SEMICONDUCTORS, Layer, Semiconductor
+from noisewidgets.models.device.mosfet import MODELS, REFERENCE_TEMPERATURE, SIO2_BAND_OFFSET, Device
 
 __all__ = [
+    "DIELECTRICS",
+    "MODELS",
     "REFERENCE_TEMPERATURE",
+    "SEMICONDUCTORS",
     "SIO2_BAND_OFFSET",
+    "VBS",
     "CVCurve",
     "Device",
     "FermiLevel",
+    "Layer",
+    "Semiconductor",
+    "State",
     "at_band_bending",
     "at_gate_voltage",
+    "at_rest",
     "channel",
+    "electrostatics",
+    "gate_voltage",
+    "limits",
 ]
