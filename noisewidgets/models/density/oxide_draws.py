@@ -41,7 +41,7 @@ def draw_candidates(
     per_density = area * CELL_DEPTH * CELL_ENERGY
     cells = []
     for row in range(int(depths[0] / CELL_DEPTH), math.ceil(depths[1] / CELL_DEPTH)):
-        edges = np.clip(CELL_DEPTH * np.array([row, row + 1]), *depths)
+        edges = np.clip(CELL_DEPTH * np.linspace(row, row + 1, 21), *depths)  # a stack's bands jump inside
         span = np.clip(energies(edges), 0, HIGHEST_ENERGY) / CELL_ENERGY
         mean = ceiling(edges[0]) * per_density
         cells += [(row, column, mean) for column in range(int(span.min()), math.ceil(span.max()))]

@@ -7,6 +7,7 @@ from noisewidgets.models.device.equilibrium import VBS, at_rest, electrostatics,
 from noisewidgets.models.device.fermi_level import FermiLevel, at_band_bending, at_gate_voltage
 from noisewidgets.models.device.materials import DIELECTRICS, SEMICONDUCTORS, Layer, Semiconductor
 from noisewidgets.models.device.mosfet import MODELS, REFERENCE_TEMPERATURE, SIO2_BAND_OFFSET, Device
+from noisewidgets.models.device.profile import potential_profile
 
 __all__ = [
     "DIELECTRICS",
@@ -28,4 +29,5 @@ __all__ = [
     "electrostatics",
     "gate_voltage",
     "limits",
+    "potential_profile",
 ]

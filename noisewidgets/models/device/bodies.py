@@ -14,7 +14,7 @@ from noisewidgets.physics.poisson import Body
 
 
 @lru_cache(maxsize=512)
-def _table(material: Semiconductor, polarity: str, model: str, *numbers: float) -> Characteristic:
+def solved_table(material: Semiconductor, polarity: str, model: str, *numbers: float) -> Characteristic:
     temperature, doping, film, box, cox, back_bias = numbers
     own, other = material.masses(polarity, temperature)
     body = Body(
@@ -45,7 +45,7 @@ def for_each_table(
     """
     arrays = [np.asarray(value, dtype=float) for value in conditions]
     if all(array.size == 1 for array in arrays):
-        results = compute(_table(*kind, *(array.item() for array in arrays)), *arguments)
+        results = compute(solved_table(*kind, *(array.item() for array in arrays)), *arguments)
         ones = (1,) * max(array.ndim for array in arrays)
         return [np.reshape(values, np.broadcast_shapes(ones, np.shape(values)))[()] for values in results]
     rows = np.stack(np.broadcast_arrays(*arrays), axis=-1)
@@ -54,7 +54,7 @@ def for_each_table(
     outputs: list[Array] = []
     for index, numbers in enumerate(distinct.tolist()):
         chosen = which == index
-        results = compute(_table(*kind, *numbers), *(values[chosen] for values in spread))
+        results = compute(solved_table(*kind, *numbers), *(values[chosen] for values in spread))
         outputs = outputs or [np.empty(which.shape) for _ in results]
         for output, values in zip(outputs, results, strict=True):
             output[chosen] = values

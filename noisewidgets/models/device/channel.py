@@ -1,17 +1,26 @@
-"""The state of a Device's channel at a bias, as plain arrays.
+"""The state of a Device's channel at a bias, as plain arrays, in whichever model the device has.
 
 The functions take a Device whose swept fields are aligned (`Sweep.align`) and terminal voltages with their
 own signs. What they return is mirrored, so that a pMOS reads as an nMOS.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.models.device.mosfet import REFERENCE_TEMPERATURE, Device
+from noisewidgets.models.device import measured_charge
+from noisewidgets.models.device.bodies import thesis_substrate
+from noisewidgets.models.device.characteristic import Characteristic, State
+from noisewidgets.models.device.equilibrium import above_flat_band, at_rest, limits, over_tables
+from noisewidgets.models.device.mosfet import Device
 from noisewidgets.physics import channel, silicon
 from noisewidgets.physics.constants import Q, Real, thermal_voltage
+from noisewidgets.physics.flicker import charge_sheet_step
+
+# A measured g_d line is followed down to this share of the line of the same slope through the threshold.
+LEAST_CONDUCTANCE = 0.4
 
 
 class Bulk(NamedTuple):
@@ -34,9 +43,16 @@ class Surface(NamedTuple):
     channel_voltage: Real
     log_inversion: Real
     inversion_slope: Real  # d ln N_inv/dV_GS
-    potential: Real
+    potential: Real  # the band bending, less V_c
     log_density: Real
     oxide_voltage: Real
+    fermi: Real  # the channel's Fermi level above its band edge at the surface, eV
+    gate_fermi: Real  # the gate's, from the same edge
+
+    @property
+    def lift(self) -> Real:
+        """How far above the band edge the carriers are captured from. It is 0 by Boltzmann statistics."""
+        return self.fermi - self.bulk.kt * (self.log_density - self.bulk.log_band_density)
 
 
 class Current(NamedTuple):
@@ -52,7 +68,7 @@ def overdrive(device: Device, vgs: Real, temperature: Real) -> Real:
 
 
 def turn_on_width(device: Device, temperature: Real) -> Real:
-    """The gate voltage that changes the weak-inversion charge by a factor e."""
+    """The gate voltage that changes the charge sheet's weak-inversion charge by a factor e."""
     return device.ideality * thermal_voltage(temperature)
 
 
@@ -63,20 +79,22 @@ def mirrored_vds(device: Device, vds: Real) -> Real:
     return np.abs(vds)
 
 
+def _is_sheet(device: Device, vbs: Real = 0.0) -> bool:
+    if device.model == "charge-sheet" and np.any(vbs):
+        raise InputError('The charge-sheet model has no vbs: give the device model="quantum" or "classical".')
+    return device.model == "charge-sheet"
+
+
 def bulk(device: Device, temperature: Real) -> Bulk:
-    masses = silicon.electron_mass(temperature), silicon.hole_mass(temperature)
-    mass, majority_mass = masses if device.polarity == "n" else masses[::-1]
-    degeneracy = silicon.ACCEPTOR_DEGENERACY if device.polarity == "n" else silicon.DONOR_DEGENERACY
-    kt = thermal_voltage(temperature)
-    log_majority = silicon.log_majority_density(device.mean_doping, majority_mass, degeneracy, temperature)
-    log_intrinsic = silicon.log_intrinsic_density(temperature)
-    if np.any(log_majority - log_intrinsic < 1):
-        raise InputError(
-            f"At {np.max(temperature):g} K this silicon is nearly intrinsic and has no inversion layer. "
-            "Lower the temperature or raise the doping."
+    kt, mass = thermal_voltage(temperature), device.material.masses(device.polarity, temperature)[0]
+    if _is_sheet(device):
+        log_majority, log_intrinsic = thesis_substrate(device.polarity, device.mean_doping, temperature)
+        fermi = kt * (log_majority - log_intrinsic)
+    else:
+        fermi, log_intrinsic = over_tables(
+            device, temperature, 0.0, lambda t: (t.body.mid_gap, t.body.log_intrinsic)
         )
-    fermi = kt * (log_majority - log_intrinsic)
-    vth = device.sign * device.threshold(temperature)
+        log_majority = log_intrinsic + fermi / kt
     return Bulk(
         kt=kt,
         mass=mass,
@@ -85,53 +103,84 @@ def bulk(device: Device, temperature: Real) -> Bulk:
         log_majority=log_majority,
         log_minority=2 * log_intrinsic - log_majority,
         fermi=fermi,
-        flat_band=channel.flat_band_voltage(vth, fermi, np.exp(log_majority), device.cox),
+        flat_band=device.sign * device.flat_band(temperature),
     )
 
 
 def inversion_charge(
-    device: Device, vgs: Real, channel_voltage: Real, temperature: Real
+    device: Device, vgs: Real, channel_voltage: Real, temperature: Real, vbs: Real = 0.0
 ) -> tuple[Real, Real]:
-    """ln N_inv and its slope with V_GS, from the C-V curve if the device has one, else from t_ox."""
-    width = turn_on_width(device, temperature)
-    if device.cv is None:
-        return channel.inversion_charge(
-            overdrive(device, vgs, temperature) - channel_voltage, width, device.cox
+    """ln N_inv and its slope with V_GS where the channel is at `channel_voltage`, by any C-V curve."""
+    if not _is_sheet(device, vbs):
+        state = _solved(
+            device, vgs, temperature, vbs, lambda t, v, vc: t.state(v - t.gate_drop(v, vc)), channel_voltage
         )
-    rising = slice(None, None, int(device.sign))
-    knots, measured = device.sign * np.array(device.cv.vgs)[rising], np.array(device.cv.capacitance)[rising]
-    if np.argmax(measured) < np.argmin(measured):
-        raise InputError(
-            f"The C-V curve falls towards inversion: it is not that of a {device.polarity}-channel."
-        )
-    corrected = (measured - measured.min()) / (1 - device.cv.overlap_fraction)
-    shifted = device.sign * (vgs - device.vth_slope * (temperature - REFERENCE_TEMPERATURE))
-    return channel.measured_inversion_charge(shifted - channel_voltage, width, knots, corrected)
+        return state.log_inversion, state.inversion_slope
+    if device.cv is not None:
+        return measured_charge.inversion_charge(device, device.sign * vgs - channel_voltage, temperature)
+    drive, width = overdrive(device, vgs, temperature) - channel_voltage, turn_on_width(device, temperature)
+    return channel.inversion_charge(drive, width, device.cox, device.subthreshold_factor)
 
 
-def surface(device: Device, vgs: Real, vds: Real, temperature: Real, position: Real) -> Surface:
+def surface(
+    device: Device, vgs: Real, vds: Real, temperature: Real, position: Real, vbs: Real = 0.0
+) -> Surface:
     """The electrostatics at the fraction `position` of the way from the terminal that acts as source."""
-    substrate = bulk(device, temperature)
-    pinch_off = np.maximum(overdrive(device, vgs, temperature), 0)
-    channel_voltage = np.minimum(position * mirrored_vds(device, vds), pinch_off)
-    log_inversion, slope = inversion_charge(device, vgs, channel_voltage, temperature)
-    bending = channel.band_bending(log_inversion, substrate.log_majority, substrate.log_minority, temperature)
-    potential = bending * substrate.kt
+    substrate, vds = bulk(device, temperature), mirrored_vds(device, vds)
+    is_linear = device.channel_potential == "linear"
+    if _is_sheet(device, vbs) and not measured_charge.gives_potential(device):
+        drive, width = overdrive(device, vgs, temperature), turn_on_width(device, temperature)
+        if is_linear or not np.any(vds):
+            voltage = np.minimum(position * vds, np.maximum(drive, 0))
+        else:
+            voltage = channel.gradual_channel_voltage(drive, vds, width, position)
+        log_inversion, slope = inversion_charge(device, vgs, voltage, temperature)
+        bending = channel.band_bending(
+            log_inversion, substrate.log_majority, substrate.log_minority, temperature
+        )
+        potential, log_density = bending * substrate.kt, substrate.log_minority + bending
+        oxide_voltage = device.sign * vgs - substrate.flat_band - potential - voltage
+        fermi = substrate.kt * (log_density - substrate.log_band_density)
+    else:
+        state = _solved(
+            device, vgs, temperature, vbs, lambda t, *at: t.along(*at, linear=is_linear), vds, position
+        )
+        voltage, log_inversion, slope = state.channel_voltage, state.log_inversion, state.inversion_slope
+        potential, log_density = state.potential - voltage, state.log_density
+        oxide_voltage, fermi = state.gate_charge / device.cox, state.fermi
+    gate_fermi = fermi + voltage - device.sign * vgs
     return Surface(
-        bulk=substrate,
-        channel_voltage=channel_voltage,
-        log_inversion=log_inversion,
-        inversion_slope=slope,
-        potential=potential,
-        log_density=substrate.log_minority + bending,
-        oxide_voltage=device.sign * vgs - substrate.flat_band - potential - channel_voltage,
+        substrate, voltage, log_inversion, slope, potential, log_density, oxide_voltage, fermi, gate_fermi
     )
 
 
-def effective_mobility(device: Device, vgs: Real, temperature: Real) -> Real:
+def _solved(
+    device: Device, vgs: Real, temperature: Real, vbs: Real, compute: Callable[..., State], *arguments: Real
+) -> State:
+    """``compute(characteristic, voltage, *arguments)``, brought into line with any measured C-V curve."""
+    if device.cv is None:
+        return State(
+            *over_tables(
+                device, temperature, vbs, compute, above_flat_band(device, vgs, temperature), *arguments
+            )
+        )
+    shift = measured_charge.flat_band(device, temperature)
+    state = State(*over_tables(device, temperature, vbs, compute, device.sign * vgs - shift, *arguments))
+    return measured_charge.corrected(device, state, temperature, shift)
+
+
+def threshold_step(device: Device, voltage_share: Real) -> Real:
+    """|ΔV_th| in V from a charge at this share of the oxide. The charge sheet ignores its depth."""
+    return charge_sheet_step(device.area, device.cox) * (1 - voltage_share * (not _is_sheet(device)))
+
+
+def effective_mobility(device: Device, vgs: Real, temperature: Real, vbs: Real = 0.0) -> Real:
     """The low-field mobility, degraded by θ, in m²/Vs."""
-    width = turn_on_width(device, temperature)
-    drive = width * channel.softplus(overdrive(device, vgs, temperature) / width)
+    if _is_sheet(device, vbs):
+        width = turn_on_width(device, temperature)
+        drive = width * channel.softplus(overdrive(device, vgs, temperature) / width)
+    else:
+        drive = Q * np.exp(inversion_charge(device, vgs, 0.0, temperature, vbs)[0]) / device.cox
     return device.mobility / (1 + device.theta * drive)
 
 
@@ -143,25 +192,79 @@ def measured_conductance(device: Device, vgs: Real) -> Real:
     return np.where(line > 0, line, np.nan)
 
 
-def channel_conductance(device: Device, vgs: Real, temperature: Real) -> Real:
-    """g_d in S at small V_DS: the measured line where it holds, else from the mobility and the charge."""
-    charge = Q * np.exp(inversion_charge(device, vgs, 0.0, temperature)[0])
-    modelled = effective_mobility(device, vgs, temperature) * charge * device.width / device.effective_length
-    measured = measured_conductance(device, vgs)
-    return np.where(np.isnan(measured), modelled, measured)
+def channel_conductance(device: Device, vgs: Real, temperature: Real, vbs: Real = 0.0) -> Real:
+    """g_d in S at small V_DS: the measured line, bent towards the threshold; or else the modelled one."""
+    charge = Q * np.exp(inversion_charge(device, vgs, 0.0, temperature, vbs)[0])
+    mobility = effective_mobility(device, vgs, temperature, vbs)
+    modelled = mobility * charge * device.width / device.effective_length
+    if device.gd_slope is None:
+        return modelled
+    through_threshold = np.abs(device.gd_slope) * charge / device.cox
+    least = LEAST_CONDUCTANCE * np.where(through_threshold > 0, through_threshold, 0.1 * modelled)
+    return np.clip(
+        device.gd_slope * vgs + device.gd_intercept, least, 5 * np.maximum(through_threshold, modelled)
+    )
 
 
-def trap_mobility(device: Device, vgs: Real, vds: Real, temperature: Real, local: Surface) -> Real:
-    """The mobility in a trap's amplitude, m²/Vs: Nour 2015, (4-30), and (4-31) in saturation."""
-    measured = measured_conductance(device, vgs)
-    charge = Q * np.exp(np.maximum(local.log_inversion, 0))
-    from_line = measured * device.effective_length / (device.width * charge)
-    linear = np.where(np.isnan(measured), effective_mobility(device, vgs, temperature), from_line)
+def trap_mobility(
+    device: Device, vgs: Real, vds: Real, temperature: Real, local: Surface, vbs: Real = 0.0
+) -> Real:
+    """The mobility in a trap's amplitude, m²/Vs: Nour 2015, (4-30), and for the charge sheet (4-31) too."""
+    if device.gd_slope is None:
+        mobility = effective_mobility(device, vgs, temperature, vbs)
+    else:
+        charge = Q * np.exp(np.maximum(local.log_inversion, 0))
+        mobility = (
+            channel_conductance(device, vgs, temperature, vbs)
+            * device.effective_length
+            / (device.width * charge)
+        )
+    if not _is_sheet(device):
+        return mobility
     factor = channel.saturation_mobility_factor(local.bulk.fermi, np.exp(local.bulk.log_majority), device.cox)
-    return np.where(np.abs(vds) > overdrive(device, vgs, temperature), linear * factor, linear)
+    past_pinch_off = (np.abs(vds) - overdrive(device, vgs, temperature)) / turn_on_width(device, temperature)
+    return mobility * (1 + (factor - 1) * np.exp(channel.log_sigmoid(past_pinch_off)))
 
 
-def drain_current(device: Device, vgs: Real, vds: Real, temperature: Real) -> Current:
-    gain = device.mobility * device.cox * device.width / device.effective_length
-    drive, width = overdrive(device, vgs, temperature), turn_on_width(device, temperature)
-    return Current(*channel.drain_current(drive, mirrored_vds(device, vds), width, gain, device.theta))
+def drain_current(device: Device, vgs: Real, vds: Real, temperature: Real, vbs: Real = 0.0) -> Current:
+    """The long channel's current, by drift and diffusion, from weak inversion through saturation."""
+    vds, gain = mirrored_vds(device, vds), device.mobility * device.width / device.effective_length
+    if _is_sheet(device, vbs):
+        drive, width = overdrive(device, vgs, temperature), turn_on_width(device, temperature)
+        factor = device.subthreshold_factor
+        return Current(*channel.drain_current(drive, vds, width, gain * device.cox, device.theta, factor))
+    voltage = above_flat_band(device, vgs, temperature)
+    log_mean, slope = over_tables(device, temperature, vbs, _log_current, voltage, vds, device.theta)
+    current = gain * Q * np.exp(log_mean) * vds
+    return Current(current, current * slope, 1 / slope)
+
+
+def _log_current(table: Characteristic, voltage: Real, vds: Real, theta: Real) -> tuple[Real, Real]:
+    """ln of the mean N_inv over the mobility's degradation, and its slope with the gate voltage."""
+    step = 1e-2 * table.body.kt
+    voltage = np.broadcast_to(voltage, np.broadcast_shapes(*map(np.shape, (voltage, vds, theta))))
+    pair = np.stack([voltage - step, voltage + step])
+    logs = np.asarray(table.log_mean_inversion(pair, vds))
+    if np.any(theta):
+        logs = logs - np.log1p(theta * Q * np.exp(table.state(pair).log_inversion) / table.cox)
+    slope = (logs[1] - logs[0]) / (2 * step)
+    return logs.mean(axis=0), np.where(slope == 0, 1e-30, slope)
+
+
+def limits_at(device: Device, vgs: Real, temperature: Real, vbs: Real = 0.0) -> list[str]:
+    """What the device's model leaves out that matters at these biases."""
+    flags = {}
+    if device.gd_slope is not None:
+        line = device.gd_slope * vgs + device.gd_intercept
+        sentence = "The measured g_d line does not hold at this V_GS, so g_d follows the channel's charge."
+        flags[sentence] = channel_conductance(device, vgs, temperature, vbs) != line
+    if _is_sheet(device):
+        flags |= {
+            "Outside about 80 to 300 K the silicon model (Boltzmann statistics, freeze-out) is untested, and "
+            "in the cold it leaves out band tails.": np.less(temperature, 77) | np.greater(temperature, 310),
+            "Below threshold the charge follows the ideality factor alone; accumulation is not modelled.": (
+                overdrive(device, vgs, temperature) < 0
+            ),
+        }
+    solved = [] if _is_sheet(device) else limits(device, at_rest(device, vgs, temperature, vbs), temperature)
+    return solved + [sentence for sentence, raised in flags.items() if np.any(raised)]

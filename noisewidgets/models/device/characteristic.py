@@ -46,12 +46,19 @@ class Characteristic:
 
     @cached_property
     def threshold(self) -> float:
-        wanted = np.log(self.cox * THRESHOLD_DRIVE / Q)
-        voltage = float(np.interp(wanted, self.curve.log_inversion, self._voltages))
-        for _ in range(3):
-            slope = self._at.slope(voltage)[1]
-            voltage += (wanted - self._at(voltage)[1]) / slope
-        return float(voltage - 1 / slope)
+        return float(self.turned_on - 1 / self._at.slope(self.turned_on)[1])
+
+    @cached_property
+    def turned_on(self) -> float:
+        """The gate voltage at which the channel holds C_ox times `THRESHOLD_DRIVE`."""
+        return float(self.holding(np.log(self.cox * THRESHOLD_DRIVE / Q)))
+
+    def holding(self, log_inversion: Real) -> Real:
+        """The gate voltage at which the channel holds this many carriers."""
+        voltage = np.interp(log_inversion, self.curve.log_inversion, self._voltages)
+        for _ in range(2):
+            voltage = voltage + (log_inversion - self._at(voltage)[1]) / self._at.slope(voltage)[1]
+        return voltage
 
     def voltage(self, potential: Real) -> Array:
         """The gate voltage that gives this surface potential."""
@@ -82,11 +89,11 @@ class Characteristic:
         if not np.any(vds * position):
             return self.state(voltage + 0 * vds * position)
         if linear:
-            drop = self._gate_drop(voltage, position * vds)
+            drop = self.gate_drop(voltage, position * vds)
             drop = np.minimum(drop, np.maximum(voltage - self.threshold, 0))
         else:
             source = self._log_integral(voltage)
-            drain = self._log_integral(voltage - self._gate_drop(voltage, vds))
+            drain = self._log_integral(voltage - self.gate_drop(voltage, vds))
             here = source + log_gradual_share(np.minimum(drain - source, 0), position)
             drop = self._by_integral(source) - self._by_integral(here)
         local = self.state(voltage - drop)
@@ -106,7 +113,7 @@ class Characteristic:
 
     def log_mean_inversion(self, voltage: Real, vds: Real) -> Real:
         """ln of N_inv averaged over V_c from 0 to `vds`: the drain current is q μ (W/L) V_DS times this."""
-        drop = self._gate_drop(voltage, vds)
+        drop = self.gate_drop(voltage, vds)
         source = self._log_integral(voltage)
         fall = np.maximum(source - self._log_integral(voltage - drop), 1e-12)
         integrated = source + np.log(-np.expm1(-fall) / np.maximum(drop, 1e-12))
@@ -115,7 +122,7 @@ class Characteristic:
         weight = np.exp(-(np.minimum(fall / 0.1, 6) ** 2))
         return weight * self._beyond(middle, self._at(middle)[1], 1) + (1 - weight) * integrated
 
-    def _gate_drop(self, voltage: Real, channel_voltage: Real) -> Real:
+    def gate_drop(self, voltage: Real, channel_voltage: Real) -> Real:
         """The fall in gate voltage that removes as many carriers as this channel voltage does."""
         *_, log_frozen, lag = self._at(voltage)
         reach = np.minimum(channel_voltage, np.logaddexp(0, 10 * (voltage - self.threshold)) / 10)

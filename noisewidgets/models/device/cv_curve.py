@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisewidgets.errors import InputError
+from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import UF_PER_CM2, VGS, Quantity
 
 CAPACITANCE = Quantity("gate-channel capacitance per area", "F/m^2", 0, 0.2, UF_PER_CM2)
@@ -17,6 +18,12 @@ class CVCurve:
     """Gate-channel `capacitance` in F/m² of drawn area, overlap included, against `vgs` in V, at 295 K.
 
     The curve must reach from below threshold, where only the overlap is left, into strong inversion.
+
+    Examples
+    --------
+    >>> curve = nw.CVCurve(vgs=[0.0, 0.5, 1.0], capacitance=[3e-4, 2e-3, 3e-3])
+    >>> round(curve.overlap_fraction, 3)
+    0.1
     """
 
     vgs: Sequence[float]
@@ -57,3 +64,14 @@ class CVCurve:
     def overlap_fraction(self) -> float:
         """The share of the drawn gate that lies over source and drain."""
         return min(self.capacitance) / max(self.capacitance)
+
+    def intrinsic(self, sign: float) -> tuple[Array, Array]:
+        """Rising gate voltages, mirrored by `sign`, and the capacitance per channel area without overlap."""
+        rising = slice(None, None, int(sign))
+        knots, measured = sign * np.array(self.vgs)[rising], np.array(self.capacitance)[rising]
+        if np.argmax(measured) < np.argmin(measured):
+            polarity = "n" if sign > 0 else "p"
+            raise InputError(
+                f"The C-V curve falls towards inversion: it is not that of a {polarity}-channel."
+            )
+        return knots, (measured - measured.min()) / (1 - self.overlap_fraction)

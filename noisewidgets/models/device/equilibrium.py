@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from noisewidgets.models.device.bodies import for_each_table
-from noisewidgets.models.device.characteristic import State
+from noisewidgets.models.device.bodies import for_each_table, solved_table
+from noisewidgets.models.device.characteristic import Characteristic, State
+from noisewidgets.models.device.materials import Semiconductor
 from noisewidgets.models.device.mosfet import Device
 from noisewidgets.models.parameters import check_type
 from noisewidgets.models.sweep import Output, Sweep
@@ -68,10 +69,20 @@ def over_tables(
     device: Device, temperature: Real, vbs: Real, compute: Callable[..., Sequence[Real]], *arguments: Real
 ) -> list[Real]:
     """Broadcast ``compute(characteristic, *arguments)`` over whatever is swept."""
-    conditions = temperature, device.mean_doping, device.film, device.box, device.cox, device.sign * vbs + 0.0
-    return for_each_table(
-        (device.material, device.polarity, str(device.model)), conditions, compute, *arguments
-    )
+    return for_each_table(_kind(device), _conditions(device, temperature, vbs), compute, *arguments)
+
+
+def table_of(device: Device, temperature: float, vbs: float = 0.0) -> Characteristic:
+    """The solved table of a device in which nothing is swept."""
+    return solved_table(*_kind(device), *map(float, _conditions(device, temperature, vbs)))
+
+
+def _kind(device: Device) -> tuple[Semiconductor, str, str]:
+    return device.material, device.polarity, "quantum" if device.model == "quantum" else "classical"
+
+
+def _conditions(device: Device, temperature: Real, vbs: Real) -> tuple[Real, ...]:
+    return temperature, device.mean_doping, device.film, device.box, device.cox, device.sign * vbs + 0.0
 
 
 def above_flat_band(device: Device, vgs: Real, temperature: Real) -> Real:

@@ -209,15 +209,17 @@ def _kinetic_spectra(setting: Setting, sites: _Sites, steps: Array, present: Arr
     positions = np.linspace(0, 1, POSITION_INTERVALS + 1)
     local = channel.surface(device, setting.vgs[:, None], setting.vds, setting.temperature, positions)
     bulk, interval, fraction = local.bulk, sites.interval[used], sites.fraction[used]
+    depth = sites.relative_depth[used] * device.tox
+    offset, share = device.stack.offset(depth), device.stack.voltage_share(depth)
     spectra = []
-    for tables in zip(np.asarray(local.log_density), np.asarray(local.oxide_voltage), strict=True):
-        log_density, voltage = (row.take(interval) + np.diff(row).take(interval) * fraction for row in tables)
+    for tables in zip(*np.broadcast_arrays(local.log_density, local.oxide_voltage, local.lift), strict=True):
+        log_density, voltage, lift = (
+            row.take(interval) + np.diff(row).take(interval) * fraction for row in tables
+        )
         log_times = []
         for member in sites.members:
             energy, barrier = np.asarray(member.energy)[used], np.asarray(member.barrier)[used]
-            binding = kinetics.binding_energy(
-                energy, device.barrier_height, sites.relative_depth[used], voltage
-            )
+            binding = kinetics.binding_energy(energy, offset, share, voltage) + lift
             log_times += [
                 kinetics.log_time(activation, bulk.kt, member.sigma0, bulk.velocity, carriers)
                 for activation, carriers in (

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from noisewidgets.models.device import Device, channel
+from noisewidgets.models.device import Device, Layer, channel, potential_profile
 from noisewidgets.models.parameters import quantities_of
 from noisewidgets.models.telegraph.kinetics import trap_kinetics
 from noisewidgets.models.telegraph.trap import Trap
-from noisewidgets.physics.channel import bending_profile
 from noisewidgets.physics.constants import Array, Real, thermal_voltage
 
 
@@ -20,27 +19,70 @@ class Bias(NamedTuple):
     reverse: bool = False
 
 
-class Bands(NamedTuple):
-    """Depth is negative in the silicon. Energies are in eV, and in a pMOS they are those of holes."""
+class Region(NamedTuple):
+    """One material, with its two band edges in eV at each `depth` in m."""
 
+    name: str
+    is_oxide: bool
     depth: Array
     band_edge: Array
-    oxide_slope: float  # eV/m
+    other_edge: Array
 
 
-def bands(device: Device, bias: Bias, position: float) -> Bands:
-    """The band edge of the channel's carriers, from the bulk to the gate, at `position` along the channel."""
-    local = channel.surface(device, *bias[:3], 1 - position if bias.reverse else position)
-    bulk = local.bulk
-    at_surface = float(local.potential / bulk.kt)
-    depth, bending = bending_profile(at_surface, bulk.log_majority, bulk.log_minority, bias.temperature)
-    silicon = bulk.kt * (bulk.log_band_density - bulk.log_minority - bending)
-    oxide = silicon[0] + device.barrier_height - np.array([0, local.oxide_voltage])
-    return Bands(
-        np.concatenate([-depth[::-1], [0, device.tox]]),
-        np.concatenate([silicon[::-1], oxide]),
-        -float(local.oxide_voltage) / device.tox,
+class Bands(NamedTuple):
+    """Depth is negative in the semiconductor. Energies are in eV from the channel's Fermi level.
+
+    `band_edge` is that of the channel's carriers, so in a pMOS the energies are those of holes.
+    """
+
+    regions: list[Region]  # from any buried oxide to the layer under the gate
+    surface: float  # the semiconductor's band edge at the interface
+    gate_fermi: float
+    faces: Array  # the depths of the dielectrics' faces, from 0 to tox
+    tilt: Array  # at the faces, how far a level has moved from where it would be at the interface
+
+    @property
+    def depth(self) -> Array:
+        return np.concatenate([region.depth for region in self.regions])
+
+    @property
+    def band_edge(self) -> Array:
+        return np.concatenate([region.band_edge for region in self.regions])
+
+    @property
+    def oxide_slope(self) -> float:
+        """That of the first layer, in eV/m."""
+        return float(self.tilt[1] / self.faces[1])
+
+
+def bands(device: Device, bias: Bias, position: float, vbs: float = 0.0) -> Bands:
+    """The bands from the bulk or back gate to the gate, at `position` along the channel."""
+    local = channel.surface(device, *bias[:3], 1 - position if bias.reverse else position, vbs)
+    material, stack, surface = device.material, device.stack, -float(local.fermi)
+    gap, faces = float(material.gap(bias.temperature)), stack.faces * device.tox
+    tilt = -float(local.oxide_voltage) * stack.drops
+
+    def dielectric(layer: Layer, depth: Array, level: Array, offset: Real) -> Region:
+        width = gap + sum(layer.offsets(material, device.polarity))
+        return Region(layer.material, True, depth, level + offset, level + offset - width)
+
+    depth, fall = potential_profile(device, local, bias.temperature, vbs)
+    edge = surface + fall[::-1]
+    regions = [Region(material.name, False, -depth[::-1], edge, edge - gap)]
+    if device.film:
+        box = Layer("SiO2", device.box)
+        back = gap / 2 - device.sign * vbs + float(local.channel_voltage)
+        span = -device.film - np.array([device.box, 0])
+        regions.insert(
+            0, dielectric(box, span, np.array([back, edge[0]]), box.offsets(material, device.polarity)[0])
+        )
+    plain = Layer(
+        "SiO2" if device.permittivity == 3.9 else "oxide", device.tox, permittivity=device.permittivity
     )
+    for place, layer in enumerate(device.layers or [plain]):
+        sides = slice(place, place + 2)
+        regions.append(dielectric(layer, faces[sides], surface + tilt[sides], stack.offsets[place]))
+    return Bands(regions, surface, surface + float(local.gate_fermi), faces, tilt)
 
 
 def moved_to(trap: Trap, device: Device, bias: Bias, depth: float, level: float) -> Trap:
@@ -56,12 +98,15 @@ def with_times(
 ) -> Trap:
     """`trap`, changed so as to have these times at this bias, and if given this signed `step` in V_DS.
 
-    One bias cannot tell depth from energy, nor barrier from cross-section: `depth` and `sigma0` are kept.
+    One bias cannot tell depth from energy, nor barrier from cross-section: `depth` and `sigma0` are kept,
+    and the trap gets a fixed barrier.
     """
     kt = thermal_voltage(bias.temperature)
-    trap = moved_to(trap, device, bias, trap.depth, kt * np.log(tau_c / tau_e))
+    trap = moved_to(
+        trap.replace(relaxation=None, phonon=None), device, bias, trap.depth, kt * np.log(tau_c / tau_e)
+    )
     now = _alone(trap, device, bias)
-    barrier = trap.barrier + kt * np.log(tau_c / now.tau_c.item())
+    barrier = now.capture_barrier.item() + kt * np.log(tau_c / now.tau_c.item())
     least = max(0.0, -now.binding_energy.item())
     # What a barrier cannot give, because neither capture's nor emission's may be negative, σ0 must.
     sigma0 = trap.sigma0 * np.exp(max(least - barrier, 0) / kt)

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 from noisewidgets.physics.poisson.body import Body, Curve, Valley
 from noisewidgets.physics.poisson.bulk import bulk_curve
-from noisewidgets.physics.poisson.film import film_curve
+from noisewidgets.physics.poisson.film import film_curve, film_profile
 from noisewidgets.physics.poisson.quantum import quantum_curve
 
-__all__ = ["Body", "Curve", "Valley", "charge_curve"]
+__all__ = ["Body", "Curve", "Valley", "charge_curve", "film_profile"]
 
 
 @lru_cache(maxsize=512)

@@ -40,7 +40,8 @@ def test_constants_are_scipys():
     ],
 )
 def test_reference_times(vgs, temperature, position, expected, binding):
-    found = one(trap=FAST.replace(position=position), vgs=vgs, temperature=temperature)
+    thesis = TB.replace(channel_potential="linear")
+    found = one(thesis, FAST.replace(position=position), vgs=vgs, temperature=temperature)
     got = found.surface_potential, found.surface_density * cm**3, found.tau_c, found.tau_e
     np.testing.assert_allclose(got, expected, rtol=5e-4)
     assert found.binding_energy == pytest.approx(binding, abs=5e-5)
