@@ -1,5 +1,8 @@
-"""Assignments in which each student has their own simulated measurements. See docs/teaching.md."""
+"""Assignments in which each student has their own simulated measurements. See docs/teaching.md.
 
-from noisewidgets.course.handout import Handout
+The public names are those of ``__init__.pyi``, and are imported on first use.
+"""
 
-__all__ = ["Handout"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

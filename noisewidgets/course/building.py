@@ -9,20 +9,22 @@ import secrets
 import shutil
 import sysconfig
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
+import nbformat
 from nbgrader.api import Gradebook
 from nbgrader.converters import GenerateAssignment, NbGraderException
 from nbgrader.coursedir import CourseDirectory
 from tqdm import tqdm
 from traitlets.config import Config, PyFileConfigLoader
 
-from noisewidgets.course.catalogue import simulate
-from noisewidgets.course.handout import answers_file, data_folder_name
-from noisewidgets.course.problem import Simulation
+from noisewidgets.course.assignment import Assignment, Simulation, simulate_for, write_files
+from noisewidgets.course.catalogue import ASSIGNMENTS
+from noisewidgets.course.handout import answers_file, data_folder_name, tolerances_file
+from noisewidgets.course.notebook import source_notebook
 from noisewidgets.course.roster import read_roster
-from noisewidgets.course.sources import notebooks_folder
+from noisewidgets.course.self_check import check_file, describe
 from noisewidgets.errors import InputError
 
 KEY_BYTES = 32
@@ -39,7 +41,7 @@ c.Execute.timeout = 300
 
 
 def build_course(
-    roster_file: Path, course: Path, key_file: Path, assignments: Sequence[str]
+    roster_file: Path, course: Path, key_file: Path, assignments: Mapping[str, Assignment]
 ) -> tuple[int, int]:
     """Add whatever the course lacks. Returns how many handouts were written, and how many were there."""
     enrolled = [folder.name for folder in (course / "answers").glob("*/")]
@@ -48,7 +50,9 @@ def build_course(
         raise InputError(f"nbgrader cannot work in {course.resolve()}: choose a path without *, ? or [.")
     key = _course_key(key_file, in_use=bool(enrolled))
     config = _nbgrader_config(course)
-    releases = {assignment: _release(config, assignment) for assignment in assignments}
+    releases = {name: _release(config, name, assignment) for name, assignment in assignments.items()}
+    for name in assignments.keys() - ASSIGNMENTS:
+        _store_tolerances(tolerances_file(course, name), assignments[name])
     layout = CourseDirectory(config=config)
     with Gradebook(layout.db_url, layout.course_id) as gradebook:
         known = {student.id for student in gradebook.students}
@@ -57,8 +61,8 @@ def build_course(
 
     written = 0
     for student in tqdm(roster, unit="student", leave=False, disable=None):
-        for assignment, release in releases.items():
-            written += _hand_out(course, key, student, assignment, release)
+        for name, release in releases.items():
+            written += _hand_out(course, key, student, name, assignments[name], release)
     return written, len(roster) * len(releases) - written
 
 
@@ -89,15 +93,25 @@ def _nbgrader_config(course: Path) -> Config:
     return config
 
 
-def _release(config: Config, assignment: str) -> Path:
+def _store_tolerances(path: Path, assignment: Assignment) -> None:
+    """Grading reads these, so that it needs neither the teacher's file nor anything in a submission."""
+    questions = {
+        name: {"units": question.units, "tolerance": question.tolerance}
+        for name, question in assignment.questions.items()
+    }
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps({"version": 1, "questions": questions}, indent=1) + "\n", encoding="utf-8")
+
+
+def _release(config: Config, name: str, assignment: Assignment) -> Path:
     """Have nbgrader make the students' version, unless it exists, and return its folder."""
-    layout = CourseDirectory(config=config, assignment_id=assignment)
+    layout = CourseDirectory(config=config, assignment_id=name)
     source, release = (
-        Path(layout.format_path(step, ".", assignment))
+        Path(layout.format_path(step, ".", name))
         for step in (layout.source_directory, layout.release_directory)
     )
-    notebook = f"{assignment}.ipynb"
-    _write_new(source / notebook, (notebooks_folder() / "assignments" / notebook).read_text("utf-8"))
+    notebook = f"{name}.ipynb"
+    _write_new(source / notebook, nbformat.writes(source_notebook(assignment, name)) + "\n")
     log = logging.getLogger(__name__)
     # nbgrader runs `alembic` by name, which an environment that is not activated does not put on the PATH.
     if shutil.which("alembic") is None:
@@ -107,22 +121,22 @@ def _release(config: Config, assignment: str) -> Path:
     except NbGraderException:
         raise InputError(f"nbgrader could not make the students' version of {source}: see above.") from None
     if not (release / notebook).is_file():
-        raise InputError(
-            f"{release} lacks its notebook: run `nbgrader generate_assignment {assignment} --force`."
-        )
+        raise InputError(f"{release} lacks its notebook: run `nbgrader generate_assignment {name} --force`.")
     return release
 
 
-def _hand_out(course: Path, key: bytes, student: str, assignment: str, release: Path) -> bool:
+def _hand_out(
+    course: Path, key: bytes, student: str, name: str, assignment: Assignment, release: Path
+) -> bool:
     """Write the answers and the handout, each if it is missing. True if the handout was."""
-    target, answers = course / "handouts" / student / assignment, answers_file(course, student, assignment)
+    target, answers = course / "handouts" / student / name, answers_file(course, student, name)
     if target.exists() and answers.exists():
         return False
-    simulation = simulate(assignment, key, student)
-    data = data_folder_name(assignment)
+    simulation = simulate_for(assignment, name, key, student)
+    data = data_folder_name(name)
     if not _matches(simulation, answers, target / data):
         raise InputError(
-            f"{student}'s {assignment} was first made with another key, or another version of noisewidgets. "
+            f"{student}'s {name} was first made with another key, or another version of it. "
             f"Use that one, or remove both {answers} and {target} to start afresh."
         )
     _write_new(answers, json.dumps(simulation.answers, indent=1) + "\n")
@@ -131,11 +145,12 @@ def _hand_out(course: Path, key: bytes, student: str, assignment: str, release: 
     target.parent.mkdir(parents=True, exist_ok=True)
     # Renamed into place, so that an interrupted run leaves no half of a handout.
     with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-        draft = shutil.copytree(
-            release, Path(scratch) / assignment, ignore=shutil.ignore_patterns(".*", data)
-        )
-        for name, text in simulation.files.items():
-            _write_new(draft / data / name, text)
+        draft = shutil.copytree(release, Path(scratch) / name, ignore=shutil.ignore_patterns(".*", data))
+        write_files(simulation, draft / data)
+        # Our own assignments check answers against the data on the spot, and need the file only to say "off".
+        if name not in ASSIGNMENTS or not assignment.self_check:
+            found = assignment.estimate(draft / data) if assignment.self_check else None
+            _write_new(check_file(draft, name), describe(assignment, simulation, found))
         draft.rename(target)
     return True
 

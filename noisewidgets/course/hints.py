@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisewidgets.course.problem import Question, Values
+from noisewidgets.course.assignment import Question, Values
 
 # A self-check knows the answer only as well as the data tell it, so it is sure only away from the limit.
 SURELY_INSIDE, SURELY_OUTSIDE = 0.6, 1.4  # of the tolerance
@@ -38,17 +38,30 @@ def hint(name: str, question: Question, answer: Any, found: Values) -> str | Non
     if miss <= question.tolerance and miss < abs(number / found[name] - 1):
         return text
     if is_close(number, found[name], SURELY_OUTSIDE * question.tolerance):
-        return f"Close, but near the limit of {question.tolerance:.0%}. Can you measure it more carefully?"
-    return f"This does not agree with your data. Go through your steps, and give it in {question.units}."
+        return (
+            f"Close, but near the limit of {100 * question.tolerance:g}%. Can you measure it more carefully?"
+        )
+    return disagreement(question)
+
+
+def disagreement(question: Question) -> str:
+    units = "" if question.units in ("", "1") else f", and give it in {question.units}"
+    return f"This does not agree with your data. Go through your steps{units}."
+
+
+def known_answers(name: str, question: Question, found: Values) -> list[float]:
+    """The right answer and each slip's. Far from all of them, `hint` gives the `disagreement`."""
+    return [found[name], *(value for value, _ in _slips(name, question, found))]
 
 
 def _slips(name: str, question: Question, found: Values) -> Iterator[tuple[float, str]]:
     right = found[name]
     for slip in question.slips:
-        yield slip.leads_to(found), slip.hint
+        if math.isfinite(value := slip.leads_to(found)) and value != 0:
+            yield value, slip.hint
     for units, size in question.other_units.items():
         yield right / size, f"This looks like a value in {units}. Give it in {question.units}."
         yield right * size, f"A conversion between {units} and {question.units} seems to go the wrong way."
     for factor in (2 * math.pi, 1 / (2 * math.pi)):
         yield right * factor, "A factor of 2π seems to be missing, or there once too often: ω = 2πf."
-    yield -right, "Check the sign: this is a positive quantity."
+    yield -right, "Check the sign."

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import noisewidgets
-from noisewidgets.course import command as handouts
+from noisewidgets.course import command as teaching
 from noisewidgets.course.sources import notebooks_folder
 from noisewidgets.errors import InputError
-from noisewidgets.lab.notebooks import copy_notebooks
+from noisewidgets.lab.notebooks import FOR_LEARNERS, copy_notebooks
 
 FIRST_NOTEBOOK = "workbench.ipynb"
 # Tornado's default of 10 MB makes a larger upload fail without a word.
@@ -64,7 +64,7 @@ def _overridden(ours: list[str], extra: list[str]) -> list[str]:
 
 
 def _notebooks(arguments: argparse.Namespace, _extra: list[str]) -> None:
-    written, kept = copy_notebooks(arguments.folder)
+    written, kept = copy_notebooks(arguments.folder, *arguments.parts)
     print(f"Copied {len(written)} notebooks to {arguments.folder}.")
     for path in kept:
         print(f"Kept {path}, which was already there.")
@@ -81,12 +81,14 @@ def main(argv: Sequence[str] | None = None) -> None:
     commands.add_parser("app", help="serve the workbench alone, through Voilà", epilog=others).set_defaults(
         run=_app
     )
-    copying = commands.add_parser("notebooks", help="copy the tutorials and assignments, overwriting nothing")
-    copying.add_argument("folder", metavar="DIR")
-    copying.set_defaults(run=_notebooks)
-    teaching = commands.add_parser("handouts", help="make each student's assignments from a roster")
-    handouts.add_arguments(teaching)
-    teaching.set_defaults(run=lambda arguments, _extra: handouts.run(arguments))
+    for name, parts, summary in (
+        ("tutorials", FOR_LEARNERS, "copy the tutorials and the gallery, overwriting nothing"),
+        ("notebooks", (), "for teachers: copy those, and the assignments with their worked solutions"),
+    ):
+        copying = commands.add_parser(name, help=summary)
+        copying.add_argument("folder", metavar="DIR")
+        copying.set_defaults(run=_notebooks, parts=parts)
+    teaching.add_commands(commands)
 
     arguments, extra = parser.parse_known_args(argv)
     if extra and arguments.run not in (_lab, _app):

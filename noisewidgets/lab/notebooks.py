@@ -7,6 +7,9 @@ from pathlib import Path
 from noisewidgets.course.sources import notebooks_folder
 from noisewidgets.errors import InputError
 
+FOR_LEARNERS = ("tutorials", "gallery.ipynb", "papers.ipynb")
+"""What holds no worked solution of an assignment."""
+
 
 def copy_notebooks(folder: str | os.PathLike[str], *parts: str) -> tuple[list[Path], list[Path]]:
     """Copy all notebooks, or these files and subfolders. Returns the files written, and those kept."""

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from noisewidgets.course.draws import Draws
-from noisewidgets.course.problem import Problem, Question, Simulation, Slip, Values
+from noisewidgets.course import Assignment, Draws, Question, Simulation, Slip
+from noisewidgets.course.sources import notebooks_folder
 from noisewidgets.extract.rf import deembed
 from noisewidgets.io.readers.twoport import read_twoport
 from noisewidgets.models.rf import RFModel, gains, small_signal, two_port_dataset
@@ -71,7 +71,7 @@ def _figures(two_port: xr.Dataset) -> dict[str, float]:
     }
 
 
-def estimate(folder: Path) -> Values:
+def estimate(folder: Path) -> dict[str, float]:
     raw, opened, shorted = (read_twoport(folder / f"{name}.s2p") for name in ("transistor", "open", "short"))
     with_pads = {f"{name}_with_pads": value for name, value in _figures(raw).items()}
     return _figures(deembed(raw, open=opened, short=shorted)) | with_pads
@@ -100,4 +100,6 @@ QUESTIONS = {
     "trap_capacitance": Question("F", 0.1, FARADS, [_per_decade("trap_capacitance")]),
     "nt": Question("m⁻³ eV⁻¹", 0.1, {"cm⁻³ eV⁻¹": cm**-3}, [_per_decade("nt")]),
 }
-PROBLEM = Problem(QUESTIONS, simulate, estimate)
+ASSIGNMENT = Assignment(
+    QUESTIONS, simulate, estimate, notebook=notebooks_folder() / "assignments/rf_transistor.ipynb"
+)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from noisewidgets.course.draws import Draws
-from noisewidgets.course.problem import Problem, Question, Simulation, Slip, Values, table
+from noisewidgets.course import Assignment, Draws, Question, Simulation, Slip, table
+from noisewidgets.course.sources import notebooks_folder
 from noisewidgets.io.readers.folder import read_folder
 from noisewidgets.models.device import Device
 from noisewidgets.models.telegraph import Trap, trap_kinetics
@@ -65,7 +65,7 @@ def _answers(step: float, tau_c: float, tau_e: float, depth: float) -> dict[str,
     return {"step": step, "tau_c": tau_c, "tau_e": tau_e, "corner": corner, "depth": depth}
 
 
-def estimate(folder: Path) -> Values:
+def estimate(folder: Path) -> dict[str, float]:
     sweep = read_folder(folder, "vgs_*mV.csv")
     current = sweep["signal"].values
     filled = current < np.percentile(current, [1, 99], axis=1).mean(axis=0)[:, None]
@@ -132,4 +132,6 @@ QUESTIONS = {
         ],
     ),
 }
-PROBLEM = Problem(QUESTIONS, simulate, estimate)
+ASSIGNMENT = Assignment(
+    QUESTIONS, simulate, estimate, notebook=notebooks_folder() / "assignments/mystery_trap.ipynb"
+)

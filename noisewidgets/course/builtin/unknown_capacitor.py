@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from noisewidgets.course.draws import Draws
-from noisewidgets.course.problem import Problem, Question, Simulation, Slip, Values, table
+from noisewidgets.course import Assignment, Draws, Question, Simulation, Slip, table
+from noisewidgets.course.sources import notebooks_folder
 from noisewidgets.extract.capacitor import fit_conductance
 from noisewidgets.io.readers.admittance import read_admittance
 from noisewidgets.models.capacitor import InterfaceStates, interface_response
@@ -48,7 +48,7 @@ def simulate(draws: Draws) -> Simulation:
     return Simulation(files, answers)
 
 
-def estimate(folder: Path) -> Values:
+def estimate(folder: Path) -> dict[str, float]:
     cox = read_admittance(folder / "accumulation.csv")["capacitance"].values.mean() / AREA
     data = read_admittance(folder / "depletion.csv")
     fit = fit_conductance(data, cox=cox, area=AREA)
@@ -114,4 +114,6 @@ QUESTIONS = {
         ],
     ),
 }
-PROBLEM = Problem(QUESTIONS, simulate, estimate)
+ASSIGNMENT = Assignment(
+    QUESTIONS, simulate, estimate, notebook=notebooks_folder() / "assignments/unknown_capacitor.ipynb"
+)

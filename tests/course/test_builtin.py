@@ -3,8 +3,6 @@
 import functools
 import hashlib
 import itertools
-import os
-import re
 import runpy
 
 import numpy as np
@@ -13,13 +11,14 @@ from matplotlib import pyplot as plt
 from scipy import stats
 
 import noisewidgets as nw
-from noisewidgets.course.catalogue import ASSIGNMENTS, find_problem, simulate
+from noisewidgets.course import notebook
+from noisewidgets.course.builtin import mystery_trap
+from noisewidgets.course.catalogue import ASSIGNMENTS, find_assignment
 from noisewidgets.course.draws import Draws
 from noisewidgets.course.hints import SURELY_INSIDE, hint, is_close
-from noisewidgets.course.problems import mystery_trap
-from tests.course.support import KEY, source_notebook, write_data
+from tests.course.support import KEY, simulate, source_notebook, write_data
 
-STUDENTS = [f"s{number:03}" for number in range(int(os.environ.get("COURSE_STUDENTS", "5")))]
+STUDENTS = [f"s{number:03}" for number in range(5)]
 
 
 def solve(assignment, home, monkeypatch):
@@ -35,7 +34,7 @@ def solve(assignment, home, monkeypatch):
 
 @pytest.mark.parametrize("assignment", ASSIGNMENTS)
 def test_marks_are_fair_to_every_student(assignment, tmp_path, monkeypatch):
-    problem = find_problem(assignment)
+    problem = find_assignment(assignment)
     truths, solution_misses, check_misses = [], [], []
     for student in STUDENTS:
         truth = write_data(tmp_path / student, assignment, student)
@@ -47,10 +46,6 @@ def test_marks_are_fair_to_every_student(assignment, tmp_path, monkeypatch):
             check_misses.append(abs(found[name] / truth[name] - 1) / question.tolerance)
         truths.append(truth)
     borrowed = [marks(assignment, theirs, mine) for theirs, mine in itertools.permutations(truths, 2)]
-    print(
-        f"\n{assignment}: of the tolerance, the solution uses {max(solution_misses):.0%} and the self-check "
-        f"{max(check_misses):.0%}; borrowed answers earn {np.mean(borrowed):.1f}, at most {max(borrowed)}"
-    )
     assert max(solution_misses) < 0.5
     # Otherwise the self-check could approve an answer that then loses its marks.
     assert max(check_misses) < 0.9 * (1 - SURELY_INSIDE)
@@ -59,23 +54,19 @@ def test_marks_are_fair_to_every_student(assignment, tmp_path, monkeypatch):
 
 
 def marks(assignment, answers, truth):
-    questions = find_problem(assignment).questions
+    questions = find_assignment(assignment).questions
     right = {name for name in truth if is_close(answers[name], truth[name], questions[name].tolerance)}
     return sum(points for names, points in graded_cells(assignment) if names <= right)
 
 
 @functools.cache
 def graded_cells(assignment):
-    """The names that each test cell grades, and its points."""
-    cells = [cell for cell in source_notebook(assignment).cells if "assert_correct" in cell.source]
-    hidden = [cell.source.partition("assert_correct")[2] for cell in cells]
-    points = [cell.metadata.nbgrader.points for cell in cells]
-    return [(set(re.findall(r"(\w+)=", call)), worth) for call, worth in zip(hidden, points, strict=True)]
+    return notebook.graded_cells(source_notebook(assignment))
 
 
 @pytest.mark.parametrize("assignment", ASSIGNMENTS)
 def test_every_question_is_graded_to_the_tolerance_that_its_text_states(assignment):
-    questions, cells = find_problem(assignment).questions, source_notebook(assignment).cells
+    questions, cells = find_assignment(assignment).questions, source_notebook(assignment).cells
     graded = graded_cells(assignment)
     assert sorted(name for names, _ in graded for name in names) == sorted(questions)
     assert sum(points for _, points in graded) == 10

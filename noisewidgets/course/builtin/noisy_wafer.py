@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from noisewidgets.course.draws import Draws
-from noisewidgets.course.problem import Problem, Question, Simulation, Slip, Values, table
+from noisewidgets.course import Assignment, Draws, Question, Simulation, Slip, table
+from noisewidgets.course.sources import notebooks_folder
 from noisewidgets.extract.noise import fit_spectrum
 from noisewidgets.io.readers.folder import read_folder
 from noisewidgets.io.readers.spectrum import read_spectrum
@@ -55,7 +55,7 @@ def _one_trap(draws: Draws, tau: float) -> dict[str, np.ndarray]:
     return {"Frequency (Hz)": frequency, "Sid (A^2/Hz)": sid}
 
 
-def estimate(folder: Path) -> Values:
+def estimate(folder: Path) -> dict[str, float]:
     sid = read_folder(folder, "die_*.csv", reader=read_spectrum)["psd"]
     _, current, gm = np.loadtxt(folder / "dc.csv", delimiter=",", comments=("#", "Vgs"), unpack=True)
     by_die = (sid * sid["frequency"] / ASKED_FREQUENCY).mean("frequency").transpose(
@@ -119,4 +119,6 @@ QUESTIONS = {
     ),
     "tau": Question("s", 0.1, {"ms": ms, "µs": us}),
 }
-PROBLEM = Problem(QUESTIONS, simulate, estimate)
+ASSIGNMENT = Assignment(
+    QUESTIONS, simulate, estimate, notebook=notebooks_folder() / "assignments/noisy_wafer.ipynb"
+)

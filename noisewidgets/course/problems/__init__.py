@@ -1,1 +1,0 @@
-"""The problems: one module for each notebook in notebooks/assignments, under the same name."""
