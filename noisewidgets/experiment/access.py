@@ -1,6 +1,6 @@
-"""Noticing which settings some code reads, and letting it read other values. Both hold for one thread only."""
+"""Noticing which settings some code reads, and letting it read other values. Both hold in one thread only."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeAlias
@@ -31,6 +31,15 @@ def noticing() -> Iterator[Reads]:
         _reads.reset(token)
         if outer is not None:
             outer.update(reads)
+
+
+def unnoticed(experiment: Any, names: Iterable[str]) -> dict[str, Any]:
+    """These attributes, read without `noticing` taking note of it."""
+    token = _reads.set(None)
+    try:
+        return {name: getattr(experiment, name) for name in names}
+    finally:
+        _reads.reset(token)
 
 
 @contextmanager

@@ -51,7 +51,7 @@ def test_the_installed_workbench_runs(browser, tmp_path, source):
     )
     ours, theirs = Path(sys.prefix) / "share/jupyter", prefix / "share/jupyter"
     for part in [ours / "lab", *(ours / "labextensions").iterdir()]:
-        if part.name in ("lab", "bqplot", "bqscales", "@jupyter-widgets"):
+        if part.name in ("lab", "bqplot", "bqscales", "anywidget", "@jupyter-widgets"):
             (theirs / part.relative_to(ours)).symlink_to(part)
 
     with Server(tmp_path, python=python) as server:

@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from noisewidgets.widgets.kit.plots.chart import Axis
-from noisewidgets.widgets.kit.plots.limits import choose_limits, ticks
+from noisewidgets.widgets.kit.plots.limits import choose_limits
 from noisewidgets.widgets.kit.plots.shapes import envelope
 from noisewidgets.widgets.kit.plots.text import number
+from noisewidgets.widgets.kit.plots.ticks import ticks
 
 
 @pytest.mark.parametrize(

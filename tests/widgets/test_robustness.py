@@ -22,7 +22,7 @@ def check_picture(viewer):
     for chart in viewer._drawing.charts:
         rows = [series.rows for series in chart.series if not series.guide]
         has_points = any(np.isfinite(drawable(x, chart.x) + drawable(y, chart.y)).any() for x, y in rows)
-        assert has_points or any("nw-empty" in plot._heading.value for plot in viewer._plots.values())
+        assert has_points or any("nw-empty" in plot._heading.value for plot in viewer._grid.shown)
     assert "nan" not in viewer.status.split()
     assert "Unexpected" not in viewer.status
 

@@ -1,5 +1,7 @@
 """Controls that show a value of a view's experiment, and change it."""
 
+import base64
+import html
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
@@ -41,6 +43,11 @@ def button(
 
     made.on_click(clicked)
     return made
+
+
+def download_link(name: str, content: bytes) -> str:
+    address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
+    return f'<a download="{html.escape(name)}" href="{address}">⬇ {html.escape(name)}</a>'
 
 
 def menu(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import ipywidgets as widgets
+import numpy as np
 
 Made = TypeVar("Made", bound=widgets.Widget)
 
@@ -49,3 +50,18 @@ class Kit:
 
 def show(widget: widgets.DOMWidget, visible: bool) -> None:
     (widget.remove_class if visible else widget.add_class)("nw-hidden")
+
+
+def update(widget: widgets.Widget, **traits: Any) -> None:
+    """Set the traits that differ, in one message."""
+    changed = {name: value for name, value in traits.items() if not _same(getattr(widget, name), value)}
+    if changed:
+        with widget.hold_sync():
+            for name, value in changed.items():
+                setattr(widget, name, value)
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(new, np.ndarray):
+        return old is not None and old.shape == new.shape and old.tobytes() == new.tobytes()
+    return bool(old == new)

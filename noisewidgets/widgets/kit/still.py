@@ -13,6 +13,7 @@ from IPython.display import display
 from noisewidgets.experiment.state import Experiment
 from noisewidgets.widgets.kit.plots.chart import Chart
 from noisewidgets.widgets.kit.plots.paper import to_image
+from noisewidgets.widgets.kit.plots.text import to_plain
 from noisewidgets.widgets.kit.view import View
 
 QUIET_SECONDS = 4.0
@@ -20,6 +21,8 @@ QUIET_SECONDS = 4.0
 
 class PicturedView(View):
     """Retakes its picture once it has been left alone, so that this costs a moving slider nothing."""
+
+    _has_picture = True
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
         self._within: PicturedView | None = None  # a view whose picture shows this one too
@@ -37,9 +40,14 @@ class PicturedView(View):
     def _charts(self) -> Sequence[Chart]:
         raise NotImplementedError
 
+    def _caption(self) -> str:
+        """The settings that the picture shows: by default those of each active viewer within this view."""
+        inner = [view for view in self._descendants() if isinstance(view, PicturedView)]
+        return "\n".join(dict.fromkeys(v._caption() for v in inner if getattr(v, "active", False)))
+
     def _ipython_display_(self) -> None:
         # The live view goes first: the browser builds it while the kernel draws the picture.
-        display(self._repr_mimebundle_(), raw=True)
+        super()._ipython_display_()
         if still := display(self._still(), raw=True, display_id=True):
             self._stills.append(still)
 
@@ -61,4 +69,7 @@ class PicturedView(View):
             still.update(picture, raw=True)
 
     def _still(self) -> dict[str, Any]:
-        return {"image/png": to_image(self._charts(), "png"), "text/plain": f"A picture of {self!r}"}
+        with self.experiment.lock:  # so that the caption belongs to the curves
+            charts, caption = self._charts(), self._caption()
+        text = f"A picture of {type(self).__name__}. {to_plain(caption)}"
+        return {"image/png": to_image(charts, "png", caption=caption), "text/plain": text}

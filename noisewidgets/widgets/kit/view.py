@@ -1,42 +1,55 @@
 """What every panel and viewer shares: following an Experiment, reporting refusals, and closing."""
 
-import logging
-from collections.abc import Callable, Iterator, Sequence
+import string
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from importlib import resources
 from typing import Any, ClassVar
 
 import ipywidgets as widgets
+from IPython.display import display
 
 from noisewidgets.errors import InputError
+from noisewidgets.experiment import access
+from noisewidgets.experiment.settings import DECLARED
 from noisewidgets.experiment.state import Experiment
 from noisewidgets.models.parameters import check_type
 from noisewidgets.widgets.kit.owner import Kit
-from noisewidgets.widgets.kit.plots.text import to_html, typeset
+from noisewidgets.widgets.kit.status import explain, status_html
 
-logger = logging.getLogger("noisewidgets")
+__all__ = ["View", "explain", "named", "status_html"]
+
+# Follows each displayed view. Without its kernel the widget is an error message, which this hides.
+_WHEN_SAVED = """<style>
+.jp-OutputArea-child:has(+ .jp-OutputArea-child .nw-saved):not(:has(.nw-view)) {{ display: none; }}
+</style><small class="nw-saved {classes}">{text} Run the cell to use it.</small>"""
 
 
 @cache
 def style_sheet() -> str:
-    return (
-        f"<style>{resources.files('noisewidgets.widgets').joinpath('style.css').read_text('utf-8')}</style>"
-    )
+    """Every style sheet of the widgets, the general one first."""
+    sheets = [
+        file for file in resources.files("noisewidgets.widgets").iterdir() if file.name.endswith(".css")
+    ]
+    sheets.sort(key=lambda file: (file.name not in ("style.css", "plots.css"), file.name))
+    return f"<style>{''.join(file.read_text('utf-8') for file in sheets)}</style>"
 
 
-def explain(error: Exception) -> str:
-    """A sentence for the status line. Jupyter would hide an observer's exception in its log console."""
-    if isinstance(error, InputError):
-        return str(error)
-    logger.error("Unexpected error in a view", exc_info=error)
-    return f"Unexpected {type(error).__name__}: {error}"
-
-
-def status_html(error: str, summary: str = "", warnings: Sequence[str] = ()) -> str:
-    lines = [("nw-error", "✖ ", error), ("nw-summary", "", summary)]
-    lines += [("nw-warning", "⚠ ", typeset(warning)) for warning in dict.fromkeys(warnings)]
-    return "".join(f'<div class="{kind}">{mark}{to_html(text)}</div>' for kind, mark, text in lines if text)
+def named(experiments: Any) -> dict[str, Experiment]:
+    """One experiment, or a list or dict of them, by name. A list takes its presets' names, or letters."""
+    if isinstance(experiments, Mapping):
+        found = {str(name): experiment for name, experiment in experiments.items()}
+    else:
+        listed = list(experiments) if isinstance(experiments, list | tuple) else [experiments]
+        presets = [getattr(experiment, "preset", "") for experiment in listed]
+        names = presets if all(presets) and len(set(presets)) == len(listed) else string.ascii_uppercase
+        found = dict(zip(names, listed, strict=False))
+    if not found:
+        raise InputError("experiment is empty: give one Experiment, or a list or a dict of them.")
+    for experiment in found.values():
+        check_type("experiment", experiment, Experiment)
+    return found
 
 
 class View(widgets.VBox):
@@ -44,38 +57,42 @@ class View(widgets.VBox):
 
     needs: tuple[str, ...] = ()
     _classes: ClassVar[str] = ""
+    _has_picture: ClassVar[bool] = False
 
-    def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
+    def __init__(self, experiment: Any = None, **options: Any) -> None:
         self._kit = Kit()
-        self._watching: list[tuple[Callable[..., None], list[str]]] = []
-        if experiment is not None:
-            check_type("experiment", experiment, Experiment)
+        self._watching: list[tuple[Experiment, Callable[..., None], list[str]]] = []
+        self.experiments = named(Experiment() if experiment is None else experiment)
         if unknown := [name for name in options if not self.has_trait(name)]:
             raise InputError(f"{type(self).__name__} has no option {unknown[0]!r}.")
-        self.experiment = experiment or Experiment()
+        self.experiment = next(iter(self.experiments.values()))
+        self._followed: access.Reads = {}
+        self._observed: access.Reads = {}
         self._given = set(options)
         self._followers: list[Callable[[], None]] = []
         self._following = False
-        self._drawn: list[Any] = []
+        self._drawn: list[Any] | None = None
         self._error = ""
         options.setdefault("layout", self._kit.keep(widgets.Layout()))
         super().__init__(_dom_classes=("nw-view", *self._classes.split()), **options)
         self._status = self._kit.make(widgets.HTML, "nw-status")
         sheet = self._kit.make(widgets.HTML, "nw-hidden", value=style_sheet())
         self.children = (sheet, *self._build())
-        self.watch(self._refresh, self.needs)
-        self.watch(self._report, ["refusal"])
+        self._depend_on({(each, name): None for each in self.experiments.values() for name in self.needs})
+        for each in self.experiments.values():
+            self._observe(each, self._report, ["refusal"])
         self._refresh()
 
     @property
     def error(self) -> str:
         """Why the last change was refused, or "" if it was not."""
-        return self._error or self.experiment.refusal
+        return self._error or next(filter(None, (each.refusal for each in self.experiments.values())), "")
 
     def close(self) -> None:
         """Stop following the experiment, and close every widget of this view."""
         while self._watching:
-            self.experiment.unobserve(*self._watching.pop())
+            experiment, handler, names = self._watching.pop()
+            experiment.unobserve(handler, names)
         super().close()
         self._kit.close()
 
@@ -85,6 +102,19 @@ class View(widgets.VBox):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.experiment!r})"
 
+    def _ipython_display_(self) -> None:
+        display(self._repr_mimebundle_(), raw=True)
+        text = "A saved picture of a live view." if self._has_picture else "A live control stood here."
+        note = _WHEN_SAVED.format(classes="nw-pictured" * self._has_picture, text=text)
+        display({"text/html": note, "text/plain": ""}, raw=True)
+
+    def _descendants(self) -> Iterator[widgets.Widget]:
+        """Every widget within this view, in order."""
+        waiting = list(reversed(self.children))
+        while waiting:
+            yield (widget := waiting.pop())
+            waiting += reversed(getattr(widget, "children", ()))
+
     def _build(self) -> Sequence[widgets.Widget]:
         raise NotImplementedError
 
@@ -92,18 +122,48 @@ class View(widgets.VBox):
         """Bring what `_followers` do not cover into step with the experiment."""
 
     def _inputs(self) -> list[Any]:
-        return [getattr(self.experiment, name) for name in self.needs]
+        return [getattr(experiment, name) for experiment, name in self._followed]
 
     def watch(self, handler: Callable[..., None], names: Sequence[str]) -> None:
         """Call ``handler(change)`` whenever one of these settings changes, until this view is closed."""
-        self._watching.append((handler, list(dict.fromkeys(names))))
-        self.experiment.observe(*self._watching[-1])
+        self._observe(self.experiment, handler, list(dict.fromkeys(names)))
+
+    def _observe(self, experiment: Experiment, handler: Callable[..., None], names: list[str]) -> None:
+        self._watching.append((experiment, handler, names))
+        experiment.observe(handler, names)
+
+    def _depend_on(self, settings: access.Reads) -> None:
+        self._followed = settings
+        for experiment, name in settings.keys() - self._observed.keys():
+            self._observe(experiment, self._refresh, [name])
+        self._observed |= settings
+
+    @contextmanager
+    def _noticing(self) -> Iterator[None]:
+        """Unless `needs` is given, depend on the settings that the block reads, also if it then fails."""
+        if self.needs:
+            yield
+            return
+        with access.noticing() as reads:
+            try:
+                yield
+            finally:
+                # What is read of the first experiment stands for the same of those overlaid on it.
+                shared = self.experiments.values()
+                read = [(each, name) for each, name in reads if name in DECLARED]
+                read += [(other, name) for each, name in read if each is self.experiment for other in shared]
+                self._depend_on(dict.fromkeys(read))
+                self._drawn = self._inputs()
+        for experiment, name in self._followed:
+            DECLARED[name].check(getattr(experiment, name))
 
     def _refresh(self, _change: object = None) -> None:
         with self.experiment.lock:
             # Settings that change together notify one by one; only the first finds anything new.
             inputs = self._inputs()
-            if self._drawn and all(new is old for new, old in zip(inputs, self._drawn, strict=True)):
+            if self._drawn is not None and all(
+                new is old for new, old in zip(inputs, self._drawn, strict=True)
+            ):
                 return
             self._drawn = inputs
             try:

@@ -1,7 +1,5 @@
 """The base of the viewers. A subclass declares its options and says, in `draw`, what to show."""
 
-import base64
-import html
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -9,79 +7,69 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import ipywidgets as widgets
 import xarray as xr
-from traitlets import Bool, TraitType
+from traitlets import Bool, Int
 
-from noisewidgets.errors import InputError, check_choice
-from noisewidgets.experiment import settings
-from noisewidgets.experiment.state import Experiment
+from noisewidgets.errors import InputError
+from noisewidgets.experiment import access, settings
 from noisewidgets.io.atomic import atomic_path
-from noisewidgets.widgets.kit import fields
+from noisewidgets.widgets.kit import compare, describe, fields
+from noisewidgets.widgets.kit.drawing import Drawing, warnings_of
+from noisewidgets.widgets.kit.options import Choice, switch
 from noisewidgets.widgets.kit.owner import show
-from noisewidgets.widgets.kit.plots import paper
-from noisewidgets.widgets.kit.plots.chart import Chart
-from noisewidgets.widgets.kit.plots.plot import Plot
+from noisewidgets.widgets.kit.plots import paper, table
+from noisewidgets.widgets.kit.plots.chart import Axis, Chart, Limits
+from noisewidgets.widgets.kit.plots.grid import Grid
 from noisewidgets.widgets.kit.plots.text import table_html
+from noisewidgets.widgets.kit.status import status_html
 from noisewidgets.widgets.kit.still import PicturedView
 from noisewidgets.widgets.kit.task import Task, Work
-from noisewidgets.widgets.kit.view import status_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+__all__ = ["Choice", "Drawing", "Viewer", "switch", "warnings_of"]
+
 # A change in any of these is a new picture, not the old one moving, so the axes start afresh.
-_NEW_PICTURE = ("preset_name", "sweep", "linked", *settings.MEASUREMENTS, *settings.FITS)
+# Only a new subject also ends a zoom.
+_NEW_SUBJECT = ("preset_name", *settings.MEASUREMENTS)
+_NEW_PICTURE = ("sweep", "linked", *settings.FITS)
 
 
-class Choice(TraitType[str, str]):
-    """An option that is one of `texts`' keys, by default the first. It gets a dropdown."""
+class _Moment(NamedTuple):
+    """What was drawn, from which settings of each experiment, and the viewer's own state in words."""
 
-    def __init__(self, tooltip: str, **texts: str) -> None:
-        super().__init__(next(iter(texts)), help=tooltip)
-        self.texts = texts
-        self.tag(option=True)
-
-    def validate(self, _owner: object, value: str) -> str:
-        check_choice(str(self.name), value, self.texts)
-        return value
-
-
-def switch(label: str, tooltip: str, on: bool = False) -> Any:
-    """An option that gets a checkbox."""
-    return Bool(on, help=tooltip).tag(option=True, label=label)
-
-
-class Drawing(NamedTuple):
-    data: Callable[[], xr.Dataset]  # joining Datasets is slow, so it waits until someone asks
     charts: Sequence[Chart]
-    summary: str = ""
-    warnings: Sequence[str] = ()
-    table: Sequence[Sequence[str]] = ()  # the first row is its head
-
-
-def warnings_of(*results: xr.Dataset | None) -> list[str]:
-    return [line for result in results if result is not None for line in result.attrs.get("warnings", ())]
+    settings: Mapping[str, Any]
+    words: Sequence[str]
 
 
 class Viewer(PicturedView):
     """The base of every viewer: plots that follow an Experiment, with a toolbar and a status line.
 
-    A subclass overrides `draw`, and any of the other hooks:
+    Given a list or a dict of experiments, a viewer overlays them, and its buttons act on the first.
+    A subclass overrides `draw`, and any of the other hooks. It may call `watch`, `only_when` and `run`.
 
-    ==================  ==========================================================================
-    ``draw()``          Return what to show.
-    ``needs``           The names of the settings that `draw` reads. It reruns when one changes.
-    ``topic``           Decides which controls the panels show: "telegraph", "spectrum", "rf", ...
-    ``setup()``         Runs once, before the toolbar is made. The place to call `watch`.
-    ``tools()``         Yield widgets for the toolbar.
-    ``offers(option)``  Whether the control of an option is shown at present.
-    ==================  ==========================================================================
+    - ``draw()`` returns what to show: a Dataset, a DataArray, or a `Drawing` of charts.
+    - ``needs`` names the settings on whose change it redraws. By default, those that `draw` reads.
+    - ``topic`` decides which controls the panels show: "telegraph", "spectrum", "rf" and so on.
+    - ``setup()`` runs once, before the toolbar is made.
+    - ``tools()`` yields widgets for the toolbar.
+    - ``offers(option)`` says whether the control of an option is shown at present.
 
-    It may call `watch`, `only_when` and `run`.
+    Examples
+    --------
+    >>> class Levels(nw.Viewer):
+    ...     def draw(self):
+    ...         e = self.experiment
+    ...         return nw.trap_kinetics(e.device, e.traps, vgs=np.linspace(1, 2, 21), vds=e.vds).level
+    >>> Levels(nw.Experiment()).data.sizes["vgs"]
+    21
     """
 
     topic: str = ""
     _classes = "nw-viewer"
     active = Bool(True, help="An inactive viewer, such as one in a hidden tab, computes nothing.")
+    enlarged = Int(None, allow_none=True, min=0, help="The index of the plot that fills the viewer, or None.")
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -89,18 +77,21 @@ class Viewer(PicturedView):
             if f"_{hook}" in vars(cls) and hook not in vars(cls):
                 setattr(cls, hook, vars(cls)[f"_{hook}"])
 
-    def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
+    def __init__(self, experiment: Any = None, **options: Any) -> None:
         self._drawing = Drawing(xr.Dataset, [])
-        self._plots: dict[tuple[Any, ...], Plot] = {}
+        self._moment = _Moment([], {}, [])
+        self._held: list[_Moment] = []
+        self._subject: list[Any] = []
         self._picture: list[Any] = []
         super().__init__(experiment, **options)
         self.observe(self._refresh, list(self._options()))
         self.observe(self._activate, "active")
+        self.observe(self._paint, "enlarged")
         self._activate()
 
     @property
     def data(self) -> xr.Dataset:
-        """The Dataset on screen."""
+        """The Dataset on screen. Overlaid experiments lie along the dimension `experiment`."""
         return self._current().data()
 
     @property
@@ -111,46 +102,58 @@ class Viewer(PicturedView):
 
     def figure(self) -> "Figure":
         """What is on screen as a matplotlib Figure, two journal columns wide."""
-        return paper.to_figure(self._current().charts)
+        self._current()
+        return paper.to_figure(self._charts())
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The points on screen as CSV text, which is also written to `path` if one is given."""
-        text = paper.to_csv(self._current().charts)
+        self._current()
+        text = table.to_csv(self._charts())
         if path is not None:
             with atomic_path(path) as temporary:
                 temporary.write_bytes(text.encode("utf-8-sig"))
         return text
 
+    def zoom(self, x: Limits | None = None, y: Limits | None = None, plot: int = 0) -> None:
+        """Show the ranges `x` and `y`, in the data's units, of one plot. None lets an axis follow them."""
+        with self.experiment.lock:
+            self._current()
+            self._grid.zoom(plot, x, y)
+
     def rescale(self) -> None:
         """Fit the axes to the data again."""
-        self._picture, self._drawn = [], []
+        self._subject, self._drawn = [], None
         self._refresh()
+
+    def hold(self) -> None:
+        """Keep the present curves as ghosts, to compare with what follows. The last four are kept."""
+        self._current()
+        self._held = [*self._held, self._moment][-len(compare.GHOST_COLOURS) :]
+        self._paint()
+
+    def release(self) -> None:
+        """Remove the ghosts."""
+        self._held = []
+        self._paint()
 
     def cancel(self) -> None:
         """Stop a fit that is running in the background."""
         self._task.cancel()
 
     def close(self) -> None:
-        self._task.cancel()
-        self.experiment.note_viewer(self, None)
+        if self.comm is not None:
+            self._task.cancel()
+            self._grid.leave()
+            self._announce(None)
         super().close()
 
-    def _charts(self) -> Sequence[Chart]:
-        return self._drawing.charts
-
-    def draw(self) -> Drawing:
-        """What to show at the present settings. An InputError raised here goes to the status line."""
-        raise NotImplementedError
+    def draw(self) -> Drawing | xr.Dataset | xr.DataArray:
+        """What to show at the present settings. It must change nothing. An error goes to the status line."""
+        hint = "Subclass Viewer, and define draw()."
+        return Drawing(xr.Dataset, [Chart("", Axis(""), Axis(""), [], span=6, empty=hint)])
 
     def setup(self) -> None:
         """Runs once, when `experiment` is set and before the toolbar is made."""
-
-    def run(self, title: str, work: Work, wait: bool = True) -> None:
-        """Call ``work(progress)``, and update the experiment with the dict that it returns.
-
-        Without `wait` it runs in the background, behind a progress bar and a Cancel button.
-        """
-        self._task.start(title, work, wait)
 
     def tools(self) -> Iterable[widgets.Widget]:
         """Buttons and sliders that follow the options in the toolbar."""
@@ -165,6 +168,13 @@ class Viewer(PicturedView):
         self._followers.append(lambda: show(widget, bool(when())))
         return widget
 
+    def run(self, title: str, work: Work, wait: bool = True) -> None:
+        """Call ``work(progress)``, and update the experiment with the dict that it returns.
+
+        Without `wait` it runs in the background, behind a progress bar and a Cancel button.
+        """
+        self._task.start(title, work, wait)
+
     def _options(self) -> Mapping[str, Any]:
         """The option traits, in the order of their declaration."""
         traits = self.traits(option=True)
@@ -178,19 +188,23 @@ class Viewer(PicturedView):
         self.setup()
         self._option_names = tuple(self._options())
         self._task = Task(self)
+        self._grid = Grid(kit, self._reporting, partial(setattr, self, "enlarged"), self._note_change)
         self._link = kit.make(widgets.HTML, "nw-link")
-        self._grid = kit.make(widgets.Box, "nw-grid")
         self._table = kit.make(widgets.HTML, "nw-table")
+        self._hold = fields.button(self, "Hold", "Keep the present curves as ghosts, to compare", self.hold)
+        self._release = fields.button(self, "Clear", "Remove the ghosts", self.release, classes="nw-hidden")
         controls = [control for name in self._option_names if (control := self._control(name))]
         exports = kit.row(
             self._link,
-            fields.button(self, "", "Fit the axes to the data", self.rescale, "expand"),
+            self._release,
+            self._hold,
+            fields.button(self, "", "Fit the axes to the data", self.rescale, "arrows-alt-v"),
             fields.button(self, "CSV", "Download the points on screen", partial(self._offer, "csv")),
             fields.button(self, "PDF", "Download a figure for a paper", partial(self._offer, "pdf")),
             classes="nw-exports",
         )
         toolbar = kit.row(*controls, *self.tools(), self._task.box, exports, classes="nw-toolbar")
-        return toolbar, self._grid, self._table, self._status
+        return toolbar, self._grid.box, self._table, self._status
 
     def _control(self, name: str) -> widgets.Widget | None:
         trait = self._options()[name]
@@ -203,8 +217,12 @@ class Viewer(PicturedView):
             return None
         return self.only_when(partial(self.offers, name), control)
 
+    def _announce(self, topic: str | None) -> None:
+        for experiment in self.experiments.values():
+            experiment.note_viewer(self, topic)
+
     def _activate(self, _change: object = None) -> None:
-        self.experiment.note_viewer(self, self.topic if self.active else None)
+        self._announce(self.topic if self.active else None)
         self._refresh()
 
     def _refresh(self, _change: object = None) -> None:
@@ -216,32 +234,81 @@ class Viewer(PicturedView):
             super()._refresh()
         return self._drawing
 
-    def _redraw(self) -> None:
+    def _compute(self) -> Drawing:
+        """The drawing of all the experiments. The first is supposed to be each of the others in turn."""
+        drawings = {}
+        for name, experiment in self.experiments.items():
+            if experiment is self.experiment:
+                drawings[name] = self._checked_drawing()
+                continue
+            values = access.unnoticed(experiment, [*settings.DECLARED, "remembered"])
+            with access.supposing(self.experiment, **values):
+                drawing = self._checked_drawing()
+            drawings[name] = drawing._replace(data=partial(_supposed, self.experiment, values, drawing.data))
+        return compare.overlaid(drawings) if len(drawings) > 1 else drawings.popitem()[1]
+
+    def _checked_drawing(self) -> Drawing:
         for name in self.needs:
             if name in settings.DECLARED:
                 settings.DECLARED[name].check(getattr(self.experiment, name))
-        self._drawing = drawing = self.draw()
-        picture = [getattr(self.experiment, name) for name in _NEW_PICTURE]
-        picture += [value for name in self._option_names if isinstance(value := getattr(self, name), str)]
-        if [*map(id, picture)] != [*map(id, self._picture)]:
-            for plot in self._plots.values():
-                plot.release_axes()
-        self._picture = picture
-        plots = [self._plot(place, chart) for place, chart in enumerate(drawing.charts)]
-        is_one_row = len(paper.rows_of(drawing.charts)) == 1
-        for plot, chart in zip(plots, drawing.charts, strict=True):
-            plot.show(chart, tall=is_one_row)
-        self._grid.children = tuple(plot.box for plot in plots)
-        self._table.value = table_html(drawing.table)
-        self._link.value = ""
-        self._note_change()
+        drawn = self.draw()
+        if isinstance(drawn, Drawing):
+            return drawn
+        from noisewidgets.widgets.kit.auto.drawing import drawing_of
 
-    def _plot(self, place: int, chart: Chart) -> Plot:
-        """Plots are kept and used again for any chart of the same form."""
-        form = place, chart.span, chart.square, chart.x.log, chart.y.log, chart.x.visible or chart.y.visible
-        if form not in self._plots:
-            self._plots[form] = Plot(self._kit, chart, self._reporting)
-        return self._plots[form]
+        return drawing_of(drawn)
+
+    def _redraw(self) -> None:
+        with self._noticing():
+            self._drawing = self._compute()
+        snapshots = {name: describe.snapshot(experiment) for name, experiment in self.experiments.items()}
+        self._moment = _Moment(self._drawing.charts, snapshots, self._words())
+        subject = [getattr(self.experiment, name) for name in _NEW_SUBJECT]
+        subject += [value for name in self._option_names if isinstance(value := getattr(self, name), str)]
+        picture = [getattr(self.experiment, name) for name in _NEW_PICTURE]
+        is_new_subject = [*map(id, subject)] != [*map(id, self._subject)]
+        if is_new_subject or [*map(id, picture)] != [*map(id, self._picture)]:
+            self._grid.release_axes(zoom_too=is_new_subject)
+        self._subject, self._picture = subject, picture
+        self._paint()
+
+    def _paint(self, _change: object = None) -> None:
+        with self.experiment.lock:
+            charts, rows = self._drawing.charts, self._drawing.table
+            self._grid.show(self._with_ghosts(charts), self.enlarged, has_table=bool(rows))
+            self._table.value = table_html(rows)
+            self._link.value = ""
+            show(self._hold, any(map(compare.curves_of, charts)))
+            show(self._release, bool(self._held))
+            self._note_change()
+
+    def _with_ghosts(self, charts: Sequence[Chart]) -> Sequence[Chart]:
+        """A ghost's label gives the values that it was held at, where they differ from the present ones."""
+        held, roots = [], {name for _, name in self._followed}
+        for moment in self._held:
+            words = [word for word in moment.words if word not in self._moment.words]
+            for name, then in moment.settings.items():
+                paths = describe.differences(then, self._moment.settings[name], roots)
+                words += filter(None, (describe.stated(then, path) for path in paths))
+            said = ", ".join([*dict.fromkeys(words)][:2] + ["…"] * (len(set(words)) > 2))
+            held.append((f"held at {said}" if said else "held", moment.charts))
+        return compare.with_ghosts(charts, held) if held else charts
+
+    def _words(self) -> list[str]:
+        """The viewer's own state, where the plots do not already say it."""
+        return []
+
+    def _charts(self) -> Sequence[Chart]:
+        return self._grid.on_screen()
+
+    def _caption(self, sliders: Mapping[Any, Sequence[str]] | None = None) -> str:
+        roots, lines = {name for _, name in self._followed}, []
+        for name, then in self._moment.settings.items():
+            words = describe.described(then, roots, (sliders or {}).get(self.experiments[name], ()))
+            lines.append(
+                f"{name}: " * (len(self.experiments) > 1) + "  ·  ".join([*words, *self._moment.words])
+            )
+        return "\n".join(lines)
 
     def _report(self, _change: object = None) -> None:
         self._status.value = status_html(self.error, self._drawing.summary, self._drawing.warnings)
@@ -249,10 +316,12 @@ class Viewer(PicturedView):
     def _offer(self, suffix: str) -> None:
         if not self._drawing.charts:
             raise InputError("There is no plot to download yet.")
-        is_table = suffix == "csv"
         content = (
-            self.to_csv().encode("utf-8-sig") if is_table else paper.to_image(self._drawing.charts, suffix)
+            self.to_csv().encode("utf-8-sig") if suffix == "csv" else paper.to_image(self._charts(), suffix)
         )
-        address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
-        name = html.escape(f"{self.topic or 'plot'}.{suffix}")
-        self._link.value = f'<a download="{name}" href="{address}">⬇ {name}</a>'
+        self._link.value = fields.download_link(f"{self.topic or 'plot'}.{suffix}", content)
+
+
+def _supposed(experiment: Any, values: dict[str, Any], data: Callable[[], xr.Dataset]) -> xr.Dataset:
+    with access.supposing(experiment, **values):
+        return data()

@@ -1,24 +1,12 @@
-"""Axis limits that hold still while a slider moves, and ticks that do not collide."""
+"""Axis limits that hold still while a slider moves."""
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 from noisewidgets.physics.constants import Array
 from noisewidgets.widgets.kit.plots.chart import Axis, Limits
-from noisewidgets.widgets.kit.plots.text import prefixed, pretty_units, superscript
-
-
-class Ticks(NamedTuple):
-    """`values` and `limits` are in the shown unit, which is `factor` times the data's."""
-
-    limits: Limits
-    values: list[float]
-    texts: list[str]
-    factor: float
-    label: str
 
 
 def extent(arrays: Iterable[Array]) -> Limits | None:
@@ -28,15 +16,32 @@ def extent(arrays: Iterable[Array]) -> Limits | None:
     return (float(min(low for low, _ in ends)), float(max(high for _, high in ends))) if ends else None
 
 
+def union(ranges: Iterable[Limits | None]) -> Limits | None:
+    return extent(np.array(ends) for ends in ranges if ends)
+
+
 def choose_limits(axis: Axis, data: Limits | None, held: Limits | None) -> Limits:
     """Keep the `held` limits for as long as they show the data well."""
     if axis.limits is not None and axis.limits[0] < axis.limits[1]:
         return axis.limits
+    if axis.names:
+        return -0.5, len(axis.names) - 0.5
     if axis.covers is not None:
         data = extent([np.array([*axis.covers, *(data or ())])])
     if data is None:
         return held or ((1.0, 10.0) if axis.log else (0.0, 1.0))
     return _log_limits(data, held, axis.decades) if axis.log else _linear_limits(data, held)
+
+
+def colour_limits(axis: Axis, data: Limits | None, held: Limits | None) -> Limits:
+    """As `choose_limits`, but a logarithmic colour scale does not waste its ends on whole decades."""
+    if not axis.log or data is None or axis.limits:
+        return choose_limits(axis, data, held)
+    high = min(max(math.log10(data[1]), -250), 250)
+    decades = min(max(math.log10(data[0]), high - axis.decades), high - 0.01), high
+    before = (math.log10(held[0]), math.log10(held[1])) if held else None
+    low, high = _linear_limits(decades, before)
+    return held if held and (low, high) == before else (10**low, 10**high)
 
 
 def _log_limits(data: Limits, held: Limits | None, decades: float) -> Limits:
@@ -61,40 +66,3 @@ def _linear_limits(data: Limits, held: Limits | None) -> Limits:
 
 def _power(decade: int) -> float:
     return float(f"1e{decade}")
-
-
-def ticks(axis: Axis, limits: Limits, most: int) -> Ticks:
-    low, high = limits
-    if axis.log:
-        factor, units = 1.0, pretty_units(axis.units)
-        values, texts = _log_ticks(low, high, most)
-    else:
-        factor, units = prefixed(max(abs(low), abs(high)) * (0.999 if axis.units != "V" else 1), axis.units)
-        if axis.units in ("V", "eV") and high - low > 0.2:
-            factor, units = 1.0, axis.units
-        low, high = low / factor, high / factor
-        values, texts = _linear_ticks(low, high, most)
-    return Ticks((low, high), values, texts, factor, f"{axis.label} ({units})" if units else axis.label)
-
-
-def _log_ticks(low: float, high: float, most: int) -> tuple[list[float], list[str]]:
-    decades = range(math.ceil(math.log10(low) - 1e-9), math.floor(math.log10(high) + 1e-9) + 1)
-    if len(decades) < 2:
-        values, texts = _linear_ticks(low, high, min(most, 4))
-        return values, texts
-    step = math.ceil(len(decades) / most)
-    shown = [decade for decade in decades if decade % step == 0]
-    texts = [{0: "1", 1: "10"}.get(decade, f"10{superscript(decade)}") for decade in shown]
-    return [_power(decade) for decade in shown], texts
-
-
-def _linear_ticks(low: float, high: float, most: int) -> tuple[list[float], list[str]]:
-    rough = (high - low) / most
-    digits = math.log10(max(abs(low), abs(high)) / rough)
-    rough *= 1.6 if digits > 3 else 1  # long labels need more room
-    unit = 10.0 ** math.floor(math.log10(rough))
-    step = next(unit * size for size in (1, 2, 5, 10) if unit * size >= rough * (1 - 1e-9))
-    multiples = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    values = [float(f"{multiple * step:.12g}") for multiple in multiples]
-    style = ".10g" if 1e-4 <= step < 1e5 else ".3g"
-    return values, [format(value, style).replace("-", "−") for value in values]

@@ -1,7 +1,7 @@
-"""Charts as a matplotlib figure for a paper, and as a table."""
+"""Charts as a matplotlib figure for a paper."""
 
-import csv
 import io
+import textwrap
 import threading
 from collections.abc import Sequence
 from itertools import cycle
@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from noisewidgets.physics.constants import Array
-from noisewidgets.widgets.kit.plots.chart import GREY, INK, Chart, Series, drawable
-from noisewidgets.widgets.kit.plots.limits import choose_limits, extent, ticks
+from noisewidgets.widgets.kit.plots.chart import GREY, INK, Chart, Heat, Series, drawable, rows_of
+from noisewidgets.widgets.kit.plots.limits import choose_limits, colour_limits, extent
+from noisewidgets.widgets.kit.plots.strokes import extents, strokes_of, thinned_to
 from noisewidgets.widgets.kit.plots.text import SUBSCRIPT, to_plain
+from noisewidgets.widgets.kit.plots.ticks import ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,74 +24,76 @@ PAGE_WIDTH = 7.0  # inches: two columns of a journal
 _RENDERING = threading.Lock()  # matplotlib's text layout is not safe in two threads at once
 
 
-def rows_of(charts: Sequence[Chart]) -> list[list[Chart]]:
-    """Charts in rows of six sixths."""
-    rows: list[list[Chart]] = []
-    for chart in charts:
-        if not rows or sum(other.span for other in rows[-1]) + chart.span > 6:
-            rows.append([])
-        rows[-1].append(chart)
-    return rows
-
-
-def to_figure(charts: Sequence[Chart]) -> "Figure":
+def to_figure(charts: Sequence[Chart], caption: str = "") -> "Figure":
     from matplotlib.backends.backend_agg import FigureCanvasAgg  # matplotlib is slow to import
     from matplotlib.figure import Figure
 
     rows = rows_of(charts)
-    figure = Figure(figsize=(PAGE_WIDTH, 1 + 2.4 * len(rows)), layout="constrained")
+    lines = [part for line in to_plain(caption).splitlines() for part in textwrap.wrap(line, 120)]
+    figure = Figure(figsize=(PAGE_WIDTH, 1 + 2.4 * len(rows) + 0.15 * len(lines)), layout="constrained")
+    if lines:
+        figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=7.5, parse_math=False)
     FigureCanvasAgg(figure)
     grid = figure.add_gridspec(max(len(rows), 1), 1)
     for place, row in enumerate(rows):
         cells = grid[place].subgridspec(1, len(row), width_ratios=[chart.span for chart in row])
         for column, chart in enumerate(row):
-            draw(figure.add_subplot(cells[column]), chart)
+            share = chart.span / sum(other.span for other in row)
+            draw(figure.add_subplot(cells[column]), chart, share)
     return figure
 
 
-def to_image(charts: Sequence[Chart], file_format: str, dpi: int = 110) -> bytes:
+def to_image(charts: Sequence[Chart], file_format: str, dpi: int = 110, caption: str = "") -> bytes:
     buffer = io.BytesIO()
     with _RENDERING:
-        to_figure(charts).savefig(buffer, format=file_format, dpi=dpi)
+        to_figure(charts, caption).savefig(buffer, format=file_format, dpi=dpi)
     return buffer.getvalue()
 
 
-def draw(axes: "Axes", chart: Chart) -> None:
+def draw(axes: "Axes", chart: Chart, share: float = 0.5) -> None:
+    """Draw on `axes`, which take this `share` of the page's width."""
     from matplotlib.lines import Line2D
 
-    curves = [(drawable(x, chart.x), drawable(y, chart.y)) for x, y in (s.rows for s in chart.series)]
-    data = [curve for curve, series in zip(curves, chart.series, strict=True) if not series.guide]
-    factors = []
+    strokes = strokes_of(chart)
+    ranges, factors, shown = extents(chart, strokes), [], []
     for place, (name, axis, ruler) in enumerate((("x", chart.x, axes.xaxis), ("y", chart.y, axes.yaxis))):
-        limits = choose_limits(axis, extent(curve[place] for curve in data), None)
-        marks = ticks(axis, limits, 7 if place else 2 + chart.span)
+        limits = choose_limits(axis, ranges[place], None)
+        marks = ticks(axis, limits, len(axis.names) or 8, 200 if place else 670 * share - 65, bool(place))
         axes.set(**{f"{name}scale": "log" if axis.log else "linear", f"{name}lim": marks.limits})
-        ruler.set_ticks(marks.values, marks.texts, fontsize=8)
+        ruler.set_ticks(marks.values, [*map(_mathtext, marks.texts)], fontsize=8)
         ruler.set_label_text(_mathtext(marks.label), fontsize=9)
         ruler.set_visible(axis.visible)
         factors.append(marks.factor)
+        shown.append(limits)
     axes.minorticks_off()
-    for series, (x, y) in zip(chart.series, curves, strict=True):
+    if chart.heat:
+        _draw_heat(axes, chart.heat, chart.heat.x / factors[0], chart.heat.y / factors[1])
+    for stroke in strokes:
+        series, x, y = thinned_to(stroke, shown[0], chart.x.log)
         for row_x, row_y, colour in zip(cycle(x), y, cycle(series.colours)):
             _draw_row(axes, series, row_x / factors[0], row_y / factors[1], colour)
+    if chart.band:
+        for low, high in ((shown[0][0], chart.band[0]), (chart.band[1], shown[0][1])):
+            if low < high:
+                axes.axvspan(low / factors[0], high / factors[0], color=GREY, alpha=0.15, linewidth=0)
     for note in chart.notes:
         text = _mathtext(note.text)
         axes.text(
-            note.x / factors[0], note.y / factors[1], text, color=GREY, size=7, ha="center", va="center"
+            note.x / factors[0],
+            note.y / factors[1],
+            text,
+            color=GREY,
+            size=7,
+            ha="center",
+            va="center",
+            clip_on=bool(chart.x.limits and chart.x.visible),
         )
     if chart.square:
         axes.set_aspect("equal")
         axes.set_frame_on(False)
     key = [Line2D([], [], label=_mathtext(t), **_line_style(s, c)) for s in chart.series for t, c in s.key]
-    columns = max(
-        1,
-        min(
-            chart.span
-            * 12
-            // (6 + max((len(to_plain(t)) for s in chart.series for t, _ in s.key), default=0)),
-            5,
-        ),
-    )
+    longest = max((len(to_plain(text)) for s in chart.series for text, _ in s.key), default=0)
+    columns = min(max(int(85 * share / (6 + longest)), 1), 6)
     if key:
         style = {
             "frameon": False,
@@ -102,8 +106,24 @@ def draw(axes: "Axes", chart: Chart) -> None:
     axes.set_title(_mathtext(chart.title), loc="left", fontsize=9, pad=6 + 11 * -(-len(key) // columns))
 
 
+def _draw_heat(axes: "Axes", heat: Heat, x: Array, y: Array) -> None:
+    from matplotlib.colors import LogNorm, Normalize
+
+    z, columns, rows = drawable(heat.z, heat.axis), np.argsort(x), np.argsort(y)
+    marks = ticks(heat.axis, colour_limits(heat.axis, extent([z]), None), 7)
+    norm = (LogNorm if heat.axis.log else Normalize)(*marks.limits)
+    cells = z[np.ix_(rows, columns)] / marks.factor
+    mesh = axes.pcolormesh(x[columns], y[rows], cells, norm=norm, cmap="viridis", rasterized=True)
+    bar = axes.figure.colorbar(mesh, ax=axes)
+    bar.set_ticks(marks.values, labels=marks.texts, fontsize=8)
+    bar.set_label(_mathtext(marks.label), fontsize=9)
+    bar.minorticks_off()
+
+
 def _line_style(series: Series, colour: str) -> dict[str, Any]:
     style: dict[str, Any] = {"color": "black" if colour == INK else colour, "alpha": series.opacity}
+    if series.style == "rings":
+        return style | {"linestyle": "", "marker": "o", "ms": 2 * series.width, "mfc": "none", "mew": 0.7}
     if series.style in ("dots", "area"):
         size = 1.4 * series.width if series.style == "dots" else 6
         return style | {
@@ -134,27 +154,3 @@ def _mathtext(text: str) -> str:
         lambda sub: rf"$_\mathregular{{{sub[1]}}}$" if sub[1].replace(",", "").isalnum() else sub[0],
         text.replace("$", r"\$"),
     )
-
-
-def to_csv(charts: Sequence[Chart]) -> str:
-    """Every point on screen, one to a row, in the units that the row names."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["plot", "curve", "x", "y", "x quantity", "x units", "y quantity", "y units"])
-    for chart in charts:
-        meaning = [_cell(part) for part in (chart.x.label, chart.x.units, chart.y.label, chart.y.units)]
-        for series in (series for series in chart.series if not series.guide):
-            x, y = series.rows
-            names = [series.name or series.label] if isinstance(series.label, str) else series.label
-            for place, (row_x, row_y) in enumerate(zip(cycle(x), y)):
-                name = names[place] if len(names) == len(y) else f"{names[0]} {place + 1}"
-                kept = ~np.isnan(row_x + row_y)
-                points = zip(row_x[kept].tolist(), row_y[kept].tolist(), strict=True)
-                writer.writerows([_cell(chart.title), _cell(str(name)), *point, *meaning] for point in points)
-    return text.getvalue()
-
-
-def _cell(text: str) -> str:
-    """A spreadsheet would run text that starts like a formula."""
-    plain = to_plain(text)
-    return f"'{plain}" if plain.lstrip().startswith(("=", "+", "-", "@")) else plain

@@ -9,7 +9,7 @@ from typing import Any
 SUBSCRIPT = re.compile(r"_\{([^{}]*)\}")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
-_TAKE_PREFIXES = {"V", "A", "s", "Hz", "S", "F", "Ω", "m", "eV", "F/cm²", "V/√Hz"}
+_TAKE_PREFIXES = {"V", "A", "s", "Hz", "S", "F", "H", "W", "T", "Ω", "m", "eV", "F/cm²", "V/√Hz"}
 
 
 def superscript(number: int) -> str:
