@@ -1,23 +1,59 @@
-"""From time stamps as printed to a time axis and a sample rate."""
+"""From time stamps as printed to a time axis, a sample rate and gaps: for the readers and every analysis."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from noisewidgets.errors import InputError
 from noisewidgets.physics.constants import Array
+from noisewidgets.quantities import SAMPLE_RATE
 
 GAP = 1.5
-"""A step this many times the usual one is a gap."""
+"""A step this many times the usual one is a gap, unless the steps jitter as much."""
+
+RATE_CHANGE = 1.3
+"""A record whose rate changes by more than this factor has no one sample rate."""
 
 _SAMPLE, _PIECE = 20_000, 1 << 15
 
 
 class Timebase(NamedTuple):
+    """`breaks` index the first sample after each gap. `steady` says whether one rate holds between them."""
+
     time: Array
     sample_rate: float
     warnings: tuple[str, ...] = ()
     even: bool = True
+    breaks: Array = np.empty(0, dtype=int)
+    steady: bool = True
+
+
+def steady_timebase(time: Array, stated_rate: object = None) -> Timebase:
+    """The time base of a trace that is to be analysed as evenly sampled, but for its gaps.
+
+    Stamps may be rounded, or jitter as a polled meter's do. Those that fall, or have no one rate, are
+    refused. `stated_rate` is the more exact, but goes stale when a trace is thinned: it counts only if the
+    stamps agree with it.
+    """
+    stamps = np.asarray(time, dtype=float)
+    is_usable = stamps.ndim == 1 and stamps.size > 1 and np.isfinite(stamps).all()
+    found = find_timebase(stamps) if is_usable else None
+    if found is None and is_usable and stamps[-1] > stamps[0] and np.all((steps := np.diff(stamps)) >= 0):
+        found = _uneven(stamps, steps)
+    if found is None:
+        raise InputError("The trace's times must be finite and rising. Sort it, with trace.sortby('time').")
+    if not found.steady:
+        low, high = np.quantile(np.diff(found.time), [0.05, 0.95])
+        raise InputError(
+            f"The trace is not evenly sampled: its steps run from {low:.3g} to {high:.3g} s. "
+            "Select a stretch that has one sample rate; jitter and gaps in it are allowed."
+        )
+    if stated_rate is not None:
+        rate = SAMPLE_RATE.scalar("sample_rate", stated_rate)
+        if abs(rate / found.sample_rate - 1) < 0.01:
+            return found._replace(sample_rate=rate)
+    return found
 
 
 def tidy_rate(rate: float) -> float:
@@ -44,7 +80,9 @@ def find_timebase(stamps: Array, *, overwrite: bool = False) -> Timebase | None:
         steps = np.diff(stamps)
         if np.count_nonzero(steps > GAP * step) <= max(2, 0.05 * steps.size):
             return _uneven(stamps, steps)
-    return _undo_rounding(stamps, overwrite) or (_uneven(stamps, np.diff(stamps)) if least > 0 else None)
+    if grid := _undo_rounding(stamps, overwrite):
+        return grid
+    return _uneven(stamps, np.diff(stamps)) if least > 0 else _between_ticks(stamps)
 
 
 def _pieces(stamps: Array) -> Iterator[tuple[int, Array]]:
@@ -123,9 +161,28 @@ def _roundest(
     return step, 0.0 if abs(start) <= resolution[0] / 2 else start
 
 
+def _between_ticks(stamps: Array) -> Timebase | None:
+    """For a polled meter whose clock ticks more slowly than it reads: share out the time between ticks."""
+    firsts = np.flatnonzero(np.diff(stamps, prepend=-np.inf))
+    if not 20 <= firsts.size <= 0.95 * stamps.size:
+        return None
+    counts, ticks = np.diff(firsts, append=stamps.size), np.diff(stamps[firsts])
+    tick = np.median(ticks)
+    share = (np.arange(stamps.size) - np.repeat(firsts, counts)) / np.repeat(counts, counts)
+    time = stamps + share * np.repeat(np.minimum(np.append(ticks, tick), tick), counts)
+    found = _uneven(time, np.diff(time))
+    warning = f"The clock ticks only every {tick:.3g} s. The samples of each tick were spread evenly over it."
+    return found._replace(warnings=(*found.warnings, warning))
+
+
 def _uneven(stamps: Array, steps: Array) -> Timebase:
-    usual = np.quantile(steps[:: 1 + steps.size // _SAMPLE], 0.5, method="lower")
-    gaps = steps > GAP * usual
+    some = steps[:: 1 + steps.size // _SAMPLE]
+    low, usual, high = np.quantile(some, [0.25, 0.5, 0.75], method="lower")
+    jitter = 2 * min(high - low, usual) if steps.size >= 20 else 0.0
+    usual = some[some <= max(GAP * usual, high + jitter)].mean()
+    limit = max(GAP * usual, high + jitter)
+    # A stamp that was only late is followed by a short step, and loses no sample.
+    gaps = (steps > limit) & (steps + np.append(steps[1:], usual) > limit + usual)
     regular = steps[~gaps]
     step = regular.mean()
     warnings = []
@@ -140,4 +197,9 @@ def _uneven(stamps: Array, steps: Array) -> Timebase:
             f"The sampling is uneven, with steps from {regular.min():.4g} to {regular.max():.4g} s. "
             "The real time stamps are kept, and the sample rate is their mean."
         )
-    return Timebase(stamps, tidy_rate(1 / max(step, 1e-30)), tuple(warnings), even=False)
+    stretches = [
+        part.mean() for part in np.array_split(regular, np.clip(regular.size // 32, 2, 8)) if part.size
+    ]
+    is_steady = max(stretches) <= RATE_CHANGE * min(stretches) and low >= 0.45 * step
+    rate, breaks = tidy_rate(1 / max(step, 1e-30)), np.flatnonzero(gaps) + 1
+    return Timebase(stamps, rate, tuple(warnings), False, breaks, bool(is_steady))

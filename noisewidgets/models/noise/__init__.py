@@ -3,13 +3,16 @@
 from noisewidgets.models.noise.flicker import OMEGA, flicker_noise
 from noisewidgets.models.noise.population import simulate_population
 from noisewidgets.models.noise.species import TrapSpecies, draw_traps, settle_seed
-from noisewidgets.models.noise.spectrum import estimate_spectrum, noise_spectrum
+from noisewidgets.models.noise.spectrum import noise_spectrum
+from noisewidgets.models.noise.welch import WELCH_LABELS, estimate_spectrum, first_clean_bin
 
 __all__ = [
     "OMEGA",
+    "WELCH_LABELS",
     "TrapSpecies",
     "draw_traps",
     "estimate_spectrum",
+    "first_clean_bin",
     "flicker_noise",
     "noise_spectrum",
     "settle_seed",

@@ -1,25 +1,16 @@
-"""One-sided power spectral densities: exact from a table of traps, or estimated from a trace."""
-
-import math
+"""The exact one-sided power spectral density of a table of traps."""
 
 import numpy as np
 import xarray as xr
 
-from noisewidgets.errors import InputError, check_count, check_size
+from noisewidgets.conversion import psd_units
+from noisewidgets.errors import InputError, check_size
 from noisewidgets.models.assembly import assemble
-from noisewidgets.models.sweep import described, require, variable
+from noisewidgets.models.sweep import require, variable
 from noisewidgets.models.telegraph import TrapArrays
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.telegraph import lorentzian, telegraph_psd
-from noisewidgets.quantities import FREQUENCY, SAMPLE_RATE, Sweepable
-
-WELCH_SEGMENTS = 16  # as in Nour 2015, section 5.3.2
-SHORTEST_SEGMENT = 8
-MOMENT_SAMPLES = 20_000
-
-
-def psd_units(units: str) -> str:
-    return "1/Hz" if units == "1" else f"{units}^2/Hz" if units else ""
+from noisewidgets.quantities import FREQUENCY, Sweepable
 
 
 def noise_spectrum(traps: xr.Dataset, *, frequency: Sweepable, thermal: bool = False) -> xr.Dataset:
@@ -98,117 +89,3 @@ def _pair_psd(
     chain = table.chain(first, second)
     modes = zip(chain.variances(step_a, step_b), chain.decay_rates(), strict=True)
     return np.asarray(sum(lorentzian(part[..., None], rate[..., None], frequency) for part, rate in modes))
-
-
-def estimate_spectrum(trace: xr.Dataset | xr.DataArray, *, segment: int | None = None) -> xr.Dataset:
-    """Welch's estimate: Hann windows that overlap by half, each less its mean.
-
-    Parameters
-    ----------
-    trace
-        From `simulate_trace` or `read_trace`. No window is laid across a gap or a missing sample.
-    segment
-        Samples to a window. By default the longest power of two that gives 16 windows or more.
-
-    Returns
-    -------
-    Dataset with `psd` (..., frequency), without the zero-frequency bin. ``attrs["n_averages"]`` is the
-    number of independent averages that the windows are worth. The coords `skewness` and `kurtosis` (excess)
-    are the trace's: `fit_spectrum` needs them for the errors of a signal that is not Gaussian.
-    """
-    what = "one evenly sampled trace, or several on one time axis"
-    if isinstance(trace, xr.DataArray):
-        trace = trace.to_dataset(name="signal").assign_attrs(trace.attrs)
-    signal = require(trace, what, "signal", "time").variables["signal"]
-    if "time" not in signal.dims:
-        raise InputError(f"Expected {what}. Select one point of the sweep first.")
-    signal = signal.transpose(..., "time")
-    sample_rate, starts, lengths = _unbroken_runs(trace, signal.values)
-    longest = int(lengths.max(initial=0))
-    if segment is None:
-        wanted = min(max(2 * lengths.sum() / (WELCH_SEGMENTS + 1), SHORTEST_SEGMENT), max(longest, 1))
-        segment = max(2 ** int(math.log2(wanted)), SHORTEST_SEGMENT)
-    segment = check_count("segment", segment, SHORTEST_SEGMENT)
-    if segment > longest:
-        raise InputError(f"A window of {segment} samples is longer than the longest unbroken run, {longest}.")
-    hop = segment - segment // 2
-    offsets = np.concatenate(
-        [np.arange(s, s + n - segment + 1, hop) for s, n in zip(starts, lengths, strict=True)]
-    )
-
-    psd = _mean_periodogram(signal.values, offsets, segment) / sample_rate
-    overlapping = np.count_nonzero(np.diff(offsets) == hop)
-    attrs = {
-        # Neighbouring Hann windows that overlap by half correlate by 1/6 in amplitude (Welch 1967).
-        "n_averages": len(offsets) / (1 + 2 * overlapping / len(offsets) / 36),
-        "window": "hann",
-        "sample_rate": sample_rate,
-        "source": trace.attrs.get("source", ""),
-        "warnings": ["The trace has gaps; only windows that lie between them are used."] * (len(starts) > 1),
-    }
-    coords = {
-        key: label
-        for key, label in trace.coords.variables.items()
-        if set(label.dims) <= set(signal.dims[:-1])
-    }
-    coords["frequency"] = xr.Variable(
-        "frequency", np.fft.rfftfreq(segment, 1 / sample_rate)[1:], FREQUENCY.attrs
-    )
-    skewness, kurtosis = _shape_of_histogram(signal.values)
-    coords["skewness"] = variable(signal.dims[:-1], skewness, "1", "skewness of the trace")
-    coords["kurtosis"] = variable(signal.dims[:-1], kurtosis, "1", "excess kurtosis of the trace")
-    units = psd_units(signal.attrs.get("units", ""))
-    estimate = variable(
-        (*signal.dims[:-1], "frequency"), psd, units, "power spectral density, Welch estimate"
-    )
-    return assemble({"psd": estimate}, described(coords), attrs)
-
-
-def _shape_of_histogram(signal: Array) -> tuple[Array, Array]:
-    """Skewness and excess kurtosis along the last axis, from samples spread over all of it."""
-    samples = signal[..., :: 1 + signal.shape[-1] // MOMENT_SAMPLES].astype(float)
-    finite = np.isfinite(samples)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        count = finite.sum(axis=-1)
-        mean = np.where(finite, samples, 0).sum(axis=-1) / count
-        centred = np.where(finite, samples - mean[..., None], 0)
-        squares = centred * centred
-        second, third, fourth = (
-            power.sum(axis=-1) / count for power in (squares, squares * centred, squares * squares)
-        )
-        return np.nan_to_num(third / second**1.5), np.nan_to_num(fourth / second**2 - 3)
-
-
-def _unbroken_runs(trace: xr.Dataset, signal: Array) -> tuple[float, Array, Array]:
-    """The sample rate, and the start and length of each run of finite, evenly spaced samples."""
-    intervals = np.diff(trace.variables["time"].values)
-    if intervals.dtype.kind == "m":  # from dates or durations
-        intervals = intervals / np.timedelta64(1, "s")
-    if len(intervals) < SHORTEST_SEGMENT - 1 or intervals.min() <= 0:
-        raise InputError(f"A spectrum needs {SHORTEST_SEGMENT} or more samples, in order of time.")
-    # The stamps decide, since the attribute goes stale when a user thins the trace.
-    interval = float(np.median(intervals[:: 1 + len(intervals) // 1000]))
-    stated = trace.attrs.get("sample_rate", 0)
-    sample_rate = SAMPLE_RATE.scalar(
-        "sample_rate", stated if abs(stated * interval - 1) < 0.01 else 1 / interval
-    )
-    finite = np.asarray(np.isfinite(signal).reshape(-1, signal.shape[-1]).all(axis=0))
-    breaks = np.flatnonzero((intervals > 1.5 * interval) | ~finite[1:] | ~finite[:-1]) + 1
-    starts = np.append(0, breaks)
-    kept = finite[starts]
-    return sample_rate, starts[kept], np.diff(starts, append=len(finite))[kept]
-
-
-def _mean_periodogram(signal: Array, offsets: Array, segment: int) -> Array:
-    # scipy.signal.welch gives the same, but knows no gaps and takes a second to import.
-    window = np.hanning(segment + 1)[:-1]
-    windows = np.lib.stride_tricks.sliding_window_view(signal, segment, axis=-1)
-    power = np.zeros((*signal.shape[:-1], segment // 2))
-    for batch in np.array_split(offsets, min(len(offsets), 1 + signal.size // 100_000)):
-        pieces = windows[..., batch, :].astype(float, copy=False)
-        pieces -= pieces.mean(axis=-1, keepdims=True)
-        pieces *= window
-        spectra = np.fft.rfft(pieces)[..., 1:]
-        power += (spectra.real**2 + spectra.imag**2).sum(axis=-2)
-    power[..., : (segment - 1) // 2] *= 2  # the Nyquist bin has no mirror image
-    return power / (len(offsets) * np.sum(window**2))
