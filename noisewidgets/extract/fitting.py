@@ -37,7 +37,7 @@ def check_constraints(
         if unknown := [name for name in given or {} if name not in names]:
             raise InputError(f"{argument} names {unknown[0]!r}; the parameters are {', '.join(names)}.")
     for name, value in (fixed or {}).items():
-        Quantity(name, "1").scalar(f"fixed[{name!r}]", value)
+        Quantity(name, "").scalar(f"fixed[{name!r}]", value)
     for name, span in (bounds or {}).items():
         check_span(f"bounds[{name!r}]", span)
 
@@ -79,7 +79,7 @@ def fit_least_squares(
     Unless `known_noise`, the errors are scaled by the scatter of the residuals.
     """
     check_constraints(start, fixed, bounds)
-    held = {name: float(value) for name, value in (fixed or {}).items()}
+    held = {name: Quantity(name, "").scalar(name, value) for name, value in (fixed or {}).items()}
     free = tuple(name for name in start if name not in held)
     in_log = np.array([name in log for name in free], dtype=bool)
     size = np.array([(scale or {}).get(name, abs(start[name]) or 1.0) for name in free])

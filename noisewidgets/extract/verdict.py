@@ -1,5 +1,6 @@
 """The doubts that a fit collects, and the `trusted` flags and warnings that follow from them."""
 
+from collections.abc import Hashable
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class Verdict:
         Of the results: () for a single one.
     plural
         What the results are called. In a doubt's text, ``{where}`` becomes " at 3 of 20 biases", or nothing
-        if there is only one result.
+        if there is only one result, and ``{count}`` becomes "3 of 20 biases".
 
     Each method that adds a doubt takes `where`: a flag, a mask of `shape`, or the index of one result. A
     doubt that holds nowhere is dropped, and a text that is added twice is told once.
@@ -100,15 +101,16 @@ class Verdict:
     def warnings(self) -> list[str]:
         """The gravest first, and otherwise in the order in which they were added."""
         ranked = sorted(self._doubts.items(), key=lambda item: -item[0].gravity)
-        return list(dict.fromkeys(doubt.text.replace("{where}", self._count(mask)) for doubt, mask in ranked))
+        return list(dict.fromkeys(self._counted(doubt.text, mask) for doubt, mask in ranked))
 
-    def attach(self, result: xr.Dataset, dims: str | tuple[str, ...] = ()) -> xr.Dataset:
+    def attach(self, result: xr.Dataset, dims: str | tuple[Hashable, ...] = ()) -> xr.Dataset:
         """`result` with `trusted` along `dims`, and with these warnings in place of any that it has."""
         flags = variable(dims, self.trusted, "1", "whether the result can be trusted")
         return result.assign(trusted=flags).assign_attrs(warnings=self.warnings)
 
-    def _count(self, mask: Array) -> str:
-        return f" at {mask.sum()} of {mask.size} {self._plural}" if mask.size > 1 else ""
+    def _counted(self, text: str, mask: Array) -> str:
+        count = f"{mask.sum()} of {mask.size} {self._plural}"
+        return text.replace("{where}", f" at {count}" * (mask.size > 1)).replace("{count}", count)
 
 
 def trusted_in(source: xr.Dataset | xr.DataArray) -> xr.DataArray:

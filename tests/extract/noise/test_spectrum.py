@@ -63,7 +63,7 @@ def test_two_traps_under_hum_from_a_simulated_trace():
     assert fit.flicker == 0
     assert fit.line.sel(frequency=[60, 180], method="nearest").all()
     assert fit.line.sum() < 30
-    assert not fit.used[:2].any()
+    assert fit.used.values[:2].tolist() == [False, True]
 
 
 def test_a_spectrum_that_was_filtered_before_sampling_is_not_taken_as_folded():
@@ -92,7 +92,7 @@ def test_fixed_bounded_and_counted_terms():
     spectrum = simulated(LOG_AXIS, averages=50)
     fit = nw.fit_spectrum(spectrum, fixed={"gamma": 1.1}, bounds={"corner": (10, 280)}, n_lorentzians=1)
     assert (fit.gamma, fit.gamma_err, fit.corner.item()) == (1.1, 0, pytest.approx(280, rel=1e-3))
-    assert "corner stopped at its bound." in fit.warnings
+    assert "A Lorentzian's corner stopped at its bound." in fit.warnings
     assert nw.fit_spectrum(spectrum, n_lorentzians=0).n_lorentzians == 0
     assert nw.fit_spectrum(spectrum, n_lorentzians=3).n_lorentzians == 3
     assert nw.fit_spectrum(spectrum, fixed={"flicker": 0}).n_lorentzians > 1
@@ -103,15 +103,25 @@ def test_a_corner_outside_the_band_has_no_finite_error():
     assert np.isinf(fit.corner_err).all()
 
 
-def test_a_measured_fluctuator_needs_the_band_below_its_filter(shared_data):
+@pytest.mark.parametrize("band", [None, (0, 1e5)])
+def test_a_measured_fluctuator_is_found_in_front_of_its_filter(shared_data, band):
     spectrum = nw.estimate_spectrum(nw.read_trace(shared_data / "traces/quantum-dot/rts_signal.dat.gz"))
-    whole = nw.fit_spectrum(spectrum)
-    assert np.isnan(whole.floor)
-    assert "narrow the band" in whole.warnings[0]
+    fit = nw.fit_spectrum(spectrum, band=band)
+    assert fit.trusted
     # Dwell times of 0.46 and 0.145 ms, measured in the time domain.
-    assert_covers(
-        nw.fit_spectrum(spectrum, band=(0, 1e5)), corner=[(1 / 0.46e-3 + 1 / 0.145e-3) / (2 * np.pi)]
+    assert_covers(fit, corner=[(1 / 0.46e-3 + 1 / 0.145e-3) / (2 * np.pi)])
+    assert fit.n_lorentzians == 1
+
+
+def test_a_measured_trap_is_found_in_1207_samples_and_none_beside_it(shared_data):
+    path = shared_data / "traces/sky130-trap/jnwtt_trap_supply.csv"
+    trap, none = (
+        nw.fit_spectrum(nw.estimate_spectrum(nw.read_trace(path, column=column)))
+        for column in ("GR06_ppm", "GR07_ppm")
     )
+    # Dwell times of 1.8 and 0.85 s, measured in the time domain.
+    assert_covers(trap, corner=[(1 / 1.8 + 1 / 0.85) / (2 * np.pi)])
+    assert (trap.n_lorentzians, none.n_lorentzians) == (1, 0)
 
 
 @pytest.mark.parametrize(

@@ -1,201 +1,119 @@
-"""1/f^γ, a floor and Lorentzians, fitted by the likelihood of averaged periodograms (Whittle's)."""
+"""The curve that is fitted to a spectrum, and its slopes with the parameters.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+    S(f) = [flicker/f^γ + floor + drift (f₀/f)^β + Σ plateau/(1 + (f/corner)²)] · gain(f) + stop
+    gain(f) = 1/(1 + (highpass/f)²) · 1/(1 + s u² + (1 - s) u^2n),    u = f/rolloff
+
+The roll-off is Butterworth's of order n at a softness s of 0, and near Bessel's or a row of single poles
+around 0.7. `stop` is the white noise that is added behind the filter, as by a digitiser.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from noisewidgets.extract.fitting import Bounds, covariance_from
 from noisewidgets.physics.constants import Array
 
-FLICKER, GAMMA, FLOOR = range(3)  # then the plateau and the corner of each Lorentzian
-NAMES = ("flicker", "gamma", "floor")
-GROUP_WIDTH = 0.02  # in ln f: narrow enough that a group's mean is the curve at its centre, to 1e-4
-BLOCKS = 32
+# The parameters in their order. The plateau and the corner of each Lorentzian follow.
+NAMES = (
+    *("flicker", "gamma", "floor", "drift", "drift_exponent"),
+    *("highpass", "rolloff", "order", "softness", "stop"),
+)
+FLICKER, GAMMA, FLOOR, DRIFT, DRIFT_EXPONENT, HIGHPASS, ROLLOFF, ORDER, SOFTNESS, STOP = range(len(NAMES))
+PLATEAUS, CORNERS = slice(len(NAMES), None, 2), slice(len(NAMES) + 1, None, 2)
+
+OPTIONAL = {
+    FLICKER: (GAMMA,),
+    DRIFT: (DRIFT_EXPONENT,),
+    HIGHPASS: (),
+    ROLLOFF: (ORDER, SOFTNESS, STOP),
+    STOP: (),
+}
+"""The terms that a value of 0 leaves out, and the parameters that go with each."""
+
+_LINEAR = (GAMMA, FLOOR, DRIFT_EXPONENT, SOFTNESS)
+_STRAIGHT_FROM = 1.2  # rad
+
+
+class Sampling(NamedTuple):
+    """`lowest` is f₀. With a `rate`, the terms are folded back at half of it, as sampling does."""
+
+    lowest: float
+    rate: float | None = None
+
+
+def bare(flicker: float, floor: float) -> Array:
+    """The parameters of 1/f noise and a floor alone."""
+    return np.array([flicker, 1.0, floor, 0.0, 2.5, 0.0, 0.0, 3.0, 0.3, 0.0])
+
+
+def by_logarithm(n_values: int) -> Array:
+    """Which parameters are fitted by their logarithm."""
+    mask = np.ones(n_values, dtype=bool)
+    mask[list(_LINEAR)] = False
+    return mask
+
+
+def count_of(values: Array) -> int:
+    return (len(values) - len(NAMES)) // 2
 
 
 def lorentzians(frequency: Array, corners: Array, sample_rate: float | None) -> tuple[Array, Array]:
-    """Unit Lorentzians, folded if there is a sample rate, and their log slopes with the corner."""
+    """Unit Lorentzians (corner, frequency), folded if there is a sample rate, and their log slopes."""
     corners = corners[:, None]
     if sample_rate is None:
         shape = 1 / (1 + (frequency / corners) ** 2)
         return shape, 2 * (1 - shape)
-    decay = 2 * np.pi * corners / sample_rate
+    decay = np.minimum(2 * np.pi * corners / sample_rate, 300)
     distance = 2 * (np.sinh(decay / 2) ** 2 + np.sin(np.pi * frequency / sample_rate) ** 2)
     shape = decay * np.sinh(decay) / (2 * distance)
     return shape, 1 + decay / np.tanh(decay) - 2 * shape
 
 
-def components(frequency: Array, values: Array, sample_rate: float | None) -> tuple[Array, Array]:
-    """The model, and its logarithm's slopes: with γ and the floor, and with the others' logarithms."""
-    flicker = values[FLICKER] * frequency ** -values[GAMMA]
-    shapes, slopes = lorentzians(frequency, values[4::2], sample_rate)
-    rows = np.empty((len(values), len(frequency)))
-    rows[FLICKER], rows[GAMMA], rows[FLOOR] = flicker, -np.log(frequency) * flicker, 1.0
-    rows[3::2] = values[3::2, None] * shapes
-    rows[4::2] = rows[3::2] * slopes
-    total = flicker + values[FLOOR] + rows[3::2].sum(axis=0) + 1e-200
-    return total, (rows / total).T
+def low_pass(frequency: Array, values: Array, sample_rate: float | None) -> tuple[Array, Array]:
+    """The roll-off's power gain, and its log slopes (3, frequency) with ln rolloff, ln n and s."""
+    corner, order, softness = values[ROLLOFF], values[ORDER], values[SOFTNESS]
+    ratio, stretch = frequency / corner, 1.0
+    if sample_rate is not None:
+        # Folding levels a filter off at half the sample rate. For one pole this is exact.
+        angle = np.pi * corner / sample_rate
+        bend = min(angle, _STRAIGHT_FROM)
+        at_corner = np.sin(bend) + np.cos(bend) * (angle - bend)
+        ratio = np.abs(np.sin(np.pi * frequency / sample_rate)) / at_corner
+        stretch = angle * np.cos(bend) / at_corner
+    exponent = np.clip(2 * order * np.log(ratio + 1e-300), -200, 200)
+    steep = np.exp(exponent)
+    gain = 1 / (1 + softness * ratio**2 + (1 - softness) * steep)
+    by_corner = 2 * stretch * (softness * ratio**2 + order * (1 - softness) * steep)
+    return gain, gain * np.array([by_corner, (softness - 1) * steep * exponent, steep - ratio**2])
 
 
-@dataclass(frozen=True)
-class Problem:
-    """Bins pooled into narrow groups, each worth `weight` independent periodogram values."""
-
-    frequency: Array
-    psd: Array
-    weight: Array
-    sample_rate: float | None
-    fixed: Mapping[str, float]
-    bounds: Bounds
-
-    @classmethod
-    def pooled(
-        cls,
-        frequency: Array,
-        psd: Array,
-        weight: Array,
-        sample_rate: float | None,
-        fixed: Mapping[str, float],
-        bounds: Bounds,
-    ) -> "Problem":
-        _, group = np.unique(np.floor(np.log(frequency) / GROUP_WIDTH), return_inverse=True)
-        total = np.bincount(group, weight)
-        centre, mean = (np.bincount(group, weight * values) / total for values in (frequency, psd))
-        return cls(centre, mean, np.minimum(total, 1e7), sample_rate, fixed, bounds)
-
-    def limits(self, count: int) -> Array:
-        """(low, high) for each parameter, with `count` Lorentzians."""
-        given = {
-            "flicker": (0, np.inf),
-            "gamma": (0.3, 3),
-            "floor": (0, np.inf),
-            "plateau": (0, np.inf),
-            "corner": (self.frequency[0] / 10, self.frequency[-1] * (1 if self.sample_rate else 3)),
-            **self.bounds,
-        }
-        return np.maximum([given[name] for name in (*NAMES, *("plateau", "corner") * count)], 0.0)
-
-    def solve(self, start: Array) -> "Solution":
-        """Climb the likelihood from `start`, in which a flicker level of 0 leaves that term out."""
-        limits = self.limits((len(start) - 3) // 2)
-        values = np.where(np.arange(len(start)) == FLICKER, start, start.clip(*limits.T))
-        free = np.ones(len(values), dtype=bool)
-        for name, value in self.fixed.items():
-            values[NAMES.index(name)], free[NAMES.index(name)] = value, False
-        free[[FLICKER, GAMMA]] &= values[FLICKER] > 0
-        if not free.any():
-            return Solution(self, values, free)
-        in_log = ~np.isin(np.arange(len(values)), (GAMMA, FLOOR))[free]
-        unit = np.where(np.arange(len(values)) == FLOOR, self.psd.min(), 1.0)[free]
-        last: dict[bytes, Solution] = {}
-
-        def at(point: Array) -> Solution:
-            if point.tobytes() not in last:
-                trial = values.copy()
-                trial[free] = np.where(in_log, np.exp(point.clip(-250, 250)), point * unit)
-                last.clear()
-                last[point.tobytes()] = Solution(self, trial, free)
-            return last[point.tobytes()]
-
-        with np.errstate(divide="ignore"):
-            first, low, high = (
-                np.where(in_log, np.log(v[free]), v[free] / unit) for v in (values, *limits.T)
-            )
-        found = least_squares(
-            lambda point: at(point).residuals,
-            first.clip(low, high),
-            lambda point: at(point).jacobian * unit,
-            bounds=(low, high),
-            ftol=1e-6,
-            max_nfev=80,
-        )
-        return at(found.x)
+def gain_of(frequency: Array, values: Array, sample_rate: float | None) -> Array:
+    """The power gain of both fitted filters."""
+    gain = 1 / (1 + (values[HIGHPASS] / frequency) ** 2)
+    return gain * low_pass(frequency, values, sample_rate)[0] if values[ROLLOFF] else gain
 
 
-@dataclass(frozen=True)
-class Solution:
-    problem: Problem
-    values: Array
-    free: Array
-
-    @property
-    def count(self) -> int:
-        return (len(self.values) - 3) // 2
-
-    @cached_property
-    def _model(self) -> tuple[Array, Array]:
-        return components(self.problem.frequency, self.values, self.problem.sample_rate)
-
-    @property
-    def curve(self) -> Array:
-        return self._model[0]
-
-    @cached_property
-    def ratio(self) -> Array:
-        return (self.problem.psd / self.curve).clip(1e-100, 1e100)
-
-    @cached_property
-    def residuals(self) -> Array:
-        """Signed roots of the gamma distribution's deviance, whose least squares is the likeliest fit."""
-        excess = self.ratio - 1
-        return np.sign(excess) * np.sqrt(2 * self.problem.weight * np.abs(excess - np.log(self.ratio)))
-
-    @property
-    def jacobian(self) -> Array:
-        root, excess = np.sqrt(self.problem.weight), self.ratio - 1
-        exact = np.abs(excess) < 1e-5
-        slope = np.where(exact, root, root**2 * excess / np.where(exact, 1, self.residuals))
-        return -slope[:, None] * self._model[1][:, self.free]
-
-    @cached_property
-    def deviance(self) -> float:
-        return float(self.residuals @ self.residuals)
-
-    @property
-    def design(self) -> Array:
-        """The matrix whose square is Fisher's information."""
-        return np.sqrt(self.problem.weight)[:, None] * self._model[1][:, self.free]
-
-    @cached_property
-    def errors(self) -> Array:
-        errors = np.zeros(len(self.values))
-        if self.free.any():
-            errors[self.free] = np.sqrt(np.diag(covariance_from(self.design)))
-        relative = self.free & ~np.isin(np.arange(len(errors)), (GAMMA, FLOOR))
-        errors[relative] *= self.values[relative]
-        return errors
-
-    @cached_property
-    def _blocks(self) -> tuple[Array, Array]:
-        """Weight and mean ratio of wide blocks, in which a smooth misfit shows above the scatter."""
-        weight = self.problem.weight
-        block = np.arange(len(weight)) * min(BLOCKS, len(weight)) // len(weight)
-        total = np.bincount(block, weight)
-        return total, np.bincount(block, weight * self.ratio) / total
-
-    def coarse_misfit(self) -> tuple[float, int]:
-        """χ² over the blocks, and its degrees of freedom."""
-        total, ratio = self._blocks
-        return float(2 * total @ (ratio - 1 - np.log(ratio))), max(len(total) - int(self.free.sum()), 1)
-
-    @property
-    def coarse_distance(self) -> float:
-        """The rms of ln(data/model) over the blocks."""
-        return float(np.sqrt(np.mean(np.log(self._blocks[1]) ** 2)))
-
-    @property
-    def fits(self) -> bool:
-        misfit, spare = self.coarse_misfit()
-        return misfit < 2 * spare
-
-    def addition(self, shapes: Array) -> tuple[Array, Array]:
-        """For each extra term in `shapes`: its likeliest size after one step, and the error of that."""
-        root = np.sqrt(self.problem.weight)
-        columns = (shapes * root / self.curve).T
-        basis = np.linalg.qr(self.design)[0]
-        unexplained = columns - basis @ (basis.T @ columns)
-        information = np.sum(unexplained**2, axis=0) + 1e-10 * np.sum(columns**2, axis=0)
-        return self.residuals @ unexplained / information, 1 / np.sqrt(information)
+def components(frequency: Array, values: Array, sampling: Sampling) -> tuple[Array, Array]:
+    """S(f), and its slopes (parameter, frequency): with each parameter, or with its logarithm."""
+    rows = np.zeros((len(values), len(frequency)))
+    logs = np.log(frequency)
+    rows[FLICKER] = values[FLICKER] * np.exp(-values[GAMMA] * logs)
+    rows[GAMMA], rows[FLOOR] = -logs * rows[FLICKER], 1.0
+    if values[DRIFT]:
+        below = np.log(sampling.lowest) - logs
+        rows[DRIFT] = values[DRIFT] * np.exp(values[DRIFT_EXPONENT] * below)
+        rows[DRIFT_EXPONENT] = below * rows[DRIFT]
+    shapes, slopes = lorentzians(frequency, values[CORNERS], sampling.rate)
+    rows[PLATEAUS] = values[PLATEAUS, None] * shapes
+    rows[CORNERS] = rows[PLATEAUS] * slopes
+    total = rows[FLICKER] + values[FLOOR] + rows[DRIFT] + rows[PLATEAUS].sum(axis=0)
+    if values[HIGHPASS]:
+        gain = 1 / (1 + (values[HIGHPASS] / frequency) ** 2)
+        rows, total = rows * gain, total * gain
+        rows[HIGHPASS] = 2 * (gain - 1) * total
+    if values[ROLLOFF]:
+        gain, slopes = low_pass(frequency, values, sampling.rate)
+        rows, total = rows * gain, total * gain
+        rows[ROLLOFF:STOP], rows[STOP] = slopes * total, values[STOP]
+        total = total + values[STOP]
+    return total + 1e-200, rows

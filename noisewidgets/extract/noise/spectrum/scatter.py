@@ -1,5 +1,6 @@
-"""How far each bin of a measured spectrum can be trusted: its averaging, its neighbours, and interference."""
+"""The scatter of each bin of a measured spectrum: its averaging, its neighbours, and interference."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,8 @@ from scipy.special import gammainccinv, polygamma
 from noisewidgets.physics.constants import Array
 
 MOST_AVERAGES = 1e6  # an exact curve counts as known to 0.1 %
-HANN_CORRELATION = (
-    2.0  # neighbouring bins of half-overlapping Hann windows that are worth one independent bin
-)
+FEWEST_BINS = 8
+HANN_CORRELATION = 2.0  # so many bins of half-overlapping Hann windows are worth one independent bin
 MAINS = (50.0, 60.0)
 WINDOW = 31  # bins, for running estimates
 
@@ -20,30 +20,45 @@ _LOG_VARIANCES = polygamma(1, _AVERAGES)
 
 
 class Scatter(NamedTuple):
-    """Each bin's number of averages, and how many neighbouring bins are worth one independent one."""
+    """Each bin's number of averages, and how many neighbouring bins are worth one independent one.
+
+    `freedom` is the degrees of freedom behind those figures, if they are estimates.
+    """
 
     averages: Array
     correlation: float = 1.0
+    freedom: float = math.inf
+
+    @property
+    def weight(self) -> Array:
+        """How many independent periodogram values each bin is worth."""
+        return self.averages / self.correlation
 
 
 def bin_spacing(frequency: Array) -> float | None:
     """The step of an evenly spaced axis, which may have gaps and rounded values; None for any other."""
     steps = np.diff(frequency)
     step = float(np.median(steps))
-    return step if np.mean(np.abs(steps / step - 1) < 0.2) > 0.95 else None
+    return step if np.mean(np.abs(steps / step - 1) < 0.2) > 0.8 else None
 
 
-def resolution(frequency: Array) -> float | None:
-    """The step of an even axis, or of the one that a log axis was pooled from: its lowest bins stay apart."""
-    if step := bin_spacing(frequency):
-        return step
-    step = float(frequency[1] - frequency[0])
-    orders = frequency[:3] / step
-    starts_evenly = np.allclose(orders, np.round(orders), atol=0.002) and orders[2] - orders[1] < 1.5
+def hann_width(frequency: Array) -> float | None:
+    """For a log axis that was pooled from Fourier transforms, the width of their bins; else None.
+
+    Its lowest bins stay apart, each at a whole multiple of its width. The widest such bins count.
+    """
+    steps = np.diff(frequency)
+    orders = frequency[:-1] / steps
+    is_whole = (np.abs(orders - np.round(orders)) < 0.002) & (orders > 0.5)
+    apart = is_whole[:-1] & np.isclose(steps[:-1], steps[1:], rtol=0.002)
     # An analyser's spans, joined end to end, are not pooled: their steps grow in a few jumps.
     upper = np.diff(frequency[len(frequency) // 2 - 1 :])
-    keeps_widening = np.mean(upper[2:] > 1.01 * upper[:-2]) > 0.6
-    return step if starts_evenly and orders[0] < 10 and keeps_widening else None
+    if not apart[:3].any() or orders[0] > 10 or np.mean(upper[2:] > 1.01 * upper[:-2]) < 0.6:
+        return None
+    widths = steps[:-1][apart]
+    # Far up the axis, a chance coincidence could pass for two such bins.
+    is_chained = np.logical_and.accumulate(widths <= 4.5 * np.append(widths[0], widths[:-1]))
+    return float(widths[is_chained].max())
 
 
 def _roughness(frequency: Array, logs: Array, lag: int) -> Array:
@@ -74,19 +89,31 @@ def _trend(frequency: Array, squares: Array) -> Array:
     return variance * local if local.max() > 2.5 else variance
 
 
-def estimate_scatter(frequency: Array, logs: Array, step: float | None) -> Scatter:
+def of_hann_bins(logs: Array, averages: Array, may_be_smoother: bool) -> Scatter:
+    """The stated averaging, unless the bins are plainly rougher than that, or smoother where they may be."""
+    if len(logs) > 4 * WINDOW:
+        # Bins three apart are independent. The median is not misled by a filter's edge.
+        squares = (logs[6:] - 2 * logs[3:-3] + logs[:-6]) ** 2 / 6
+        excess = np.median(squares / polygamma(1, np.median(averages))) / 0.455
+        if excess > 2 or (may_be_smoother and excess < 0.6):
+            scaled = _averages(excess * polygamma(1, averages))
+            return Scatter(scaled, HANN_CORRELATION, len(logs) / 4)
+    return Scatter(averages, HANN_CORRELATION)
+
+
+def estimate_scatter(frequency: Array, logs: Array, pooled_from: float | None = None) -> Scatter:
     """From the bin-to-bin roughness of `logs`, the logarithm of a spectrum or of its ratio to a fit.
 
-    `step` is the `resolution` of the whole axis.
+    `pooled_from` is the `hann_width` of the whole axis.
     """
-    near = _roughness(frequency, logs, 1)
-    if step and not bin_spacing(frequency):
+    near, freedom = _roughness(frequency, logs, 1), len(logs) / 2
+    if pooled_from:
         # A pool of few Hann bins shares its noise with its neighbours, so it looks smoother than it is.
-        pooled = np.maximum(np.gradient(frequency) / step, 1)
+        pooled = np.maximum(np.gradient(frequency) / pooled_from, 1)
         variance = _trend(frequency, near / ((1 - 0.47 / pooled) * (1 - 0.6 / pooled)))
-        return Scatter(_averages(np.where(near > 25 * variance, near, variance)))
+        return Scatter(_averages(np.where(near > 25 * variance, near, variance)), 1.0, freedom)
     if len(logs) < WINDOW:
-        return Scatter(_averages(_trend(frequency, near)))
+        return Scatter(_averages(_trend(frequency, near)), 1.0, freedom)
     # Bins k apart are taken to correlate as ρ^(k²), which suits the usual windows.
     trials = np.linspace(0, 0.85, 86)
     one, two, three = (1 - 4 / 3 * trials ** (lag**2) + trials ** (4 * lag**2) / 3 for lag in (1, 2, 3))
@@ -96,7 +123,7 @@ def estimate_scatter(frequency: Array, logs: Array, step: float | None) -> Scatt
     variance = _trend(frequency, far / np.interp(neighbours, trials, expected))
     if not bin_spacing(frequency):
         variance = np.where(near > 25 * variance, near, variance)  # a last, part-filled bin, for one
-    return Scatter(_averages(variance), float(1 + 2 * np.sum(neighbours ** (np.arange(1, 9) ** 2))))
+    return Scatter(_averages(variance), float(1 + 2 * np.sum(neighbours ** (np.arange(1, 9) ** 2))), freedom)
 
 
 def near_harmonics(frequency: Array, mains: float, reach: float) -> Array:

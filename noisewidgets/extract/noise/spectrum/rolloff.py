@@ -1,0 +1,239 @@
+"""Whether the top of a spectrum is shaped by a filter, and the fit behind that filter."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewidgets.extract.noise.spectrum import model
+from noisewidgets.extract.noise.spectrum.likelihood import Problem, Solution
+from noisewidgets.extract.noise.spectrum.model import CORNERS, FLOOR, ORDER, PLATEAUS, ROLLOFF, STOP
+from noisewidgets.extract.noise.spectrum.search import (
+    LORENTZIAN_PRICE,
+    PRICES,
+    Search,
+    cost,
+    first_guess,
+    markup_of,
+    mixture,
+)
+from noisewidgets.physics.constants import Array
+
+NEAR_TOP = 3.0  # a corner within this factor of the highest frequency is where anti-alias filters are
+AMPLIFIER_RANGE = 30.0  # and one within this factor could be an amplifier's
+BENEFIT_OF_DOUBT = 12.0  # in deviance, for the reading that other evidence speaks for
+STOP_BAND = 0.02  # a power gain below which the bins tell of the filter alone
+
+
+class Context(NamedTuple):
+    """What is known beyond the bins. `top` is the highest frequency that was measured, fitted or not."""
+
+    fewest: int
+    most: int
+    top: float
+    sample_rate: float | None
+    jump_share: float  # of the trace: NaN if there is none
+    has_two_levels: bool  # the trace is as skewed or as flat as a trap makes it
+    is_exact: bool  # a computed curve, with no scatter
+    is_calibrated: bool  # the response was measured
+
+
+class Reading(NamedTuple):
+    """The best set of terms, and others with the cost by which each is worse."""
+
+    best: Solution
+    rivals: list[tuple[Solution, float]]
+    may_be_trap: bool = False  # the roll-off is one pole, and nothing tells it from a trap
+    may_be_filter: bool = False  # the fastest Lorentzian has no floor beneath it, or is near the top
+
+
+def read(problem: Problem, context: Context, start: Array | None = None) -> Reading:
+    """Search for the terms with no roll-off and with one, and choose. `start` is an earlier outcome."""
+    reading = _read(problem, context, start)
+    best = reading.best
+    if context.has_two_levels and not (best.count or best.values[model.DRIFT]) and context.most:
+        # The trace shows a trap, so its Lorentzian need not pay its way.
+        with_trap = _read(problem, context._replace(fewest=1, most=max(context.most, 2)), None)
+        if with_trap.best.fits and np.all(
+            with_trap.best.errors[CORNERS] < with_trap.best.values[CORNERS] / 2
+        ):
+            return with_trap
+    return reading
+
+
+def _read(problem: Problem, context: Context, start: Array | None) -> Reading:
+    cliff = None if problem.fixed.get("rolloff") == 0 else _cliff(problem)
+    if cliff is not None:
+        knee, foot = cliff
+        beyond = problem.frequency >= foot
+        cut = _part(problem, ~beyond)
+        cut = replace(cut, fixed={**cut.fixed, "stop": float(np.median(problem.psd[beyond]))})
+        cut = replace(problem if len(cut.psd) < 6 else cut, lowest_rolloff=knee / 3.5)
+        return _behind_filter(_filtered(_loosened(cut, _filter_at(knee, 4.0)), context, [knee]), context)
+    if not problem.may_switch(ROLLOFF) and problem.fixed.get("rolloff") != 0:
+        low, high = problem.limits(first_guess(problem))[ROLLOFF]
+        corner = problem.fixed.get("rolloff", float(np.clip(problem.frequency[-1] / 2, low, high)))
+        return _behind_filter(_filtered(problem, context, [corner]), context)
+    plain = _searched(problem, context, first_guess(problem) if start is None or start[ROLLOFF] else start)
+    if not problem.may_switch(ROLLOFF):
+        return plain
+    return _choose(plain, context)
+
+
+def _choose(plain: Reading, context: Context) -> Reading:
+    """`plain`, or a fit with a roll-off if the shape and the other evidence together favour that."""
+    best, leaning = plain.best, _leaning(plain.best, context)
+    plain = plain._replace(may_be_filter=leaning.is_guess or leaning.bonus > 0)
+    relative = best.problem.frequency / best.problem.frequency[-1]
+    droops, errors = best.addition(np.array([-best.curve * relative**power for power in (2, 8)]))
+    if leaning.bonus <= 0 and np.max(droops / errors) < (2 if best.fits else -2):
+        return plain
+    filtered = _in_place_of_fastest(best, context) if leaning.bonus > 0 else _above_the_traps(best, context)
+    markup = min(markup_of(best), markup_of(filtered))
+    lead = (cost(best, markup) - cost(filtered, markup)) / markup
+    is_called_for = leaning.bonus > 0 and not leaning.is_guess
+    if lead + leaning.bonus > 0 or is_called_for:
+        found = _behind_filter(filtered, context)
+        if lead + leaning.bonus > 0 or found.best.fits:
+            is_tie = lead - (LORENTZIAN_PRICE - PRICES[ROLLOFF]) < BENEFIT_OF_DOUBT / 2
+            rivals = found.rivals if is_called_for else [*found.rivals, (best, lead + leaning.bonus)]
+            return Reading(found.best, rivals, may_be_trap=leaning.is_guess and is_tie)
+    return plain._replace(rivals=[*plain.rivals, (filtered, -lead - leaning.bonus)])
+
+
+def _in_place_of_fastest(plain: Solution, context: Context) -> Solution:
+    corner, problem = plain.values[CORNERS].max(), plain.problem
+    problem = replace(problem, lowest_rolloff=corner / 3, highest_corner=corner / 2)
+    problem = replace(problem, rate=context.sample_rate, fixed={**problem.fixed, "stop": 0.0})
+    return _filtered(problem, context, [corner, 0.8 * problem.frequency[-1]])
+
+
+def _above_the_traps(plain: Solution, context: Context) -> Solution:
+    highest, corners = plain.problem.frequency[-1], plain.values[CORNERS]
+    lowest = min(context.top / AMPLIFIER_RANGE, highest / 2)
+    if context.has_two_levels and plain.count:
+        # A trap behind one pole has the shape of a filter of two. The strongest Lorentzian is the trap.
+        lowest = min(max(lowest, 1.5 * corners[np.argmax(plain.values[PLATEAUS] * corners)]), highest)
+    problem = replace(plain.problem, rate=context.sample_rate, lowest_rolloff=lowest)
+    return _filtered(problem, context, [0.8 * highest, corners.max(initial=3 * lowest)])
+
+
+class _Leaning(NamedTuple):
+    bonus: float  # in deviance, for the roll-off
+    is_guess: bool = False
+
+
+def _leaning(plain: Solution, context: Context) -> _Leaning:
+    """What speaks for the fastest Lorentzian being a filter, beyond the shape of the spectrum.
+
+    White noise behind one pole is a Lorentzian with no floor. A trace tells the two apart, since a trap
+    changes in rare jumps and filtered noise all the time.
+    """
+    if not plain.count:
+        return _Leaning(0.0)
+    against = -BENEFIT_OF_DOUBT - LORENTZIAN_PRICE + PRICES[ROLLOFF]
+    values, problem = plain.values, plain.problem
+    fastest = int(np.argmax(values[CORNERS]))
+    plateau, corner = values[PLATEAUS][fastest], values[CORNERS][fastest]
+    terms = values[PLATEAUS, None] * model.lorentzians(problem.frequency, values[CORNERS], problem.rate)[0]
+    # A floor that only makes up for the folding of the tail is none.
+    rate = problem.rate if np.isnan(context.jump_share) else context.sample_rate
+    tail = plateau * model.lorentzians(problem.frequency[-1:], np.array([corner]), rate)[0].item()
+    is_floorless = values[FLOOR] + terms[fastest, -1] < 1.03 * tail + 3 * plain.errors[FLOOR]
+    if context.is_exact or context.is_calibrated or context.fewest == context.most:
+        return _Leaning(against)
+    if corner > context.top / NEAR_TOP and not context.jump_share > 0.5:
+        return _Leaning(BENEFIT_OF_DOUBT)
+    if not is_floorless:
+        return _Leaning(against)
+    if np.isnan(context.jump_share):
+        is_near = corner > context.top / AMPLIFIER_RANGE
+        return _Leaning(BENEFIT_OF_DOUBT if is_near else against, is_guess=True)
+    # The variance of the changes from one sample to the next is ∫ S sin²(πf/f_s) df.
+    changes = np.sin(np.pi / 2 * problem.frequency / context.top) ** 2 * np.gradient(problem.frequency)
+    own_share = terms[fastest] @ changes / (plain.curve @ changes)
+    return _Leaning(BENEFIT_OF_DOUBT if 1 - context.jump_share > own_share / 2 else against)
+
+
+def _searched(problem: Problem, context: Context, start: Array) -> Reading:
+    """Sampling with no filter folds the terms back, so with a sample rate both forms are tried."""
+    search = Search(problem, context.fewest, context.most)
+    found = [search.run(start)]
+    tried = list(search.tried.values())
+    if problem.rate and (found[0].count or found[0].values[ROLLOFF] or not found[0].fits):
+        search = Search(replace(problem, rate=None), context.fewest, context.most)
+        unfolded = search.problem.solve(found[0].values)
+        is_hopeless = found[0].fits and cost(unfolded) > cost(found[0]) + 2 * LORENTZIAN_PRICE
+        found += [] if is_hopeless else [search.run(unfolded.values)]
+        tried += search.tried.values()
+    markup = min(map(markup_of, found))
+    best = min(found, key=lambda solution: cost(solution, markup))
+    others = [each for each in tried if each is not best and each.count >= context.fewest]
+    return Reading(best, [(each, (cost(each, markup) - cost(best, markup)) / markup) for each in others])
+
+
+def _filter_at(corner: float, order: float) -> Array:
+    values = model.bare(0.0, 0.0)
+    values[[ROLLOFF, ORDER]] = corner, order
+    return values
+
+
+def _filtered(problem: Problem, context: Context, corners: list[float]) -> Solution:
+    """The best fit with a roll-off, which starts at one of `corners`."""
+    trials = [_filter_at(corner, order) for corner in corners for order in (1.0, 4.0)]
+    starts = [problem.solve(mixture(problem, trial, context.most)) for trial in trials]
+    return _searched(problem, context, min(starts, key=cost).values).best
+
+
+def _behind_filter(filtered: Solution, context: Context) -> Reading:
+    """Search again, trusting the filter's assumed shape no further than real filters follow it."""
+    problem = filtered.problem.unloosened or filtered.problem
+    passed = model.low_pass(problem.frequency, filtered.values, problem.rate)[0] > STOP_BAND
+    if np.count_nonzero(passed) >= 6 and not passed.all():
+        problem = replace(_part(problem, passed), fixed={**problem.fixed, "stop": filtered.values[STOP]})
+    corner = filtered.values[ROLLOFF]
+    slower = problem.highest_corner if context.fewest == context.most else min(problem.highest_corner, corner)
+    problem = replace(
+        problem, lowest_rolloff=max(problem.lowest_rolloff, corner / 1.5), highest_corner=slower
+    )
+    return _searched(_loosened(problem, filtered.values), context, filtered.values)
+
+
+def _loosened(problem: Problem, values: Array) -> Problem:
+    """Add to the scatter an error of shape: 3 % near the roll-off, and more as the gain falls.
+
+    It holds over half a factor e in frequency, so it does not average out over narrow groups.
+    """
+    gain = model.low_pass(problem.frequency, values, problem.rate)[0]
+    error = 0.03 / (1 + (values[ROLLOFF] / 4 / problem.frequency) ** 2) + 0.08 * np.abs(np.log(gain))
+    groups = np.maximum(0.5 / np.gradient(np.log(problem.frequency)), 1)
+    return replace(problem, weight=1 / (1 / problem.weight + groups * error**2), unloosened=problem)
+
+
+def _part(problem: Problem, kept: Array) -> Problem:
+    columns = {name: getattr(problem, name)[kept] for name in ("frequency", "psd", "background", "weight")}
+    return replace(problem, **columns)
+
+
+def _cliff(problem: Problem) -> tuple[float, float] | None:
+    """The knee and the foot of a lasting fall that is steeper than 1/f³, which no sum of traps can make."""
+    by_weight = np.floor(np.cumsum(problem.weight) / 12)
+    by_width = np.floor(np.log(problem.frequency) / 0.05)
+    block = np.append(0, np.cumsum((np.diff(by_weight) > 0) & (np.diff(by_width) > 0)))
+    weight = np.bincount(block, problem.weight)
+    frequency, psd = (
+        np.bincount(block, problem.weight * values) / weight for values in (problem.frequency, problem.psd)
+    )
+    height = np.log(psd) + 3 * np.log(frequency)
+    fall = height[:, None] - height - 4 * np.sqrt(1 / weight[:, None] + 1 / weight)
+    # The far side of a resonance is steep too, but comes back to the level before it.
+    before = np.array([psd[(frequency > each / 10) & (frequency <= each)].min() for each in frequency])
+    lasts = np.maximum.accumulate(psd[::-1])[::-1] < before[:, None] / 5
+    is_fall = np.triu(lasts & (fall > 0.7), 1) & (frequency > 8 * problem.frequency[0])[:, None]
+    if not is_fall.any():
+        return None
+    # The first of several, since a running mean has a row of ever deeper notches.
+    knee = int(np.argmax(np.where(is_fall[:, is_fall.any(axis=0).argmax()], height, -np.inf)))
+    rest = psd[knee:] / psd[knee]
+    has_ended = (rest < max(STOP_BAND / 2, 1.5 * rest.min())) | (rest > 2 * np.minimum.accumulate(rest))
+    return float(frequency[knee]), float(frequency[knee + has_ended.argmax()])
