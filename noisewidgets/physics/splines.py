@@ -6,13 +6,20 @@ from noisewidgets.physics.constants import Array, Real
 
 
 class Spline:
-    """A cubic spline through `values` of the shape (..., node), continued by straight lines at both ends."""
+    """A cubic spline through `values` of the shape (node,) or (column, node), straight past its ends."""
 
     def __init__(self, nodes: Array, values: Array | list[Array]) -> None:
         # SciPy's import takes longer than the first plot, which the charge-sheet model draws without it.
-        from scipy.interpolate import CubicSpline
+        from scipy.interpolate import PPoly
 
-        self._cubic = CubicSpline(nodes, values, axis=-1)
+        # CubicSpline gives the same, but its checks take a quarter of the time of a whole solution.
+        rows = np.asarray(values).T
+        step = (nodes[1:] - nodes[:-1]).reshape(-1, *[1] * (rows.ndim - 1))
+        chord = (rows[1:] - rows[:-1]) / step
+        slope = _slopes(step, chord)
+        bend = (slope[:-1] + slope[1:] - 2 * chord) / step
+        powers = np.array([bend / step, (chord - slope[:-1]) / step - bend, slope[:-1], rows[:-1]])
+        self._cubic = PPoly.construct_fast(powers, np.ascontiguousarray(nodes), axis=rows.ndim - 1)
         self._ends = nodes[0], nodes[-1]
 
     def __call__(self, x: Real) -> Array:
@@ -25,6 +32,19 @@ class Spline:
 
     def _clip(self, x: Real) -> Real:
         return np.minimum(np.maximum(x, self._ends[0]), self._ends[1])
+
+
+def _slopes(step: Array, chord: Array) -> Array:
+    """The slopes at the nodes that make the curvature continuous, and the ends "not a knot"."""
+    from scipy.linalg.lapack import dgtsv
+
+    h = step.ravel()
+    first, last = h[0] + h[1], h[-1] + h[-2]
+    start = ((h[0] + 2 * first) * h[1] * chord[:1] + h[0] ** 2 * chord[1:2]) / first
+    end = ((h[-1] + 2 * last) * h[-2] * chord[-1:] + h[-1] ** 2 * chord[-2:-1]) / last
+    right = np.concatenate([start, 3 * (step[1:] * chord[:-1] + step[:-1] * chord[1:]), end])
+    diagonal = np.concatenate([h[1:2], 2 * (h[1:] + h[:-1]), h[-2:-1]])
+    return np.asarray(dgtsv(np.append(h[1:], last), diagonal, np.append(first, h[:-1]), right)[3])
 
 
 def clustered_nodes(low: float, high: float, centres: list[float], width: float, count: int) -> Array:

@@ -112,9 +112,7 @@ def inversion_charge(
 ) -> tuple[Real, Real]:
     """ln N_inv and its slope with V_GS where the channel is at `channel_voltage`, by any C-V curve."""
     if not _is_sheet(device, vbs):
-        state = _solved(
-            device, vgs, temperature, vbs, lambda t, v, vc: t.state(v - t.gate_drop(v, vc)), channel_voltage
-        )
+        state = _solved(device, vgs, temperature, vbs, lambda t, v, vc: t.channel.at(v, vc), channel_voltage)
         return state.log_inversion, state.inversion_slope
     if device.cv is not None:
         return measured_charge.inversion_charge(device, device.sign * vgs - channel_voltage, temperature)
@@ -143,7 +141,13 @@ def surface(
         fermi = substrate.kt * (log_density - substrate.log_band_density)
     else:
         state = _solved(
-            device, vgs, temperature, vbs, lambda t, *at: t.along(*at, linear=is_linear), vds, position
+            device,
+            vgs,
+            temperature,
+            vbs,
+            lambda t, *at: t.channel.along(*at, linear=is_linear),
+            vds,
+            position,
         )
         voltage, log_inversion, slope = state.channel_voltage, state.log_inversion, state.inversion_slope
         potential, log_density = state.potential - voltage, state.log_density
@@ -244,11 +248,12 @@ def _log_current(table: Characteristic, voltage: Real, vds: Real, theta: Real) -
     step = 1e-2 * table.body.kt
     voltage = np.broadcast_to(voltage, np.broadcast_shapes(*map(np.shape, (voltage, vds, theta))))
     pair = np.stack([voltage - step, voltage + step])
-    logs = np.asarray(table.log_mean_inversion(pair, vds))
-    if np.any(theta):
-        logs = logs - np.log1p(theta * Q * np.exp(table.state(pair).log_inversion) / table.cox)
+    source = table.state(pair).log_inversion
+    logs = np.asarray(
+        source + table.channel.log_mean_share(pair, vds) - np.log1p(theta * Q * np.exp(source) / table.cox)
+    )
     slope = (logs[1] - logs[0]) / (2 * step)
-    return logs.mean(axis=0), np.where(slope == 0, 1e-30, slope)
+    return logs.mean(axis=0), np.maximum(slope, 1e-6)
 
 
 def limits_at(device: Device, vgs: Real, temperature: Real, vbs: Real = 0.0) -> list[str]:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewidgets.physics.constants import Array, Q, Real
+from noisewidgets.physics.constants import ELECTRON_MASS, PLANCK, Array, Q, Real
 from noisewidgets.physics.fermi_dirac import log_fermi_half, log_fermi_half_slope
 
+KINETIC = (PLANCK / (2 * np.pi)) ** 2 / (2 * ELECTRON_MASS * Q)  # ħ²/2m0 in eV m²
 LARGEST_CHARGE = 0.25  # C/m², several times what breaks any oxide down
 
 
@@ -81,6 +82,16 @@ class Body:
         """The potential at which the Fermi level is the intrinsic one: φ_F."""
         return self.valence_edge + self.kt * (self.log_valence_states - self.log_intrinsic)
 
+    @cached_property
+    def depletion_width(self) -> float:
+        """The width of a bulk's depletion layer at the onset of inversion, with no back bias."""
+        bending = max(2 * self.mid_gap, 4 * self.kt)
+        return float(np.sqrt(2 * self.permittivity * bending / (Q * self.doping))) if self.doping else np.inf
+
+    @property
+    def is_fully_depleted(self) -> bool:
+        return 0 < self.film < self.depletion_width
+
     def electron_potential(self, density: float) -> float:
         """The potential that gives this electron density, by Boltzmann statistics."""
         return float(self.conduction_edge + self.kt * (np.log(density) - self.log_conduction_states))
@@ -95,7 +106,8 @@ class Body:
         if not self.valleys:
             return self.hole_potential(density), self.electron_potential(density)
         degenerate = (density / (0.3 * np.exp(self.log_valence_states))) ** 0.4
-        return min(self.valence_edge, 0) - self.kt * degenerate, self.conduction_edge + 1.0
+        confined = np.pi**2 * KINETIC / (self.valleys[0].normal_mass * self.film**2) if self.film else 0.0
+        return min(self.valence_edge, 0) - self.kt * degenerate, self.conduction_edge + confined + 1.0
 
 
 class Curve(NamedTuple):

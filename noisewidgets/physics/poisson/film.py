@@ -38,8 +38,11 @@ def film_curve(body: Body) -> Curve:
 
 def film_background(body: Body) -> tuple[Array, Array, Array]:
     """Surface potentials, with the gate's charge and the capacitance if there were no electrons."""
-    holes, electrons = onsets(body)
-    if _depleted(body, holes, body.film) > max(electrons, body.conduction_edge - 4 * body.kt):
+    holes, electrons = _onsets(body)
+    inverted = max(electrons, body.conduction_edge - 4 * body.kt)
+    induced = body.back_capacitance * (body.mid_gap + body.back_bias - inverted)
+    depletes = induced > Q * body.doping * body.depletion_width if body.doping else False
+    if depletes or _depleted(body, holes, body.film) > inverted:
         raise InputError(
             f"A back gate at {abs(body.back_bias):g} V keeps the back of this film inverted while its front "
             'accumulates, which the quantum model cannot describe. Lower vbs, or use model="classical".'
@@ -56,11 +59,22 @@ def film_profile(body: Body, surface: float) -> tuple[Array, Array]:
     return mesh.depth, _solve(body, mesh, np.array([surface]), with_electrons=True)[0]
 
 
-def onsets(body: Body) -> tuple[float, float]:
+def _onsets(body: Body) -> tuple[float, float]:
     """The potentials past which holes, and electrons, start to screen the film."""
     density = body.permittivity * body.kt / (Q * body.film**2) + body.doping
     holes, electrons = body.hole_potential(density), body.electron_potential(density)
     return min(holes, body.mid_gap), max(electrons, body.mid_gap)
+
+
+def least_field(body: Body) -> float:
+    """The field at the front below which holes gather at the front or inside the film, and screen it."""
+    holes, bow = _onsets(body)[0], Q * body.doping / body.permittivity
+    field = (holes - float(_depleted(body, holes, body.film))) / body.film + bow * body.film / 2
+    if field <= 0 or not bow:
+        return min(field, 0.0)
+    # The depleted film's lowest potential, ψ_s - F²/(2 bow), meets that of the holes.
+    width = body.film + body.permittivity / body.back_capacitance
+    return min(bow * width * (1 - max(1 - 2 * field / (bow * width), 0) ** 0.5), bow * body.film)
 
 
 def graded_depths(length: Real, front: Real, back: Real, share: Array) -> tuple[Array, Array]:
@@ -88,7 +102,7 @@ def _depleted(body: Body, surface: Real, depth: Real) -> Real:
 
 def _potentials(body: Body, *, with_electrons: bool) -> Array:
     """Surface potentials that lie closest where either face of the film starts to fill with carriers."""
-    holes, electrons = onsets(body)
+    holes, electrons = _onsets(body)
     at_zero = float(_depleted(body, 0.0, body.film))
     gain = float(_depleted(body, 1.0, body.film)) - at_zero
     centres = [holes - 2 * body.kt, max(min((holes - at_zero) / gain, electrons), holes)]
@@ -117,7 +131,7 @@ def _respond(body: Body, mesh: _Mesh, stiffness: Array, source: Array) -> Array:
 
 def _solve(body: Body, mesh: _Mesh, surface: Array, *, with_electrons: bool) -> Array:
     """The potential (row, point), by Newton steps that are shortened where they run into a band."""
-    holes, electrons = onsets(body)
+    holes, electrons = _onsets(body)
     electrons = electrons if with_electrons else np.inf
     potential = _first_guess(body, mesh, surface[:, None], holes, electrons)
     active = np.arange(len(surface))

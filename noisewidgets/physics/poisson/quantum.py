@@ -3,29 +3,30 @@
 A layer of N electrons at the mean depth z lies on a *background*: the same body without electrons, at the
 surface potential ψ_b. Then ψ = ψ_b + qNz/ε, and the gate holds Q_b(ψ_b) + qN. The Fermi level is
 
-    E_F - E_c = kT ln(exp(N/N_0) - 1) + W_0(F_b) + ΔW(N)
+    E_F - E_c = kT λ + W_0 + ΔW(N),    λ = ln(exp(N/N_0) - 1)
 
-where N_0 is the states within kT in one subband and F_b the background's field. The first term holds all that
-is sharp in the cold. W_0 and ΔW are smooth, so a dozen self-consistent solutions for each fix them.
+where N_0 is the states within kT in one subband. The *filling* λ holds all that is sharp in the cold. W_0 is
+what confinement costs the first few electrons, which depends on the background's field; ΔW is what their
+crowding adds. Both are smooth, so a dozen solutions of Schrödinger's equation for each fix them.
 """
 
 import numpy as np
 
-from noisewidgets.physics.channel import inverse_softplus, log_softplus, softplus
+from noisewidgets.errors import InputError
+from noisewidgets.physics.channel import inverse_softplus, log_sigmoid, log_softplus, softplus
 from noisewidgets.physics.constants import Array, Q
-from noisewidgets.physics.poisson.body import LARGEST_CHARGE, Body, Curve
+from noisewidgets.physics.poisson.body import KINETIC, LARGEST_CHARGE, Body, Curve
 from noisewidgets.physics.poisson.bulk import bulk_background
-from noisewidgets.physics.poisson.film import film_background, onsets
-from noisewidgets.physics.poisson.subbands import (
-    KINETIC,
-    Wells,
-    depletion_width,
-    is_fully_depleted,
-    lowest_subband_states,
-)
+from noisewidgets.physics.poisson.film import film_background, least_field
+from noisewidgets.physics.poisson.subbands import Wells, lowest_subband_states
 from noisewidgets.physics.splines import Spline
 
-_FIELDS, _DENSITIES, _INVERSION_NODES = 12, 11, 150
+_FIELDS, _DENSITIES, _INVERSION_NODES = 12, 10, 150
+_TOLERANCE = 2e-4  # V
+_UNSOLVED = (
+    "The subbands of this device cannot be solved for: its film is too thick for this back bias or "
+    'temperature. Use model="classical".'
+)
 _FEW = 1e8  # electrons per m² that do not move the potential
 _SPARSE = 5e14  # the density about which their effect starts to depart from a straight line
 
@@ -41,18 +42,18 @@ class _Background:
         wells = Wells(body, fields, np.full(_FIELDS, _FEW))
         empty = wells.fill(self.energy(fields, wells.depth))
         lift = empty.fermi - body.kt * inverse_softplus(_FEW / self.unit)
-        self.subbands = Spline(fields, [lift, np.log(empty.centroid), empty.log_force])
-        # Over the potential: the charge, ln of the capacitance, the field, W_0, ln z and ln of the force.
-        columns = [charge, np.log(capacitance), field, *self.subbands(field)]
-        self.at = Spline(self.nodes, columns)
-        self.drive = np.maximum.accumulate(self.nodes - body.conduction_edge - columns[3])
-        self._field = field
+        first = Spline(fields, [lift, np.log(empty.centroid), empty.log_force])(field)
+        self.at = Spline(self.nodes, [charge, np.log(capacitance)])
+        filling = (self.nodes - body.conduction_edge - first[0]) / body.kt
+        rising = _rises(filling)
+        self.fillings, self._field = filling[rising], field
+        self._first = Spline(self.fillings, first[:, rising])
 
     def _confining_field(self, charge: Array) -> tuple[Array, float]:
         """The field that the electrons feel, held once holes screen it, and the least that matters."""
         body, field = self.body, charge / self.body.permittivity
-        if is_fully_depleted(body):
-            floor = np.interp(onsets(body)[0], self.nodes, field) - 2 * body.kt / body.film
+        if body.is_fully_depleted:
+            floor = least_field(body) - 2 * body.kt / body.film
             soft = body.kt / (4 * body.film)
             scale = body.kt / body.film + 10 * KINETIC / (body.valleys[0].normal_mass * body.film**3)
             return floor + soft * softplus((field - floor) / soft), scale
@@ -62,53 +63,51 @@ class _Background:
     def energy(self, field: Array, depth: Array) -> Array:
         """The band edge (state, point) above its value at the surface."""
         field, bow = field[:, None], Q * self.body.doping / self.body.permittivity
-        if is_fully_depleted(self.body):
+        if self.body.is_fully_depleted:
             return np.asarray(field * depth - bow * depth**2 / 2)
         # Far below threshold the well is kept deep enough to hold its few electrons.
-        width = np.maximum(field / bow, 0.7 * depletion_width(self.body))
+        width = np.maximum(field / bow, 0.7 * self.body.depletion_width)
         depth = np.minimum(depth, width)
         return np.asarray(field * depth * (1 - depth / (2 * width)))
 
-    def field(self, drive: Array) -> Array:
-        """Roughly, F_b where ψ_b - E_c - W_0 equals `drive`."""
-        return np.interp(drive, self.drive, self._field)
+    def field(self, potential: Array) -> Array:
+        return np.interp(potential, self.nodes, self._field)
 
-    def potential(self, drive: Array) -> Array:
-        """The ψ_b at which ψ_b - E_c - W_0 equals `drive`."""
-        potential = np.interp(drive, self.drive, self.nodes)
-        slope = 1 - self.at.slope(potential)[3]
-        for _ in range(2):
-            potential += (drive - potential + self.body.conduction_edge + self.at(potential)[3]) / slope
-        return potential
+    def uncrowded(self, filling: Array) -> Array:
+        """E_F - E_c, ln z and ln of the force on the wall, if the electrons did not repel one another."""
+        values = self._first(log_sigmoid(filling))
+        values[0] += self.body.kt * filling
+        return values
 
 
 def quantum_curve(body: Body) -> Curve:
     background = _Background(body)
-    unit, per_charge = background.unit, Q / body.permittivity
+    unit = background.unit
     most = min(LARGEST_CHARGE / Q, 3 * unit / body.kt)
-    crowding = _crowding(background, most)
 
     # The nodes are those of the background while the electrons are few, and then follow their number.
-    start = float(inverse_softplus(1e3 * _FEW / unit))
-    ends = np.arcsinh(np.array([start, inverse_softplus(most / unit)]) / 4)
+    ends = np.arcsinh(np.array([-max(16, 0.1 / body.kt), inverse_softplus(most / unit)]) / 4)
     inverted = 4 * np.sinh(np.linspace(*ends, _INVERSION_NODES))
-    weak = background.drive / body.kt
-    filling = np.append(weak[(weak < 1.5 * inverted[0] - inverted[1] / 2) & _rises(weak)], inverted)
+    filling = np.append(
+        background.fillings[background.fillings < 1.5 * inverted[0] - inverted[1] / 2], inverted
+    )
     log_inversion = np.log(unit) + log_softplus(filling)
     density = np.exp(log_inversion)
-    lift, log_narrowing, log_pressing = crowding(np.cbrt(density + _SPARSE))
+    crowding = _crowding(background, most)(np.cbrt(density + _SPARSE))
+    fermi, log_centroid, log_force = background.uncrowded(filling) + crowding
 
-    drive = body.kt * filling + lift
-    below = background.potential(drive)
-    charge, log_frozen, _, _, log_centroid, log_force = background.at(below)
-    centroid = np.exp(log_centroid + log_narrowing)
-    potential, charge = below + per_charge * density * centroid, charge + Q * density
-    kept = _rises(potential)
-    channel = Spline(potential[kept], [log_inversion[kept], below[kept]]).slope(potential)
-    frozen = np.exp(log_frozen)
-    capacitance = np.maximum(Q * density * channel[0] + frozen * channel[1], frozen)
-    log_density = log_inversion + log_force + log_pressing - np.log(body.kt)
+    potential, centroid = body.conduction_edge + fermi, np.exp(log_centroid)
+    across_layer = Q * density * centroid / body.permittivity
+    charge, log_frozen = background.at(potential - across_layer)
+    charge, frozen = charge + Q * density, np.exp(log_frozen)
+    rise, widening = Spline(filling, [potential, across_layer]).slope(filling)
+    gain = Q * unit * np.exp(log_sigmoid(filling))
+    capacitance = frozen + np.maximum(gain - frozen * widening, 0) / np.maximum(rise, 0.1 * body.kt)
+    log_density = log_inversion + log_force - np.log(body.kt)
     columns = potential, charge, capacitance, frozen, log_inversion, log_density, centroid
+    kept = _rises(potential) & _rises(charge)
+    if np.max(np.maximum.accumulate(potential) - potential) > 10 * _TOLERANCE or kept.mean() < 0.9:
+        raise InputError(_UNSOLVED)
     return Curve(*(column[kept] for column in columns))
 
 
@@ -117,20 +116,35 @@ def _rises(values: Array) -> Array:
 
 
 def _crowding(background: _Background, most: float) -> Spline:
-    """What N electrons change, against (N + _SPARSE)^(1/3): ΔW - qNz/ε, ln z, and ln of their force."""
+    """What N electrons add to `_Background.uncrowded`, against (N + _SPARSE)^(1/3)."""
     body = background.body
-    density = np.geomspace(_SPARSE, most + _SPARSE, _DENSITIES + 1) - _SPARSE
-    density[0] = 0.0
+    at_threshold = body.conduction_edge + background.uncrowded(np.zeros(1))[0]
+    field = float(background.field(at_threshold)[0])
+    density = _sheet_densities(body, field, most)
     sheets = density[1:]
-    filling = body.kt * inverse_softplus(sheets / background.unit)
-    field = background.field(np.minimum(filling, 0.05))
-    wells = Wells(body, field, sheets)
-    for _ in range(40):
-        filled = wells.fill(background.energy(field, wells.depth))
-        lift, log_centroid, log_force = background.subbands(field)
-        drive = filled.fermi - lift - Q * sheets * filled.centroid / body.permittivity
-        if wells.relax() < 2e-5:
+    uncrowded = background.uncrowded(inverse_softplus(sheets / background.unit))
+    fields = background.field(np.minimum(body.conduction_edge + uncrowded[0], at_threshold + 0.05))
+    wells = Wells(body, fields, sheets)
+    for attempt in range(80):
+        filled = wells.fill(background.energy(fields, wells.depth))
+        filled, is_settled = wells.relax(filled, careful=attempt > 3)
+        below = body.conduction_edge + filled.fermi - Q * sheets * filled.centroid / body.permittivity
+        change = background.field(below) - fields
+        if is_settled and np.all(np.abs(change * filled.centroid) < _TOLERANCE):
             break
-        field = background.field(drive)
-    changes = [drive - filling, np.log(filled.centroid) - log_centroid, filled.log_force - log_force]
-    return Spline(np.cbrt(density + _SPARSE), np.pad(changes, ((0, 0), (1, 0))))
+        fields = fields + change / (1 + attempt // 6)
+    else:
+        raise InputError(_UNSOLVED)
+    changes = np.array([filled.fermi, np.log(filled.centroid), filled.log_force]) - uncrowded
+    return Spline(np.cbrt(density + _SPARSE), np.column_stack([np.zeros(3), changes]))
+
+
+def _sheet_densities(body: Body, field: float, most: float) -> Array:
+    """From 0 to `most`. If a back gate draws the first electrons, closest where the front takes over."""
+    density = np.geomspace(_SPARSE, most + _SPARSE, 200) - _SPARSE
+    density[0] = 0.0
+    behind = -(field - Q * body.doping * body.film / (2 * body.permittivity)) * body.permittivity / Q
+    rank, count = np.log(density + _SPARSE), _DENSITIES
+    if body.is_fully_depleted and behind > _SPARSE:
+        rank, count = rank + 0.8 * np.arcsinh((density - behind) / (0.2 * behind + _SPARSE)), 2 * count
+    return np.interp(np.linspace(rank[0], rank[-1], count + 1), rank, density)

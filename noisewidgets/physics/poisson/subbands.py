@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewidgets.physics.channel import inverse_softplus, softplus
-from noisewidgets.physics.constants import ELECTRON_MASS, PLANCK, Array, Q
-from noisewidgets.physics.poisson.body import Body
+from noisewidgets.physics.constants import Array, Q
+from noisewidgets.physics.poisson.body import KINETIC, Body
 from noisewidgets.physics.poisson.film import graded_depths
 
-KINETIC = (PLANCK / (2 * np.pi)) ** 2 / (2 * ELECTRON_MASS * Q)  # ħ²/2m0 in eV m²
 _POINTS = 15
 _RESPONDING_LEVELS = 5  # Newton's matrix is exact for these, and local for the rest
 
@@ -31,16 +30,6 @@ class Filling(NamedTuple):
 def lowest_subband_states(body: Body) -> float:
     """The states per m² within kT in one subband of the first valley."""
     return body.valleys[0].degeneracy * body.valleys[0].planar_mass * body.kt / (2 * np.pi * KINETIC)
-
-
-def depletion_width(body: Body) -> float:
-    """The width of a bulk's depletion layer at the onset of inversion, with no back bias."""
-    bending = max(2 * body.mid_gap, 4 * body.kt)
-    return float(np.sqrt(2 * body.permittivity * bending / (Q * body.doping))) if body.doping else np.inf
-
-
-def is_fully_depleted(body: Body) -> bool:
-    return 0 < body.film < depletion_width(body)
 
 
 @cache
@@ -65,7 +54,7 @@ class Wells:
         self._states = degeneracy * planar * body.kt / (2 * np.pi * KINETIC)
         self._kinetic = KINETIC / normal
         own = Q * density / body.permittivity
-        share, weights, derivative = _lobatto(_POINTS + 6 * (body.film > 12e-9))
+        share, weights, derivative = _lobatto(_POINTS + int(np.clip(body.film / 1e-9 - 8, 0, 25) * 0.6))
         length, front, back = (size[:, None] for size in self._extent(field, own))
         depth, stretch = graded_depths(length, front, back, share)
         stiffness = derivative.T @ ((weights / stretch)[:, :, None] * derivative)
@@ -88,7 +77,7 @@ class Wells:
     def _extent(self, field: Array, own: Array) -> tuple[Array, Array, Array]:
         """How deep the electrons reach, and the lengths to resolve at the front and at the back."""
         at_back = field - Q * self._body.doping * self._body.film / self._body.permittivity
-        holding = at_back if is_fully_depleted(self._body) else field + 0.03 * own
+        holding = at_back if self._body.is_fully_depleted else field + 0.03 * own
         holding = np.maximum(holding, 1e3)
         lightest = int(np.argmax(self._kinetic))
         length = 10 * self._body.kt / holding + 9 * self._width(holding, lightest)
@@ -115,8 +104,8 @@ class Wells:
         self._levels, self._modes = np.linalg.eigh(
             self._motion + energy[..., None] * np.eye(energy.shape[-1])
         )
-        levels = np.concatenate([self._levels, energy + self._cutoff], axis=-1) / self._body.kt
-        fermi, self._held, self._yield = self._occupy(levels)
+        self._all_levels = np.concatenate([self._levels, energy + self._cutoff], axis=-1) / self._body.kt
+        fermi, self._held, self._yield = self._occupy(self._all_levels)
         self._electrons = self._at_points(self._held)
         slopes = (self._wall_slope[:, None, None] @ self._modes)[:, :, 0]
         force = (self._kinetic * slopes**2 * self._held[..., : energy.shape[-1]]).sum(axis=(1, 2))
@@ -124,8 +113,8 @@ class Wells:
         # Electrons at the back press on the front by less than the points resolve, hence the floor.
         return Filling(fermi * self._body.kt, centroid, np.log(force / self._density + 1e2))
 
-    def relax(self) -> float:
-        """Take one Newton step towards the potential of the last filling. Return its size in V."""
+    def relax(self, filled: Filling, *, careful: bool) -> tuple[Filling, bool]:
+        """Take one Newton step from the last filling. Return that after the step, and if it is final."""
         count, levels, modes = _RESPONDING_LEVELS, self._levels, self._modes
         held, gives = self._held[..., : levels.shape[-1]], self._yield / self._body.kt
         apart = levels[..., :count, None] - levels[..., None, :]
@@ -142,8 +131,39 @@ class Wells:
         response += everything[:, :, None] * (everything / everything.sum(axis=1, keepdims=True))[:, None, :]
         mismatch = self._apply(self._coulomb, self._electrons) - self._hartree
         step = np.linalg.solve(identity - self._coulomb @ response, mismatch[..., None])[..., 0]
+        reach = self._hartree.max(axis=1, keepdims=True)
+        is_settled = bool(np.all(np.abs(step) < 0.02 * (reach + self._body.kt / 10)))
+        if careful and not is_settled:
+            step *= self._useful_share(step, mismatch)[:, None]
         self._hartree = self._hartree + step
-        return float(np.abs(step).max())
+        moved = self._apply(response, step)
+        return Filling(
+            filled.fermi + (everything * step).sum(axis=1) / everything.sum(axis=1),
+            filled.centroid + (moved * self.depth).sum(axis=1) / self._density,
+            filled.log_force,
+        ), is_settled
+
+    def _useful_share(self, step: Array, mismatch: Array) -> Array:
+        """How far along `step` the free energy improves, allowing for subbands that fill or empty on the way.
+
+        Newton's method does not see those, and in the cold it then sloshes charge across a film.
+        """
+        charges = np.linalg.solve(self._coulomb, step[..., None])[..., 0]
+        gain, cost = (np.einsum("sp,sp->s", charges, potential) for potential in (mismatch, step))
+        shifts = np.concatenate(
+            np.broadcast_arrays((step[:, None, None] @ self._modes**2)[:, :, 0], step[:, None]), axis=-1
+        )
+
+        def improves(share: Array) -> Array:
+            held = self._occupy(self._all_levels + share[:, None, None] * shifts / self._body.kt)[1]
+            return np.asarray(1.1 * gain - share * cost + ((held - self._held) * shifts).sum(axis=(1, 2)) > 0)
+
+        share = np.ones(len(step))
+        if (whole := improves(share) | (np.abs(step).max(axis=1) < 0.1 * self._body.kt)).all():
+            return share
+        for halvings in range(1, 11):
+            share = share + np.where(improves(share), 1, -1) / 2**halvings
+        return np.where(whole, 1, share)
 
     def _occupy(self, levels: Array) -> tuple[Array, Array, Array]:
         """The Fermi level in kT, the electrons in each level, and their slope with the Fermi level."""
