@@ -21,6 +21,9 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: the folder {target.parent} does not exist. Create it first.")
     if os.path.exists(target) and not os.path.isfile(target):
         raise InputError(f"Cannot write {path}: it is a folder or a device. Give the name of a file.")
+    # Replacing a file needs no right to write to it, so its protection has to be honoured here.
+    if os.path.exists(target) and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise InputError(f"Cannot write {path}: it is read-only. Give another name, or make it writable.")
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}{target.suffix[:16]}")
     try:
         yield temporary

@@ -12,7 +12,6 @@ import xarray as xr
 from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.atomic import atomic_path
 from noisewidgets.io.source import FileLike, damaged_as, open_source
-from noisewidgets.models.sweep import require
 
 FORMAT_VERSION = 1
 _VERSION = "noisewidgets_format"
@@ -25,8 +24,20 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
     Complex values, bools, text, empty dimensions, attributes and warnings are all kept. The file replaces an
     earlier one only once it is complete.
+
+    Examples
+    --------
+    >>> traps = nw.telegraph(tau_c=[1e-3], tau_e=[2e-3], amplitude=[1e-4])
+    >>> nw.save_result(traps, "traps.nc")
+    >>> nw.load_result("traps.nc").identical(traps)
+    True
     """
-    require(result, "a Dataset to save, as in save_result(result, path)")
+    import h5netcdf
+
+    if not isinstance(result, xr.Dataset):
+        raise InputError(
+            f"Expected a Dataset to save, as in save_result(result, path), not a {type(result).__name__}."
+        )
     stored = result.copy()
     for name, variable in stored.variables.items():
         if not isinstance(name, str):
@@ -39,15 +50,28 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
         _VERSION: FORMAT_VERSION,
     }
     stored.encoding = {}
+    # In memory first, since the HDF5 library ends the whole process when a write to the disk fails.
+    content = io.BytesIO()
+    try:
+        with h5netcdf.File(content, "w") as file:
+            stored.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise InputError(f"This Dataset cannot be saved as netCDF: {error}") from error
     with atomic_path(path) as temporary:
-        try:
-            stored.to_netcdf(temporary, engine="h5netcdf")
-        except (TypeError, ValueError, NotImplementedError) as error:
-            raise InputError(f"This Dataset cannot be saved as netCDF: {error}") from error
+        temporary.write_bytes(content.getbuffer())
 
 
 def load_result(path: FileLike) -> xr.Dataset:
-    """Read a file of `save_result`, or any other netCDF file, from a path, an open file or an upload."""
+    """Read a file of `save_result`, or any other netCDF file, from a path, an open file or an upload.
+
+    A result that was edited with xarray and saved again keeps its edits.
+
+    Examples
+    --------
+    >>> nw.save_result(nw.telegraph(tau_c=[1e-3], tau_e=[2e-3], amplitude=[1e-4]), "traps.nc")
+    >>> nw.load_result("traps.nc")["tau_e"].values
+    array([0.002])
+    """
     source = open_source(path)
     engine = "scipy" if source.data.startswith(b"CDF") else "h5netcdf"
     with damaged_as(source.name, "a netCDF file"):
@@ -71,12 +95,17 @@ def load_result(path: FileLike) -> xr.Dataset:
 def _restored(stored: xr.Dataset) -> xr.Dataset:
     attrs, extra = _decoded({key: value for key, value in stored.attrs.items() if key != _VERSION})
     variables = {}
-    for name in extra.get("order", stored.variables):
-        variable = stored.variables[name]
-        own_attrs, own = _decoded(variable.attrs)
-        values = variable.values.astype(own["dtype"]) if "dtype" in own else variable.values
-        variables[name] = xr.Variable(variable.dims, values, own_attrs)
-    return xr.Dataset(variables, attrs=attrs).set_coords(extra.get("coords", list(stored.coords)))
+    # The recorded names are as they were saved. xarray may have added or removed some since.
+    for name in dict.fromkeys([*extra.get("order", []), *stored.variables]):
+        if name in stored.variables:
+            variable = stored.variables[name]
+            own_attrs, own = _decoded(variable.attrs)
+            values = variable.values
+            if "dtype" in own and values.dtype.kind in "UO":
+                values = values.astype(np.promote_types(own["dtype"], values.astype(str).dtype))
+            variables[name] = xr.Variable(variable.dims, values, own_attrs)
+    coords = [name for name in variables if name in stored.coords or name in extra.get("coords", [])]
+    return xr.Dataset(variables, attrs=attrs).set_coords(coords)
 
 
 def _encoded(attrs: Mapping[Any, Any], **extra: Any) -> dict[str, Any]:
@@ -121,4 +150,4 @@ def _from_json(record: dict[str, Any]) -> Any:
 def _decoded(stored: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     attrs = {key: value.item() if isinstance(value, np.generic) else value for key, value in stored.items()}
     extra = json.loads(attrs.pop(_EXACT, "{}"), object_hook=_from_json)
-    return {**attrs, **extra.pop("attrs", {})}, extra
+    return {**extra.pop("attrs", {}), **attrs}, extra

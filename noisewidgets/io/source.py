@@ -7,6 +7,7 @@ import io
 import lzma
 import os
 import re
+import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,10 +21,17 @@ MAX_BYTES = 2_000_000_000
 FileLike: TypeAlias = Any
 """A path, an open text or binary file, or an upload: a FileUpload widget, its value, or one item of that."""
 
+NOT_DATA = re.compile(
+    r"(?i)(^|/)([.~]|__MACOSX|readme|licen[cs]e|copying|thumbs\.db|desktop\.ini)"
+    r"|\.(md|pdf|png|jpe?g|py|ipynb|tdms_index)$"
+)
+"""The paths in a folder or a zip that are passed over."""
+
+ZIP = b"PK\x03\x04"
 _PIECE, _LONG = 1 << 24, 1 << 22
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _MARKS = (
@@ -48,9 +56,11 @@ class Source(NamedTuple):
 
 
 def open_source(file: FileLike) -> Source:
-    """The file's name and its decompressed content."""
-    source = file if isinstance(file, Source) else _fetch(file)
+    """The file's name and its decompressed content. A zip of one file stands for that file."""
+    source = file if isinstance(file, Source) else fetch(file)
     check_bytes(source.name, len(source.data))
+    if len(files := zipped_files(source)) == 1:
+        source = Source(f"{source.name}/{files[0].name}", files[0].data, source.path)
     for magic, opener in _COMPRESSED.items():
         if source.data.startswith(magic):
             source = source._replace(data=_decompress(source, opener))
@@ -60,11 +70,32 @@ def open_source(file: FileLike) -> Source:
     return source
 
 
+def zipped_files(source: Source) -> list[Source]:
+    """The data files in a zip, or none if it is no zip or is one file itself, as xlsx and npz are."""
+    if not source.data.startswith(ZIP):
+        return []
+    with damaged_as(source.name, "a zip file"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        names = archive.namelist()
+        is_npz = all(name.endswith(".npy") for name in names) and source.suffix != ".zip"
+        if is_npz or {"[Content_Types].xml", "mimetype"} & set(names):
+            return []
+        check_bytes(source.name, sum(member.file_size for member in archive.infolist()))
+        paths = {name: name.replace("\\", "/").removeprefix("./") for name in names}
+        files = [
+            Source(path, archive.read(name))
+            for name, path in paths.items()
+            if not path.endswith("/") and not NOT_DATA.search(path)
+        ]
+    if not files:
+        raise InputError(f"{source.name} is a zip with no data file in it.")
+    return files
+
+
 def open_lazily(file: FileLike) -> Source:
     """As `open_source`, but a long text file that can be parsed as it lies is left on disk."""
     if isinstance(file, str | os.PathLike) and os.path.isfile(file) and os.path.getsize(file) > _LONG:
         source = _from_path(Path(file), _LONG // 16)
-        if not source.data.startswith(tuple(_COMPRESSED)) and not re.search(rb"\0|\r[^\n]", source.data):
+        if not source.data.startswith((*_COMPRESSED, ZIP)) and not re.search(rb"\0|\r[^\n]", source.data):
             return source._replace(partial=True)
     return open_source(file)
 
@@ -85,7 +116,8 @@ def damaged_as(name: str, kind: str) -> Iterator[None]:
         raise InputError(f"{name} is damaged, or is not {kind}: {str(error)[:200]}") from error
 
 
-def _fetch(file: FileLike) -> Source:
+def fetch(file: FileLike) -> Source:
+    """The file's name and its bytes as they lie."""
     if isinstance(file, str | os.PathLike):
         return _from_path(Path(os.path.expanduser(file)))
     if hasattr(file, "read"):

@@ -135,3 +135,59 @@ def test_text_for_a_comment_stays_on_one_line(text):
     assert line.isascii()
     assert line.isprintable()
     assert not line.endswith("\\")
+
+
+def test_a_result_keeps_what_xarray_did_to_it(tmp_path):
+    saved = xr.Dataset({"a": ("x", [1.0]), "b": ("x", [2.0]), "name": ("x", ["t"])}, attrs={"count": 1})
+    nw.save_result(saved, tmp_path / "a.nc")
+    edited = xr.load_dataset(tmp_path / "a.nc", engine="h5netcdf").drop_vars("a").assign_attrs(count=2)
+    edited = edited.assign(c=edited["b"] * 2, name=edited["name"].copy(data=["longer"])).assign_coords(
+        vgs=1.2
+    )
+    edited.drop_encoding().to_netcdf(tmp_path / "b.nc", engine="h5netcdf")
+    expected = saved.drop_vars("a").assign(c=("x", [4.0]), name=("x", ["longer"])).assign_coords(vgs=1.2)
+    assert nw.load_result(tmp_path / "b.nc").identical(expected.assign_attrs(count=2))
+
+
+TRAPS = {"tau_c": [1e-3], "tau_e": [2e-3], "amplitude": [1e-4]}
+WRITERS = {
+    "netCDF": lambda trace, path: nw.save_result(trace, path),
+    "SPICE": lambda trace, path: nw.write_spice_source(trace, path),
+    "workbook": lambda trace, path: nw.write_workbook(path, trace=trace),
+}
+
+
+@pytest.fixture
+def trace():
+    return nw.simulate_trace(nw.telegraph(**TRAPS), sample_rate=1e4, n_samples=2000, white_noise=1e-5, seed=0)
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_a_read_only_file_is_not_replaced(tmp_path, trace, writer):
+    (tmp_path / "a").write_text("precious")
+    (tmp_path / "a").chmod(0o444)
+    with pytest.raises(nw.InputError, match="read-only"):
+        WRITERS[writer](trace, tmp_path / "a")
+    assert (tmp_path / "a").read_text() == "precious"
+
+
+def test_a_limit_on_the_size_of_files_is_an_input_error(tmp_path, trace):
+    resource = pytest.importorskip("resource")
+    (tmp_path / "a.nc").write_text("earlier")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
+    try:
+        with pytest.raises(nw.InputError, match="too large"):
+            nw.save_result(trace, tmp_path / "a.nc")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_saved_trace_in_other_units_is_read_in_si(tmp_path):
+    signal = xr.DataArray([1.0, 2.0], {"time": ("time", [0.0, 1.0], {"units": "ms"})}, attrs={"units": "nA"})
+    nw.save_result(
+        xr.Dataset({"signal": signal}, attrs={"sample_rate": 1e3, "warnings": []}), tmp_path / "a.nc"
+    )
+    read = nw.read_trace(tmp_path / "a.nc")
+    assert (read["time"].values.tolist(), read["signal"].values.tolist()) == ([0, 1e-3], [1e-9, 2e-9])

@@ -7,31 +7,56 @@ from dataclasses import replace
 from typing import Any
 
 from noisewidgets.errors import InputError, check_choice
-from noisewidgets.io.formats import arrays, instruments
+from noisewidgets.io.disk_text import DiskText
+from noisewidgets.io.formats.agilent_4294a import agilent_4294a_tables
+from noisewidgets.io.formats.citi import citi_tables
+from noisewidgets.io.formats.easyexpert import easyexpert_tables
+from noisewidgets.io.formats.hdf5 import hdf5_tables
+from noisewidgets.io.formats.hp_35670a import hp_35670a_tables
+from noisewidgets.io.formats.lvm import lvm_tables
+from noisewidgets.io.formats.matlab import matlab_tables
+from noisewidgets.io.formats.mdif import mdif_tables
 from noisewidgets.io.formats.mdm import mdm_tables
-from noisewidgets.io.formats.sheets import sheet_tables, zip_members
+from noisewidgets.io.formats.netcdf import netcdf_tables
+from noisewidgets.io.formats.npy import numpy_tables
+from noisewidgets.io.formats.spreadsheet import spreadsheet_tables, zip_members
+from noisewidgets.io.formats.tdms import tdms_tables
 from noisewidgets.io.formats.text import text_tables
-from noisewidgets.io.source import Source, as_utf8, open_source
+from noisewidgets.io.formats.touchstone import looks_like_touchstone, touchstone_tables
+from noisewidgets.io.source import ZIP, Source, as_utf8, open_source, zipped_files
+from noisewidgets.io.tables.bias_list import with_listed_biases
 from noisewidgets.io.tables.table import Options, Table
-from noisewidgets.io.window import Window
 
-_HDF5 = b"\x89HDF"
+TextFormat = Callable[[str, bytes, str | None], list[Table]]
+
+
+def _zip_tables(source: Source, decimal: str | None) -> list[Table]:
+    if files := zipped_files(source):
+        raise InputError(f"{source.name} is a zip of {len(files)} files: read it with read_folder.")
+    is_npz = all(name.endswith(".npy") for name in zip_members(source))
+    return numpy_tables(source) if is_npz else spreadsheet_tables(source, decimal)
+
+
+# The bytes with which a binary file begins.
 _BINARY = {
-    b"\x93NUMPY": arrays.numpy_tables,
-    _HDF5: arrays.hdf5_tables,
-    b"MATLAB 7.3 MAT": arrays.hdf5_tables,
-    b"MATLAB 5.0 MAT": arrays.matlab_tables,
-    b"CDF\x01": arrays.netcdf_tables,
-    b"CDF\x02": arrays.netcdf_tables,
-    b"TDSm": arrays.tdms_tables,
+    b"\x93NUMPY": numpy_tables,
+    b"\x89HDF": hdf5_tables,
+    b"MATLAB 7.3 MAT": hdf5_tables,
+    b"MATLAB 5.0 MAT": matlab_tables,
+    b"CDF\x01": netcdf_tables,
+    b"CDF\x02": netcdf_tables,
+    b"TDSm": tdms_tables,
 }
-_SIGNS: dict[bytes, Callable[[str, bytes, str | None], list[Table]]] = {
-    rb"ICCAP_INPUTS|ICCAP_OUTPUTS": lambda name, data, decimal: mdm_tables(name, data),
-    rb"LabVIEW Measurement": instruments.lvm_tables,
-    rb"SetupTitle|DataName": instruments.easyexpert_tables,
-    rb"4294A": instruments.impedance_analyser_tables,
+_EXCEL_97 = b"\xd0\xcf\x11\xe0"
+# The words with which one of the first lines of a text file begins.
+_TEXT: dict[bytes, TextFormat] = {
+    rb"ICCAP_INPUTS|ICCAP_OUTPUTS": mdm_tables,
+    rb"LabVIEW Measurement": lvm_tables,
+    rb"SetupTitle|DataName": easyexpert_tables,
+    rb"4294A": agilent_4294a_tables,
+    rb"CITIFILE": citi_tables,
+    rb"BEGIN[ \t]+\S+\s+(?:[#!].*\s+)*% ?\w+": mdif_tables,
 }
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def options_of(columns: Any, units: Any, sheet: Any, decimal: Any, encoding: Any) -> Options:
@@ -46,51 +71,47 @@ def options_of(columns: Any, units: Any, sheet: Any, decimal: Any, encoding: Any
     return Options(dict(columns or {}), dict(units or {}), sheet, decimal, encoding)
 
 
-def is_binary(source: Source) -> bool:
-    return source.data.startswith((*_BINARY, _ZIP, _OLE)) or source.suffix == ".mat"
-
-
 def load_tables(source: Source, options: Options) -> list[Table]:
     """Every table in the file: at least one."""
-    if source.partial and (is_binary(source) or options.encoding or _special_reader(source.data)):
+    is_binary = source.data.startswith((*_BINARY, ZIP, _EXCEL_97)) or source.suffix == ".mat"
+    if source.partial and (is_binary or options.encoding or _text_format(source, source.data)):
         source = open_source(source.path)
-    tables = _binary_tables(source, options) if is_binary(source) else _text_tables(source, options)
+    tables = _binary_tables(source, options) if is_binary else _text_tables(source, options)
     tables = [table for table in tables if table.n_rows]
     if not tables:
         raise InputError(f"{source.name} holds no rows of numbers.")
     if len(tables) == 1:
         return tables
-    return [replace(table, name=table.name or f"block {number}") for number, table in enumerate(tables, 1)]
+    named = [replace(table, name=table.name or f"block {number}") for number, table in enumerate(tables, 1)]
+    return with_listed_biases(named)
 
 
 def _binary_tables(source: Source, options: Options) -> list[Table]:
-    for magic, reader in _BINARY.items():
-        if source.data.startswith(magic):
-            return reader(source)
-    members = zip_members(source) if source.data.startswith(_ZIP) else []
-    if members and all(name.endswith(".npy") for name in members):
-        return arrays.numpy_tables(source)
-    if members and not {"[Content_Types].xml", "mimetype"} & set(members):
-        raise InputError(f"{source.name} is a zip archive of other files. Unpack it first.")
-    if source.data.startswith((_ZIP, _OLE)):
-        return sheet_tables(source, options.decimal)
-    return arrays.matlab_tables(source)
+    if source.data.startswith(ZIP):
+        return _zip_tables(source, options.decimal)
+    if source.data.startswith(_EXCEL_97):
+        return spreadsheet_tables(source, options.decimal)
+    readers = (reader for magic, reader in _BINARY.items() if source.data.startswith(magic))
+    return next(readers, matlab_tables)(source)  # MATLAB 4 has no mark but its suffix
 
 
 def _text_tables(source: Source, options: Options) -> list[Table]:
-    if (tables := instruments.signal_analyser_tables(source)) is not None:
+    if (tables := hp_35670a_tables(source)) is not None:
         return tables
     data = as_utf8(source, options.encoding)
-    if reader := _special_reader(data):
+    if reader := _text_format(source, data):
         return reader(source.name, data, options.decimal)
     return text_tables(
-        source.name, Window(source.path) if source.partial and source.path else data, options.decimal
+        source.name, DiskText(source.path) if source.partial and source.path else data, options.decimal
     )
 
 
-def _special_reader(data: bytes) -> Callable[[str, bytes, str | None], list[Table]] | None:
-    head = data[:20_000].removeprefix(codecs.BOM_UTF8)
-    return next(
-        (reader for sign, reader in _SIGNS.items() if re.search(rb'(?im)^[ \t"]*(?:' + sign + rb")\b", head)),
-        None,
-    )
+def _text_format(source: Source, data: bytes) -> TextFormat | None:
+    """None for a plain table."""
+    head = data[:100_000].removeprefix(codecs.BOM_UTF8)
+    for words, reader in _TEXT.items():
+        if re.search(rb'(?im)^[ \t"]*(?:' + words + rb")\b", head[:20_000]):
+            return reader
+    if looks_like_touchstone(source.suffix, head):
+        return lambda name, data, decimal: touchstone_tables(name, source.suffix, data)
+    return None

@@ -12,7 +12,7 @@ _UNITS = {"V": "V", "I": "A", "C": "F", "G": "S", "R": "ohm", "F": "Hz", "T": "s
 _BIPOLAR = {"vc", "ve"}
 
 
-def mdm_tables(name: str, data: bytes) -> list[Table]:
+def mdm_tables(name: str, data: bytes, decimal: str | None) -> list[Table]:
     lines = [(number, line.split()) for number, line in enumerate(data.decode().split("\n"), 1)]
     lines = [(number, words) for number, words in lines if words and not words[0].startswith("!")]
     end = next((index for index, (_, words) in enumerate(lines) if words[0].upper() == "END_HEADER"), None)
@@ -24,8 +24,9 @@ def mdm_tables(name: str, data: bytes) -> list[Table]:
         warnings.append(
             f"The file is cut short: it holds {len(rows)} points, and its header promises {expected}."
         )
+    floating = _applied_from_the_source([words for _, words in lines[:end]])
     columns = [
-        Column(label, label, units.get(label, ""), values)
+        Column(label, f"{label}s" if label in floating else label, units.get(label, ""), values)
         for label, values in zip(labels, np.array(rows).T, strict=True)
     ]
     # In a bipolar transistor, vb and ib belong to the base, not to the bulk.
@@ -40,6 +41,13 @@ def mdm_tables(name: str, data: bytes) -> list[Table]:
         replace(column, unit="degC") if column.name.lower() == "temp" else column for column in columns
     ]
     return [Table(tuple(columns), "", tuple(notes), tuple(warnings), lambda index: f"line {numbers[index]}")]
+
+
+def _applied_from_the_source(lines: list[list[str]]) -> set[str]:
+    """Those of vg, vd and vb that are applied against the source's node, and not against ground."""
+    nodes = {words[0]: words[2:4] for words in lines if len(words) > 3 and words[1].upper() == "V"}
+    source = next((pair[0] for name, pair in nodes.items() if name.lower() == "vs"), None)
+    return {name for name, pair in nodes.items() if pair[1] == source and name.lower() in ("vg", "vd", "vb")}
 
 
 def _header(lines: list[list[str]]) -> tuple[dict[str, str], list[str], list[str], int]:
@@ -57,9 +65,8 @@ def _header(lines: list[list[str]]) -> tuple[dict[str, str], list[str], list[str
             units[words[0]] = _UNITS.get(upper[1], "")
             if upper[0] == "VG" and upper[3:4] == ["G"]:
                 warnings.append(
-                    f"The file applies {words[0]} to node {words[2]} against the gate. "
-                    "Its values are kept as "
-                    "written, so the gate's own voltage has the opposite sign."
+                    f"The file applies {words[0]} to node {words[2]} against the gate. Its values are kept "
+                    "as written, so the gate's own voltage has the opposite sign."
                 )
             if count := re.search(r" (?:LIN \d+ \S+ \S+|LIST \d+) (\d{1,9}) ", " ".join(upper) + " "):
                 expected *= int(count[1])

@@ -1,16 +1,18 @@
-"""Parse Touchstone 1 and 2 files of two-ports.
+"""Touchstone 1 and 2 files of two-ports.
 
 scikit-rf's parser is not used: it misreads version 1 Y data, and refuses much that instruments write.
 """
 
 import re
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.tables.unit_text import tidy
+from noisewidgets.io.formats.network import network_table
+from noisewidgets.io.formats.text import cut_number_warnings
+from noisewidgets.io.tables.notation import tidy
+from noisewidgets.io.tables.table import Table
 from noisewidgets.physics.constants import Array
 
 _FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
@@ -18,18 +20,6 @@ _FORMATS = ("ri", "ma", "db")
 # Version 1 normalises to R: the power of R that undoes it, for each element.
 _NORMALISED = {"s": 0, "y": -1, "z": 1, "h": [[1, 0], [0, -1]], "g": [[-1, 0], [0, 1]]}
 _NOISE_VALUES = 5
-
-
-class Touchstone(NamedTuple):
-    """`matrix` (frequency, 2, 2) is in SI. `reference` (frequency, 2) is in ohms, and may be complex."""
-
-    frequency: Array
-    parameter: str
-    matrix: Array
-    reference: Array
-    travelling_waves: bool
-    comments: list[str]
-    warnings: list[str]
 
 
 @dataclass
@@ -43,10 +33,10 @@ class _Content:
 
 
 def looks_like_touchstone(suffix: str, head: bytes) -> bool:
-    option = (
-        rb"(?im)^[ \t]*(\[version\]|#[ \t]*(([kmg]?hz|[syzhg]|ri|ma|db|r[ \t]*[\d.]+)\b[ \t]*){2,}(!.*)?\r?$)"
-    )
-    return bool(re.fullmatch(r"\.(ts|[syzhg]\d+p)", suffix) or re.search(option, head))
+    """By its suffix, version or option line. "# Hz dB" and "# Hz S" are likelier the units of a spectrum."""
+    option = rb"#(?![ \t]*[kmg]?hz[ \t]+\w+\s*$)[ \t]*(([kmg]?hz|[syzhg]|ri|ma|db|r[ \t]*[\d.]+)\b[ \t]*){2,}"
+    first_line = rb"(?im)^[ \t]*(\[version\][ \t]*2\.\d|" + option + rb")[ \t]*(!.*)?\r?$"
+    return bool(re.fullmatch(r"\.(ts|[syzhg]\d+p)", suffix) or re.search(first_line, head))
 
 
 def complex_from(first: Array, second: Array, form: str) -> Array:
@@ -57,8 +47,8 @@ def complex_from(first: Array, second: Array, form: str) -> Array:
         return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.deg2rad(second))
 
 
-def parse_touchstone(name: str, suffix: str, text: str) -> Touchstone:
-    content = _scan(name, text)
+def touchstone_tables(name: str, suffix: str, data: bytes) -> list[Table]:
+    content = _scan(data.decode())
     keywords = content.keywords
     ports = keywords.get("number of ports") or (
         match[1] if (match := re.fullmatch(r"\.\w(\d+)p", suffix)) else "2"
@@ -75,7 +65,7 @@ def parse_touchstone(name: str, suffix: str, text: str) -> Touchstone:
         raise InputError(
             f"{name} has no option line, so its units are unknown. Add one, such as '# GHz S MA R 50'."
         )
-    unit, parameter, form, reference = _options(name, content.options)
+    unit, parameter, form, reference = read_option_line(name, content.options)
     full = keywords.get("matrix format", "full").lower() == "full"
     records = _records(name, content, 9 if full else 7)
     values = complex_from(records[:, 1::2], records[:, 2::2], form)
@@ -92,26 +82,46 @@ def parse_touchstone(name: str, suffix: str, text: str) -> Touchstone:
     if "reference" in keywords:
         reference = _impedances(name, keywords["reference"].split())
     references = np.broadcast_to(np.array(reference), (len(records), 2))
+    waves = "power"
     # Field solvers give each port's own impedance after each frequency, and that overrides the option line.
-    solved = len(content.port_impedances) == len(records) and all(
-        len(words) == 4 for words in content.port_impedances
-    )
-    if solved:
-        parts = np.array([_numbers(name, 0, words) for words in content.port_impedances])
-        references = complex_from(parts[:, ::2], parts[:, 1::2], "ri")
+    if content.port_impedances and "reference" not in keywords:
+        references, waves = _port_impedances(name, content, len(records)), "traveling"
+    if stated := re.search(r"uses the (power|pseudo|traveling) definition", " ".join(content.comments)):
+        waves = stated[1]
     with np.errstate(over="ignore"):
-        return Touchstone(
-            records[:, 0] * unit, parameter, matrix, references, solved, content.comments, content.warnings
+        frequency = records[:, 0] * _FREQUENCY_UNITS[unit]
+    table = network_table(name, frequency, parameter.upper(), matrix, references, waves)
+    table = table.with_warnings(*content.warnings, *cut_number_warnings(data))
+    return [replace(table, notes=tuple(content.comments))]
+
+
+def _port_impedances(name: str, content: _Content, n_frequencies: int) -> Array:
+    """(frequency, 2), from two complex numbers for each frequency or from the diagonal of a 2 × 2 matrix."""
+    listed = content.port_impedances
+    if len(listed) != n_frequencies or {len(words) for words in listed} not in ({4}, {8}):
+        raise InputError(
+            f"{name} does not give two port impedances for each of its {n_frequencies} frequencies. "
+            "Export it renormalised to 50 ohms."
         )
+    impedances = np.array([_numbers(name, 0, words) for words in listed]).view(complex)
+    if np.any(np.abs(impedances[:, 1:-1]) > 1e-3 * np.abs(impedances[:, :1])):
+        content.warnings.append(
+            "The port impedances are coupled. Only the diagonal of their matrix was used."
+        )
+    return impedances[:, [0, -1]]
 
 
-def _scan(name: str, text: str) -> _Content:
-    content, section = _Content(), ""
+def _scan(text: str) -> _Content:
+    content, section, last_impedance_line = _Content(), "", -1
     for number, line in enumerate(text.split("\n"), 1):
         line, _, comment = tidy(line).partition("!")
         line = line.strip().strip('"')
         if impedances := re.match(r"(?i)\s*port impedance\s*([-+\d.].*)", comment):
             content.port_impedances.append(impedances[1].split())
+            last_impedance_line = number
+        elif number == last_impedance_line + 1 and not line and re.fullmatch(r"[-+\d.eE ]+", comment):
+            content.port_impedances[-1] += comment.split()
+            last_impedance_line = number
         elif comment and not content.lines:
             content.comments.append(comment.strip())
         if keyword := re.match(r"\[([^\]]*)\](.*)", line):
@@ -146,11 +156,12 @@ def _words(line: str) -> list[str]:
     return " ".join(words).replace(",", " ").split()
 
 
-def _options(name: str, words: list[str]) -> tuple[float, str, str, list[complex]]:
-    unit, parameter, form, impedances = 1e9, "s", "ma", []
+def read_option_line(name: str, words: list[str]) -> tuple[str, str, str, list[complex]]:
+    """The frequency unit, the parameter, the form of the numbers and each port's reference impedance."""
+    unit, parameter, form, impedances = "ghz", "s", "ma", []
     for word in words:
         if word in _FREQUENCY_UNITS:
-            unit = _FREQUENCY_UNITS[word]
+            unit = word
         elif word in _NORMALISED:
             parameter = word
         elif word in _FORMATS:
@@ -214,8 +225,7 @@ def _records(name: str, content: _Content, size: int) -> Array:
             start = lines[index - 1][0] if len(record) > len(numbers) else line
             raise InputError(
                 f"{name}, line {start}: a two-port has {size} numbers for each frequency, and these do not "
-                "add up. "
-                "The line is damaged, or the file is not of a two-port."
+                "add up. The line is damaged, or the file is not of a two-port."
             )
         if len(record) == size:
             if not 0 <= record[0] < np.inf:

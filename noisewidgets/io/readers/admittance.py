@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.io.formats.detect import options_of
-from noisewidgets.io.readers.pick import Picker, with_roles
-from noisewidgets.io.readers.sweeps import axes_of, frequency_column, lay_out, lengthened, saved_result
+from noisewidgets.io.readers.picker import Picker
+from noisewidgets.io.readers.sweeps import axes_of, frequency_column, gate_of_capacitor, lay_out, saved_result
+from noisewidgets.io.readers.wide import as_long_table
 from noisewidgets.io.source import FileLike, open_source
 from noisewidgets.io.tables.conditions import AXES
-from noisewidgets.io.tables.labels import key_of
+from noisewidgets.io.tables.roles import key_of
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
@@ -69,14 +70,21 @@ def read_admittance(
     -------
     The parallel `capacitance` (F) and `conductance` (S) over (vgs if swept, frequency), both rising, with NaN
     where a ragged set has no point.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.StringIO("f (kHz),Cp (pF),D (%)\\n1,10,0.2\\n10,9.8,0.5\\n")
+    >>> nw.read_admittance(file)["capacitance"].values
+    array([1.0e-11, 9.8e-12])
     """
     options = options_of(columns, units, sheet, decimal, encoding)
     picker = Picker.open(open_source(path), options, _ROLES, admittance_merit)
     if (saved := saved_result(picker, "conductance")) is not None:
         return saved
-    picker = lengthened(picker, "capacitance", by_frequency=frequency is None)
+    picker = as_long_table(picker, "capacitance", by_frequency=frequency is None)
     pair = _pair(picker)
-    aliases = {"vgs": picker.find("vgs") or picker.find("bias"), "frequency": _frequency(picker, frequency)}
+    aliases = {"vgs": gate_of_capacitor(picker), "frequency": _frequency(picker, frequency)}
     axes = axes_of(picker, AXES, aliases)
     first, second = (_values(picker, role) for role in pair)
     with np.errstate(all="ignore"):
@@ -97,7 +105,7 @@ def read_admittance(
 
 
 def admittance_merit(table: Table) -> int:
-    return int(any(with_roles(table, *pair) == 2 for pair in _PAIRS))
+    return int(any(table.count_roles(*pair) == 2 for pair in _PAIRS))
 
 
 def _pair(picker: Picker) -> tuple[str, str]:
@@ -105,9 +113,8 @@ def _pair(picker: Picker) -> tuple[str, str]:
     if not held:
         raise picker.refuse(
             f"its columns ({picker.table.listing}) hold no known pair, such as Cp and G, Cp and D, Cs and "
-            "Rs, or Z and "
-            "phase. Name them with columns=, as {'capacitance': ..., 'conductance': ...} or {'cs': "
-            "..., 'rs': ...}."
+            "Rs, or Z and phase. Name them with columns=, as {'capacitance': ..., 'conductance': ...} or "
+            "{'cs': ..., 'rs': ...}."
         )
     pair = max(held, key=lambda pair: sum(map(picker.is_chosen, pair)))
     # D and Q are the same in either circuit, so they do not tell which one a plain "C" belongs to.

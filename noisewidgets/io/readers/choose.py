@@ -1,15 +1,16 @@
 """Which of a file's tables is meant: one sheet or block, or several that together are a sweep."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from noisewidgets.errors import InputError
+from noisewidgets.io.readers.spans import are_spans
 from noisewidgets.io.tables.conditions import AXES, conditions_from_notes, find_conditions
-from noisewidgets.io.tables.labels import ROLES, has_role
+from noisewidgets.io.tables.roles import ROLES
+from noisewidgets.io.tables.statements import find_setting
 from noisewidgets.io.tables.table import Column, Table
 
 _SHORT = 30  # a table of no more rows than this may be a mere list of settings
@@ -37,7 +38,7 @@ def choose_table(source: str, tables: list[Table], sheet: Any, merit: Callable[[
         )
     others = [table for table in tables if table not in best and table.n_rows >= min(_SHORT, best[0].n_rows)]
     warnings = (f"The file also holds {_listing(others)}: sheet= picks another.",) if others else ()
-    return replace(chosen, warnings=chosen.warnings + warnings)
+    return chosen.with_warnings(*warnings)
 
 
 def _named(source: str, tables: list[Table], sheet: Any) -> Table:
@@ -52,35 +53,45 @@ def _named(source: str, tables: list[Table], sheet: Any) -> Table:
 
 
 def _axis_of(column: Column) -> str | None:
-    return next((role for role in AXES if has_role(column.name, column.unit, role)), None)
+    return next((role for role in AXES if column.is_a(role)), None)
 
 
 def _joined(tables: list[Table]) -> Table | None:
-    """One long table, if the tables have the same columns and each was measured under its own conditions."""
-    if len({tuple((column.label, column.unit) for column in table.columns) for table in tables}) > 1:
+    """One long table, if the tables have the same columns and each has its own conditions or its own span."""
+    headings = {
+        tuple((column.label, column.unit) for column in (*table.columns, *table.texts)) for table in tables
+    }
+    if len(headings) > 1 or len({table.z0 for table in tables}) > 1:
         return None
+    columns = list(zip(*(table.columns for table in tables), strict=True))
+    lacking = [role for role in AXES if not tables[0].count_roles(role)]
     stated, warnings = [], [warning for table in tables for warning in table.warnings]
     for table in tables:
-        notes, name = conditions_from_notes(table.notes, AXES), find_conditions(table.name, AXES)
+        notes, name = conditions_from_notes(table.notes, lacking), find_conditions(table.name, lacking)
         warnings += notes.warnings + name.warnings
         stated.append({**name.values, **notes.values})
-    columns = list(zip(*(table.columns for table in tables), strict=True))
-    held = {_axis_of(alike[0]) for alike in columns}
     added = {
-        role: [values[role] for values in stated]
-        for role in AXES
-        if role not in held and all(role in values for values in stated)
+        role: [values[role] for values in stated] for role in lacking if all(role in each for each in stated)
     }
     fixed = [
         [column.values[0] for column in alike]
         for alike in columns
         if _axis_of(alike[0]) and not any(column.varies for column in alike)
     ]
-    if len(set(zip(*added.values(), *fixed, strict=True))) < len(tables):
+    frequencies = [column.values for alike in columns for column in alike if column.is_a("frequency")]
+    # Spans may state the bias only once, above the first, but none may state another.
+    is_one_spectrum = are_spans(frequencies) and all(each.items() <= stated[0].items() for each in stated)
+    if not is_one_spectrum and len(set(zip(*added.values(), *fixed, strict=True))) < len(tables):
         return None
+    for role in ("enbw", "rbw"):
+        if any(found := [find_setting(table.notes, ROLES[role].names, "Hz") for table in tables]):
+            # One that is stated above the first of several biases holds for them all.
+            is_shared = found[0] and not any(found[1:]) and not is_one_spectrum
+            added |= {} if is_shared else {role: [each.value if each else np.nan for each in found]}
     sizes = [table.n_rows for table in tables]
     joined = [Column.end_to_end(alike) for alike in columns]
     joined += [
         Column(role, role, ROLES[role].base, np.repeat(values, sizes)) for role, values in added.items()
     ]
-    return Table(tuple(joined), "", tables[0].notes, tuple(warnings))
+    texts = tuple(map(Column.end_to_end, zip(*(table.texts for table in tables), strict=True)))
+    return Table(tuple(joined), "", tables[0].notes, tuple(warnings), texts=texts, z0=tables[0].z0)

@@ -4,24 +4,43 @@ import re
 
 import numpy as np
 
-from noisewidgets.io.readers.pick import Picker
-from noisewidgets.io.tables.conditions import Setting, find_setting
-from noisewidgets.io.tables.labels import has_role, roles_of
+from noisewidgets.io.readers.picker import Picker
+from noisewidgets.io.tables.roles import has_role, roles_of
+from noisewidgets.io.tables.statements import Setting, find_setting
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.unit_text import parse_unit
+from noisewidgets.io.tables.units import parse_unit
 from noisewidgets.models.timebase import Timebase, find_timebase, tidy_rate
 from noisewidgets.physics.constants import Array
 
-_RATE = "(sampl(e|ing)|acquisition|scan)(rate|freq(uency)?)|fs|s?rate"
-_STEP = "(sampl(e|ing)|time)(interval|period|step|increment)|x?increment|interval|[tx]inc|dt|delta[tx]"
-_START = "start|t0|x0|xorigin|xzero|tstart"
+# The vaguer names count only with no word before them, as in "Baud rate".
+_ALONE = "(?<![a-z][ _])"
+_RATE = f"(?:sampl(?:e|ing)|acquisition|scan) ?(?:rate|freq(?:uency)?)|f_?s|srate|{_ALONE}rate"
+_STEP = (
+    "(?:sampl(?:e|ing)|time) ?(?:interval|period|step|increment)|x ?increment|[tx] ?inc|dt|(?:delta ?|Δ)[tx]"
+    f"|{_ALONE}(?:increment|interval)"
+)
+_START = f"{_ALONE}start|t0|x0|x ?origin|x ?zero|t ?start"
 
 
 def stated_rate(table: Table) -> Setting | None:
+    """The sample rate that the header gives, or that follows from its time step."""
     rate, step = find_setting(table.notes, _RATE, "Hz"), find_setting(table.notes, _STEP, "s")
-    if rate and 1e-30 < rate.value < 1e30:
-        return rate
-    return step._replace(value=tidy_rate(1 / step.value)) if step and 1e-30 < step.value < 1e30 else None
+    step = step._replace(value=tidy_rate(1 / step.value)) if step and 1e-30 < step.value < 1e30 else None
+    if not (rate and 1e-30 < rate.value < 1e30):
+        return step
+    if step and abs(step.value / rate.value - 1) > 0.01:
+        conflict = (
+            f"The header's time step means {step.value:g} Hz, but its rate, {rate.value:g} Hz, was taken."
+        )
+        return rate._replace(warnings=(*rate.warnings, conflict))
+    return rate
+
+
+def _why_no_rate(table: Table) -> str:
+    for setting in (find_setting(table.notes, _RATE, "Hz"), find_setting(table.notes, _STEP, "s")):
+        if setting and np.isnan(setting.value):
+            return setting.warnings[0]
+    return f"none of its columns ({table.listing}) is known as time, and it states no sample rate"
 
 
 def _rises(values: Array) -> bool:
@@ -99,7 +118,7 @@ def counted_time(picker: Picker, rows: slice, rate: float | None) -> Timebase:
     if rate is None:
         if not (stated := stated_rate(table)):
             raise picker.refuse(
-                f"none of its columns ({table.listing}) is known as time, and it states no sample rate. "
+                f"{_why_no_rate(table)}. "
                 "Pass sample_rate= in Hz, or name the column with columns={'time': ...}."
             )
         rate = stated.value

@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.io.formats.detect import options_of
-from noisewidgets.io.readers.pick import Picker, with_roles
-from noisewidgets.io.readers.sweeps import axes_of, lay_out, lengthened, saved_result
+from noisewidgets.io.readers.picker import Picker
+from noisewidgets.io.readers.sweeps import axes_of, gate_of_capacitor, lay_out, saved_result
+from noisewidgets.io.readers.wide import as_long_table, with_plain_names
 from noisewidgets.io.source import FileLike, open_source
 from noisewidgets.io.tables.conditions import AXES, CONDITIONS
-from noisewidgets.io.tables.labels import ROLES, key_of
+from noisewidgets.io.tables.roles import ROLES
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.unit_text import parse_unit
+from noisewidgets.io.tables.units import parse_unit
 from noisewidgets.models.sweep import variable
-from noisewidgets.physics.constants import Array
 
 _MEASURED = ("id", "ig", "ib", "is", "capacitance")
 
@@ -43,17 +43,26 @@ def read_dc(
     -------
     Those of `id`, `ig`, `ib`, `is` (A) and `capacitance` (F) that the file has, over `vgs`, `vds`, `vbs` and
     `temperature` as swept, each rising; one that is not swept is a scalar coordinate. Voltages are taken from
-    the source. The passes of a sweep up and down again lie along a first dimension, `repeat`.
+    the source. The passes of a sweep up and down again lie along a first dimension, `repeat`. A column
+    that tells devices apart, such as "wafer" or "die", becomes a dimension of that name.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.StringIO("# Vd = 50 mV\\nVg (V),Id (uA)\\n0.5,1.2\\n1.0,9.1\\n")
+    >>> curve = nw.read_dc(file)
+    >>> curve["id"].values, float(curve["vds"])
+    (array([1.2e-06, 9.1e-06]), 0.05)
     """
     options = options_of(columns, units, sheet, decimal, encoding)
-    picker = Picker.open(open_source(path), options, (*AXES, "vs", *_MEASURED), dc_merit)
+    picker = Picker.open(
+        open_source(path), options, (*AXES, "vs", *_MEASURED), lambda table: dc_merit(with_plain_names(table))
+    )
     if (saved := saved_result(picker, *_MEASURED)) is not None:
         return saved
-    picker = lengthened(picker, "id", across)
+    picker = as_long_table(picker, "id", across)
     measured = _measured(picker)
-    # A capacitor has one voltage, which meters just call the bias.
-    gate = picker.find("vgs") or (picker.find("bias") if "capacitance" in measured else None)
-    axes = axes_of(picker, AXES, {"vgs": gate})
+    axes = axes_of(picker, AXES, {"vgs": gate_of_capacitor(picker) if "capacitance" in measured else None})
     if not {"vgs", "vds"} & set(axes):
         raise picker.refuse(
             f"none of its columns ({picker.table.listing}) is known as a gate or drain voltage. "
@@ -64,7 +73,7 @@ def read_dc(
         raise picker.refuse(
             f"{' and '.join(values)} is zero or missing at every point: nothing was measured."
         )
-    grid, filled = lay_out(picker, _from_source(picker, axes), values)
+    grid, filled = lay_out(picker, axes, values)
     variables = {
         role: variable(grid.dims, filled[role], ROLES[role].base, ROLES[role].long_name) for role in values
     }
@@ -72,8 +81,13 @@ def read_dc(
 
 
 def dc_merit(table: Table) -> int:
+    """2 for a table with a swept voltage and something measured, and 1 for one with only the voltage."""
     swept = Table(tuple(column for column in table.columns if column.varies))
-    return int(bool(with_roles(swept, *CONDITIONS[:3], "bias"))) * (1 + bool(with_roles(table, *_MEASURED)))
+    has_capacitance = table.count_roles("capacitance") or any(column.unit == "F" for column in table.columns)
+    has_bias = swept.count_roles(*CONDITIONS[:3], "bias") or (
+        has_capacitance and any(column.unit == "V" for column in swept.columns)
+    )
+    return bool(has_bias) * (1 + bool(has_capacitance or table.count_roles(*_MEASURED)))
 
 
 def _measured(picker: Picker) -> dict[str, Column]:
@@ -89,15 +103,3 @@ def _measured(picker: Picker) -> dict[str, Column]:
     for role, column in found.items():
         picker.warn_of_namesakes(column, role)
     return found
-
-
-def _from_source(picker: Picker, axes: dict[str, tuple[Column, Array]]) -> dict[str, tuple[Column, Array]]:
-    """Refer to the source those voltages that the file gives against ground."""
-    column = picker.find("vs")
-    if column is None or not np.any(np.abs(source := picker.values(column, "vs")) > 1e-3):
-        return axes
-    picker.warn(
-        f"The source is not at 0 V, so {column.label!r} was subtracted from the other terminals' voltages."
-    )
-    grounded = [role for role in CONDITIONS[:3] if role in axes and key_of(axes[role][0].name) != role]
-    return {**axes, **{role: (axes[role][0], axes[role][1] - source) for role in grounded}}

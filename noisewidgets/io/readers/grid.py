@@ -1,14 +1,14 @@
 """From rows, each with its own bias and frequency, to arrays over a sweep."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import check_size
-from noisewidgets.io.tables.labels import ROLES
+from noisewidgets.io.tables.roles import ROLES
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
 
@@ -40,9 +40,30 @@ def coordinate(name: str, dims: Any, values: Any, unit: str = "") -> xr.Variable
     return variable(dims, values, role.base if role else unit, role.long_name if role else name)
 
 
+def is_stepped(values: Array) -> bool:
+    """Whether the values are held over several rows, as a setting is and a measurement is not."""
+    head = values[:100_000]
+    return bool(np.count_nonzero(head[1:] != head[:-1]) <= (head.size - 1) / 2.5)
+
+
+def carried_down(values: Array, known: Array) -> Array:
+    """Fill each row that is not `known` from above: a setting may be written only where it changes."""
+    return values if known.all() else values[np.maximum.accumulate(np.where(known, np.arange(known.size), 0))]
+
+
+def group_numbers(n_rows: int, *columns: Array) -> Array:
+    """A number for each row, which rows share if they agree in all the `columns`."""
+    group = np.zeros(n_rows, int)
+    for values in columns:
+        group = np.unique(group * n_rows + np.unique(values, return_inverse=True)[1], return_inverse=True)[1]
+    return group
+
+
 def levels_of(name: str, values: Array, warn: Callable[[str], None]) -> tuple[Array, Array]:
     """The distinct values in rising order, and each row's place among them."""
     levels, place = np.unique(values, return_inverse=True)
+    if levels.dtype.kind != "f":
+        return levels, place
     gaps = np.diff(levels)
     base = ROLES[name].base if name in ROLES else ""
     size = np.abs(levels[1:]) if base == "Hz" else np.abs(levels).max()
@@ -72,11 +93,13 @@ def make_grid(
     *,
     last: str = "",
     units: Mapping[str, str] | None = None,
+    labels: Collection[str] = (),
 ) -> Grid:
     """The grid of the axes that vary, in the order given. `last` is a dimension even if it has one value.
 
-    An axis that only follows an earlier one becomes a coordinate along it. Rows that fall on the same point,
-    as in a sweep up and down again, are told apart by a first dimension `repeat`.
+    An axis that only follows an earlier one becomes a coordinate along it. `labels` are the axes that name
+    devices. Rows that fall on the same point, as in a sweep up and down again, are told apart by a first
+    dimension `repeat`.
     """
     dims: dict[str, tuple[Array, Array]] = {}
     coords = {}
@@ -85,8 +108,8 @@ def make_grid(
         unit = (units or {}).get(name, "")
         if name != last and levels.size == 1:
             coords[name] = coordinate(name, (), levels[0], unit)
-        elif name != last and (leader := _leader(dims, place)):
-            along = np.empty(dims[leader][0].size)
+        elif name != last and (leader := _leader(dims, place, one_to_one=name not in labels)):
+            along = np.empty(dims[leader][0].size, levels.dtype)
             along[dims[leader][1]] = levels[place]
             coords[name] = coordinate(name, leader, along, unit)
         else:
@@ -95,7 +118,7 @@ def make_grid(
     shape = tuple(levels.size for levels, _ in dims.values())
     check_size(f"A sweep over {', '.join(dims)}", math.prod(shape))
     index = tuple(place for _, place in dims.values())
-    visit = _visits(np.ravel_multi_index(index, shape) if dims else np.zeros(n_rows, int))
+    visit = visits(np.ravel_multi_index(index, shape) if dims else np.zeros(n_rows, int))
     if not visit.any():
         return Grid(tuple(dims), shape, index, coords)
     count = int(visit.max()) + 1
@@ -107,21 +130,21 @@ def make_grid(
     return Grid((REPEAT, *dims), (count, *shape), (visit, *index), coords)
 
 
-def _leader(dims: Mapping[str, tuple[Array, Array]], place: Array) -> str | None:
-    """The dimension, if any, whose value fixes that of this axis one to one."""
+def _leader(dims: Mapping[str, tuple[Array, Array]], place: Array, one_to_one: bool) -> str | None:
+    """The dimension, if any, whose value fixes that of the axis on which the rows have this `place`."""
     for name, (levels, own) in dims.items():
         along = np.empty(levels.size, int)
         along[own] = place
-        if levels.size == place.max() + 1 and np.array_equal(along[own], place):
+        if (levels.size == place.max() + 1 or not one_to_one) and np.array_equal(along[own], place):
             return name
     return None
 
 
-def _visits(point: Array) -> Array:
+def visits(point: Array) -> Array:
     """For each row, how many earlier rows fell on its point."""
     order = np.argsort(point, kind="stable")
     position = np.arange(point.size)
     first = np.maximum.accumulate(np.where(np.r_[True, np.diff(point[order]) != 0], position, 0))
-    visits = np.empty_like(position)
-    visits[order] = position - first
-    return visits
+    counts = np.empty_like(position)
+    counts[order] = position - first
+    return counts

@@ -10,13 +10,12 @@ from noisewidgets.io.formats.detect import load_tables, options_of
 from noisewidgets.io.readers.admittance import admittance_merit, read_admittance
 from noisewidgets.io.readers.choose import choose_table
 from noisewidgets.io.readers.dc import dc_merit, read_dc
-from noisewidgets.io.readers.pick import with_roles
 from noisewidgets.io.readers.spectrum import read_spectrum, spectrum_merit
-from noisewidgets.io.readers.sweeps import unwidened
 from noisewidgets.io.readers.trace import read_trace, trace_merit
-from noisewidgets.io.readers.twoport import is_touchstone, matrices_in, read_twoport, twoport_merit
+from noisewidgets.io.readers.twoport import matrices_in, read_twoport, twoport_merit
+from noisewidgets.io.readers.wide import with_plain_names
 from noisewidgets.io.source import FileLike, Source, open_source
-from noisewidgets.io.tables.labels import ROLES, has_role
+from noisewidgets.io.tables.roles import ROLES
 from noisewidgets.io.tables.table import Table
 
 READERS = {
@@ -31,7 +30,7 @@ _SHOWN_NOTES = 8
 
 @dataclass(frozen=True)
 class Preview:
-    """All text in it is the user's, and must be escaped before it is shown.
+    """A look into a file. All text in it is the user's, and must be escaped before it is shown.
 
     `kind` is a key of READERS, or None. `columns` are the labels that `column=`, `columns=` and `units=`
     take; where two are alike, pass the position. `units` and `roles` go with them, and are "" where none
@@ -65,8 +64,6 @@ def preview(
 ) -> Preview:
     """Look into a file. It raises InputError only where no table of numbers can be found at all."""
     source, shown = open_source(path), check_count("n_rows", n_rows)
-    if is_touchstone(source, encoding):
-        return _touchstone_preview(source, encoding, shown)
     tables = load_tables(source, options_of(None, None, sheet, decimal, encoding))
     names = tuple(table.name for table in tables) if len(tables) > 1 else ()
     try:
@@ -85,10 +82,7 @@ def preview(
         kind=_kind(table),
         columns=tuple(column.label for column in columns),
         units=tuple(column.unit for column in columns),
-        roles=tuple(
-            next((role for role in ROLES if has_role(column.name, column.unit, role)), "")
-            for column in columns
-        ),
+        roles=tuple(next((role for role in ROLES if column.is_a(role)), "") for column in columns),
         rows=_rows([column.values[:shown] for column in columns]),
         n_rows=table.n_rows,
         notes=tuple(notes),
@@ -104,38 +98,22 @@ def _rows(columns: list[Any]) -> tuple[tuple[float, ...], ...]:
 
 
 def _kind(table: Table) -> str | None:
+    """The key of the reader that suits the table."""
     if twoport_merit(table):
         return "twoport"
-    table = unwidened(table)
+    table = with_plain_names(table)
     if admittance_merit(table):
         return "admittance"
     if spectrum_merit(table) == 2:
         return "spectrum"
     # A parameter analyser stamps the points of a bias sweep with their times too.
-    timed = [column for column in table.columns if has_role(column.name, column.unit, "time")]
-    gates = [column for column in table.columns if has_role(column.name, column.unit, "vgs")]
+    timed = [column for column in table.columns if column.is_a("time")]
+    gates = [column for column in table.columns if column.is_a("vgs")]
     if dc_merit(table) == 2 and (not timed or any(np.unique(gate.values[:20]).size > 10 for gate in gates)):
         return "dc"
     if trace_merit(table):
         return "trace"
-    if with_roles(table, "frequency"):
+    if table.count_roles("frequency"):
         return "spectrum"
     first = table.columns[0]
     return "trace" if not first.named and len(table.columns) <= 3 else None
-
-
-def _touchstone_preview(source: Source, encoding: str | None, shown: int) -> Preview:
-    two_port = read_twoport(source, encoding=encoding)
-    frequency, s = two_port["frequency"].values, np.abs(two_port["s"].values).reshape(-1, 4)
-    span = f"Touchstone: {frequency.size} frequencies, from {frequency[0]:g} to {frequency[-1]:g} Hz."
-    return Preview(
-        name=source.name,
-        kind="twoport",
-        columns=("frequency", "|S11|", "|S12|", "|S21|", "|S22|"),
-        units=("Hz", "1", "1", "1", "1"),
-        roles=("frequency", "", "", "", ""),
-        rows=_rows([frequency[:shown], s[: min(shown, frequency.size)]]),
-        n_rows=frequency.size,
-        notes=(span, *two_port.attrs["warnings"]),
-        source=source,
-    )

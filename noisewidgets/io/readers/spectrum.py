@@ -3,78 +3,28 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from noisewidgets.io.formats.detect import options_of
-from noisewidgets.io.readers.pick import Picker, with_roles
-from noisewidgets.io.readers.sweeps import axes_of, frequency_column, lay_out, lengthened, saved_result
+from noisewidgets.io.readers.devices import names_a_device
+from noisewidgets.io.readers.grid import is_stepped
+from noisewidgets.io.readers.picker import Picker
+from noisewidgets.io.readers.sweeps import axes_of, frequency_column, lay_out, saved_result
+from noisewidgets.io.readers.wide import as_long_table
 from noisewidgets.io.source import FileLike, open_source
-from noisewidgets.io.tables.conditions import AXES, find_setting, stated_unit
-from noisewidgets.io.tables.labels import has_role, key_of
+from noisewidgets.io.tables.conditions import AXES
+from noisewidgets.io.tables.roles import ROLES, has_role, key_of
+from noisewidgets.io.tables.spectral_units import SpectralUnit, parse_spectral_unit
+from noisewidgets.io.tables.statements import find_setting, stated_unit
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.unit_text import Scale, parse_unit, tidy
+from noisewidgets.io.tables.units import Scale, convertible_unit, parse_unit, split_factor
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import POSITIVE_FREQUENCY
 
-_PER_ROOT_HZ = r"/(sqrt|rt|root)hz|/hz\^?(0\.5|1/2)|hz\^?-(0\.5|1/2)"
-_PER_HZ = r"/hz|hz\^?-1"
 _NAMED_UNITS = {"s(i|ii|id|ids)": "A^2/Hz", "s(v|vv|vg|vd)": "V^2/Hz"}
-
-
-class SpectralUnit(NamedTuple):
-    """The power is (the number, less its dB, in `scale`) ** `exponent` × `share`; per Hz if a `density`."""
-
-    scale: Scale
-    exponent: int
-    density: bool
-    decibel: bool = False
-    share: float = 1.0
-    says_rms: bool = True
-
-    @property
-    def psd_units(self) -> str:
-        return {"1": "1/Hz", "W": "W/Hz", "": ""}.get(self.scale.base, f"{self.scale.base}^2/Hz")
-
-    def power(self, values: Array) -> Array:
-        with np.errstate(over="ignore"):
-            if self.decibel:
-                values = 10 ** (values / (10 * self.exponent))
-            if self.exponent == 1 and self.scale.base != "W":
-                return self.scale._replace(exponent=2 * self.scale.exponent).apply(values) * self.share
-            return self.scale.apply(values) ** self.exponent * self.share
-
-
-def parse_spectral_unit(text: str) -> SpectralUnit | None:
-    """Understand "V^2/Hz", "nV/√Hz", "dBV/rtHz", "dBm/Hz", "Vrms", "dBV" and their kin."""
-    text, factor = re.sub(r"[\s(){}·*_]", "", tidy(text).replace("**", "^")), 0
-    if match := re.match(r"(?i)[x×]?(?:1e|10\^)([+-]?\d\d?)", text):
-        text, factor = text[match.end() :], int(match[1])
-    text, per_root = re.subn(f"(?i)({_PER_ROOT_HZ})$", "", text)
-    text, per_hz = re.subn(f"(?i)({_PER_HZ})$", "", text)
-    text, decibel = re.subn(r"(?i)^db(re1?)?", "", text)
-    marks = re.findall(r"(?i)rms|pk-?pk|p-?p|pk|peak", text)
-    text, squared = re.subn(r"\^?2$", "", re.sub(r"(?i)rms|pk-?pk|p-?p|pk|peak", "", text))
-    mark = marks[0].lower() if marks else ""
-    density = bool(per_root or per_hz)
-    scale = parse_unit(text)
-    if decibel and text.lower() == "m":
-        scale = Scale("W", -3)
-    elif density and text.lower() in ("1", "c" if decibel else ""):
-        scale, squared = Scale("1"), per_hz
-    if scale is None or scale.base not in ("V", "A", "W", "1", "Hz", "ohm", "S", "F"):
-        return None
-    exponent = 1 if squared or scale.base == "W" else 2
-    # In dB, "per Hz" and "per root Hz" mean the same. Otherwise they must fit the power of the unit.
-    if density and not decibel and bool(per_root) != (exponent == 2):
-        return None
-    share = {"": 1, "rms": 1, "pk": 1 / 2, "peak": 1 / 2}.get(mark, 1 / 8) * 10.0 ** (factor * exponent)
-    return SpectralUnit(
-        scale, exponent, density, bool(decibel), share, bool(mark or density or decibel or exponent == 1)
-    )
 
 
 def read_spectrum(
@@ -105,7 +55,15 @@ def read_spectrum(
     Returns
     -------
     `psd` (..., frequency) in V²/Hz, A²/Hz, W/Hz or 1/Hz, in rising frequency, over any bias that the file
-    sweeps.
+    sweeps. An analyser's spans are joined. `id` and `gm` come too, where the file gives them for each bias.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.StringIO("f (kHz),Noise (nV/rtHz)\\n1,30\\n10,10\\n")
+    >>> spectrum = nw.read_spectrum(file)
+    >>> spectrum["psd"].values, spectrum["psd"].units
+    (array([9.e-16, 1.e-16]), 'V^2/Hz')
     """
     options = options_of(columns, units, sheet, decimal, encoding)
     if column is not None:
@@ -114,25 +72,43 @@ def read_spectrum(
     picker = Picker.open(open_source(path), options, ("psd", *AXES), spectrum_merit)
     if (saved := saved_result(picker, "psd")) is not None:
         return saved
-    picker = lengthened(picker, "psd", across)
+    picker = as_long_table(picker, "psd", across)
     axes = axes_of(picker, AXES, {"frequency": frequency_column(picker)})
     spectrum = _spectrum_column(picker, [column for column, _ in axes.values()])
-    psd, psd_units = _density(picker, spectrum, bandwidth)
-    grid, filled = lay_out(picker, axes, {"psd": psd}, last="frequency")
-    attrs = picker.attrs(column=spectrum.label)
-    return xr.Dataset(
-        {"psd": variable(grid.dims, filled["psd"], psd_units, "power spectral density")}, grid.coords, attrs
-    )
+    psd, psd_units = _density(picker, spectrum, axes["frequency"][1], bandwidth)
+    values = {"psd": psd, **_operating_point(picker, spectrum)}
+    grid, filled = lay_out(picker, axes, values, last="frequency", has_spans=True)
+    variables = {"psd": variable(grid.dims, filled.pop("psd"), psd_units, "power spectral density")}
+    for role, over_grid in filled.items():
+        low, high = np.fmin.reduce(over_grid, axis=-1), np.fmax.reduce(over_grid, axis=-1)
+        if np.array_equal(low, high, equal_nan=True):
+            variables[role] = variable(grid.dims[:-1], low, ROLES[role].base, ROLES[role].long_name)
+    return xr.Dataset(variables, grid.coords, picker.attrs(column=spectrum.label))
+
+
+def _operating_point(picker: Picker, spectrum: Column) -> dict[str, Array]:
+    """The drain current and the transconductance, where they stand beside the spectrum as settings."""
+    return {
+        role: picker.values(column, role)
+        for role in ("id", "gm")
+        for column in picker.all(role)[:1]
+        if column is not spectrum
+        and not (column.fault or column.doubt)
+        and (not column.unit or parse_unit(column.unit, ROLES[role].base))
+        and is_stepped(column.values)
+    }
 
 
 def spectrum_merit(table: Table) -> int:
     spectral = any(_is_spectral(column.name, column.unit) for column in table.columns)
-    return with_roles(table, "frequency") * (1 + spectral)
+    return table.count_roles("frequency") * (1 + spectral)
 
 
 def _is_spectral(name: str, unit: str) -> bool:
     parsed = parse_spectral_unit(unit)
-    return has_role(name, "", "psd") or bool(parsed and (parsed.density or parsed.decibel))
+    return (has_role(name, "", "psd") and not has_role(name, "", "enbw")) or bool(
+        parsed and (parsed.density or parsed.decibel)
+    )
 
 
 def _spectrum_column(picker: Picker, axes: list[Column]) -> Column:
@@ -143,8 +119,11 @@ def _spectrum_column(picker: Picker, axes: list[Column]) -> Column:
         for column in picker.table.columns
         if column not in axes and not has_role(column.name, "", "index")
     ]
+    others = [
+        column for column in others if not (names_a_device(column) and is_stepped(column.values))
+    ] or others
     likely = [column for column in others if _is_spectral(column.name, picker.unit(column))]
-    if not likely and with_roles(picker.table, "capacitance", "impedance", "phase", "cs"):
+    if not likely and picker.table.count_roles("capacitance", "impedance", "phase", "cs"):
         raise picker.refuse(
             f"its columns ({picker.table.listing}) are not a noise spectrum. If one is, name it with column=."
         )
@@ -165,9 +144,14 @@ def _unit_of(picker: Picker, column: Column, values: Array) -> SpectralUnit:
     mend = (
         f"Give it with units={{{column.label!r}: ...}}, as 'V^2/Hz', 'A/sqrt(Hz)', 'dBV/sqrt(Hz)' or 'Vrms'."
     )
-    if text := picker.unit(column, "psd") or stated_unit(picker.table.notes, "vertical|y"):
+    text = picker.unit(column, "psd") or stated_unit(picker.table.notes, "vertical|y")
+    symbol, exponent = split_factor(text)
+    if symbol:
         if unit := parse_spectral_unit(text):
             return unit
+        for base in ("V", "A"):
+            if scale := convertible_unit(text, f"{base}^2/Hz"):
+                return SpectralUnit(Scale(base), 1, density=True, share=scale.apply(1.0))
         raise picker.refuse(f"the unit {text!r} of {column.label!r} does not fix a noise density. {mend}")
     name = key_of(column.name)
     if np.any(values < 0) or (
@@ -175,15 +159,15 @@ def _unit_of(picker: Picker, column: Column, values: Array) -> SpectralUnit:
     ):
         raise picker.refuse(f"{column.label!r} has no unit, and may be an amplitude or in dB. {mend}")
     text = next((unit for names, unit in _NAMED_UNITS.items() if re.fullmatch(names, name)), "")
-    picker.warn(
-        f"{column.label!r} has no unit: it was read as a power spectral "
-        f"density{f' in {text}' * bool(text)}. If not, pass units=."
+    assumed = f"a power spectral density in {text}" if text else "a power spectral density"
+    picker.warn(f"{column.label!r} has no unit: it was read as {assumed}. If not, pass units=.")
+    return (parse_spectral_unit(text) or SpectralUnit(Scale(""), 1, density=True))._replace(
+        share=10.0**exponent
     )
-    return parse_spectral_unit(text) or SpectralUnit(Scale(""), 1, density=True)
 
 
-def _density(picker: Picker, column: Column, bandwidth: float | None) -> tuple[Array, str]:
-    values = picker.raw(column)
+def _density(picker: Picker, column: Column, frequency: Array, bandwidth: float | None) -> tuple[Array, str]:
+    values = picker.raw(column, "psd")
     unit = _unit_of(picker, column, values)
     if not unit.decibel and np.any(values < 0):
         where = picker.table.locate(int(np.argmax(values < 0)))
@@ -206,19 +190,44 @@ def _density(picker: Picker, column: Column, bandwidth: float | None) -> tuple[A
         return power, unit.psd_units
     if not unit.says_rms:
         picker.warn(f"{column.label!r} was read as an rms amplitude. If it is a peak, pass units=, as 'Vpk'.")
-    return power / (bandwidth or _stated_bandwidth(picker, column)), unit.psd_units
+    widths = bandwidth or _stated_bandwidth(picker, column)
+    if np.ndim(widths) == 0 and _has_several_bin_widths(frequency):
+        picker.warn(
+            "The bins have several widths, as those of joined spans do, but one bandwidth was used for all. "
+            "Give each row its own in a column 'ENBW (Hz)', or export a density."
+        )
+    return power / widths, unit.psd_units
 
 
-def _stated_bandwidth(picker: Picker, column: Column) -> float:
-    for names, caveat in (
-        ("enbw|nbw|(equivalent)?noise(bandwidth|bw)", ""),
-        (
-            "rbw|res(olution)?(bandwidth|bw)",
-            " The noise bandwidth is often 5 to 15 % wider: pass it as bandwidth=.",
-        ),
+def _has_several_bin_widths(frequency: Array) -> bool:
+    steps = np.abs(np.diff(frequency))
+    even = steps[2:][
+        np.isclose(steps[2:], steps[1:-1], rtol=1e-4) & np.isclose(steps[2:], steps[:-2], rtol=1e-4)
+    ]
+    return even.size > steps.size / 2 and even.max() > 1.5 * even.min()
+
+
+def _stated_bandwidth(picker: Picker, column: Column) -> Array | float:
+    """The noise bandwidth, or else the resolution bandwidth, from a column or from the header."""
+    for role, caveat in (
+        ("enbw", ""),
+        ("rbw", " The noise bandwidth is often 5 to 15 % wider: pass it as bandwidth=."),
     ):
-        if (stated := find_setting(picker.table.notes, names, "Hz")) and 1e-12 < stated.value < 1e14:
+        if own := picker.find(role):
+            if not np.all((widths := picker.values(own, role)) > 0):
+                raise picker.refuse(f"its {role.upper()} is not given for every row. Pass bandwidth=, in Hz.")
+            picker.warn(f"The power in each bin was divided by its own {role.upper()}.{caveat}")
+            return widths
+        if stated := find_setting(picker.table.notes, ROLES[role].names, "Hz"):
+            if not 1e-12 < stated.value < 1e14:
+                reason = (
+                    stated.warnings[0]
+                    if np.isnan(stated.value)
+                    else f"its {role.upper()} is {stated.value:g}"
+                )
+                raise picker.refuse(f"{reason}. Pass bandwidth=, in Hz.")
             picker.warn(f"The power in each bin was divided by the header's {stated.value:.6g} Hz.{caveat}")
+            picker.warn(*stated.warnings)
             return stated.value
     raise picker.refuse(
         f"{column.label!r} is the level in each bin, not a density, and the file states no bandwidth. "

@@ -1,7 +1,7 @@
 """Join Datasets, each measured under its own conditions, into one sweep."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,14 @@ def stack(
     attrs: dict[str, Any],
     units: Mapping[str, str] | None = None,
     files: Sequence[str] = (),
+    labels: Collection[str] = (),
 ) -> xr.Dataset:
-    """`axes`, and `files` if given, hold one value for each part. Points that no part covers are NaN."""
+    """Lay the `parts` out over the `axes`, with NaN at the points that none covers.
+
+    Each of `axes`, and `files` if given, has a value for each part. `labels` are the axes that name devices.
+    """
     warnings = list(attrs["warnings"])
-    grid = make_grid(len(parts), axes, warnings.append, units=units)
+    grid = make_grid(len(parts), axes, warnings.append, units=units, labels=labels)
     size = math.prod(grid.shape)
     if size > len(parts):
         warnings.append(

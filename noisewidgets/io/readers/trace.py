@@ -1,5 +1,6 @@
 """Read a time trace."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -16,15 +17,18 @@ from noisewidgets.io.readers.clock import (
     stamped_time,
     stated_rate,
 )
-from noisewidgets.io.readers.grid import coordinate, levels_of
-from noisewidgets.io.readers.pick import Picker, with_roles
+from noisewidgets.io.readers.devices import Label, label_of, names_a_device, unused_columns
+from noisewidgets.io.readers.grid import coordinate, is_stepped, levels_of
+from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.stack import stack
-from noisewidgets.io.readers.sweeps import saved_result
+from noisewidgets.io.readers.sweeps import saved_result, source_voltage
 from noisewidgets.io.source import FileLike, open_lazily
-from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions, stated_unit
-from noisewidgets.io.tables.labels import has_role, roles_of, split_label
+from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
+from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.tables.roles import roles_of
+from noisewidgets.io.tables.statements import stated_unit
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.unit_text import ascii_unit, parse_unit
+from noisewidgets.io.tables.units import Scale, ascii_unit, is_unit, parse_unit, split_factor
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import SAMPLE_RATE
@@ -67,7 +71,16 @@ def read_trace(
     -------
     `signal` (..., time) in SI, the bias and temperature that the file states as coordinates, and the
     attributes `sample_rate`, `source`, `column` and `warnings`. Times rounded in print become an even grid;
-    a record with gaps keeps its real stamps; a missing sample is NaN.
+    a record with gaps keeps its real stamps; a missing sample is NaN. A bias, a temperature or a set-point
+    that changes during the record is a coordinate along `time`, which `split_trace` can cut at.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.StringIO("Vg = 450 mV\\nTime (ms),Id (nA)\\n0,1.25\\n0.5,1.31\\n1,1.24\\n")
+    >>> trace = nw.read_trace(file)
+    >>> trace["signal"].values, trace.attrs["sample_rate"], float(trace["vgs"])
+    (array([1.25e-09, 1.31e-09, 1.24e-09]), 2000.0, 0.45)
     """
     options = options_of(columns, units, sheet, decimal, encoding)
     if column is not None:
@@ -83,8 +96,8 @@ def read_trace(
 
 
 def trace_merit(table: Table) -> int:
-    timed = with_roles(table, "time") and len(table.columns) > 1
-    return int(bool(timed or (stated_rate(table) and not with_roles(table, "frequency"))))
+    timed = table.count_roles("time") and len(table.columns) > 1
+    return int(bool(timed or (stated_rate(table) and not table.count_roles("frequency"))))
 
 
 def _signal(picker: Picker, clocks: list[Column]) -> Column:
@@ -94,11 +107,13 @@ def _signal(picker: Picker, clocks: list[Column]) -> Column:
         column for column in picker.table.columns if column not in clocks and not is_index(picker, column)
     ]
     if picker.is_chosen("time") and not clocks:
-        others = [column for column in others if not has_role(column.name, column.unit, "time")]
+        others = [column for column in others if not column.is_a("time")]
     if not others:
         raise picker.refuse(f"it has no signal beside its time. Its columns are {picker.table.listing}.")
     settings = [column for role in ("vgs", "vbs", "vs", "temperature") for column in picker.all(role)]
-    settings += [column for column in picker.all("vds") + picker.all("bias") if _is_stepped(column)]
+    settings += [column for column in picker.all("vds") + picker.all("bias") if is_stepped(column.values)]
+    settings += [column for column in others if names_a_device(column) and is_stepped(column.values)]
+    settings += [column for column in others if re.search("(?i)[ _]on$|^(status|flag)$", column.name)]
     likely = [column for column in others if column not in settings] or others
     signal = likely[0]
     if len(likely) > 1:
@@ -107,74 +122,114 @@ def _signal(picker: Picker, clocks: list[Column]) -> Column:
     return signal
 
 
-def _is_stepped(column: Column) -> bool:
-    head = column.values[:1000]
-    return bool(np.count_nonzero(head[1:] != head[:-1]) <= head.size // 3)
-
-
 def _dataset(picker: Picker, signal: Column, clock: Column | None, rate: float | None) -> xr.Dataset:
     own = find_conditions(signal.label)
-    unit = picker.unit(signal, "signal") or (split_label(own.rest)[1] if own.values else "")
-    unit = unit or stated_unit(picker.table.notes, "vertical|y")
-    scale = parse_unit(unit) if unit else None
-    if scale and scale.offset:  # a step is the same in °C as in K, so the record keeps its own zero
-        scale, unit = None, "degC"
-    values = scale.apply(picker.raw(signal)) if scale else picker.raw(signal)
-    if not scale and not unit.isascii():
-        picker.warn(f"The unit {unit!r} is not known, so the signal is as written. Try encoding= or units=.")
-    if signal.negated and not roles_of(signal.name):  # "-IN" may only name an amplifier's input
-        picker.warn(f"The minus in {signal.label!r} was read as a sign, so the numbers were negated.")
-    labels = {"units": scale.base if scale else ascii_unit(unit), "long_name": signal.name or "signal"}
-    stamps = None if clock is None else picker.raw(clock)
-    biases = _biases(picker, signal, clock)
-    stated = {**picker.stated(role for role in CONDITIONS if role not in biases), **own.values}
-    parts, starts = [], _record_starts(biases, stamps)
+    values, unit = _signal_values(picker, signal, own.rest if own.values else "")
+    stamps = None if clock is None else picker.raw(clock, "time")
+    conditions = _conditions(picker)
+    stated = {**picker.stated(role for role in CONDITIONS if role not in conditions), **own.values}
+    settings, devices = _settings(picker)
+    held = {name: label for name, label in conditions.items() if _has_few_levels(label.values)} | devices
+    starts = _record_starts([label.values for label in held.values()], stamps)
+    parts = []
     for start, stop in zip(starts, [*starts[1:], values.size], strict=True):
         # A column that is shorter than its neighbours ends in empty cells.
         if np.isnan(values[stop - 1]):
-            held = (
-                ~np.isnan(values[start:stop])
-                if stamps is None
-                else ~np.isnan(values[start:stop]) | ~np.isnan(stamps[start:stop])
-            )
-            stop = start + int(np.flatnonzero(held).max(initial=-1)) + 1
-        parts.append(_record(picker, values, clock, stamps, slice(start, stop), rate))
-        parts[-1]["signal"].attrs = labels
+            is_filled = ~np.isnan(values[start:stop])
+            is_filled |= False if stamps is None else ~np.isnan(stamps[start:stop])
+            stop = start + int(np.flatnonzero(is_filled).max(initial=-1)) + 1
+        along = conditions | settings | devices if len(starts) == 1 else {}
+        parts.append(_record(picker, values, clock, stamps, slice(start, stop), rate, along))
+        parts[-1]["signal"].attrs = {"units": unit, "long_name": signal.name or "signal"}
     coords = {role: coordinate(role, (), value) for role, value in stated.items()}
     if len(parts) > 1:
-        axes = {role: bias[starts] for role, bias in biases.items()}
-        return stack(parts, axes, picker.attrs(column=signal.label)).assign_coords(coords)
-    coords |= {role: coordinate(role, (), bias[0]) for role, bias in biases.items() if not np.ptp(bias)}
-    if changing := [role for role in biases if role not in coords and role != "temperature"]:
-        picker.warn(f"{changing[0]} changes during the record, which is read as one trace all the same.")
+        axes = {name: held[name].values[starts] for name in (*devices, *held)}
+        units = {name: label.unit for name, label in devices.items()}
+        return stack(parts, axes, picker.attrs(column=signal.label), units, labels=devices).assign_coords(
+            coords
+        )
+    if changing := [name for name in held if parts[0][name].ndim and name != "temperature"]:
+        picker.warn(
+            f"{changing[0]} changes during the record, which is read as one trace all the same. "
+            f"split_trace(trace, by={changing[0]!r}) parts it."
+        )
     return parts[0].assign_coords(coords).assign_attrs(picker.attrs(column=signal.label))
 
 
-def _biases(picker: Picker, signal: Column, clock: Column | None) -> dict[str, Array]:
-    """The conditions that stand in columns beside the signal, row by row, where they are held in steps."""
-    biases = {}
+def _signal_values(picker: Picker, signal: Column, heading: str) -> tuple[Array, str]:
+    """The samples and their unit: SI if the file's is known. `heading` is the label without its biases."""
+    unit = picker.unit(signal, "signal")
+    if heading and unit == read_heading(signal.label).unit and not picker.has_given_unit(signal, "signal"):
+        unit = read_heading(heading).unit
+    symbol, exponent = split_factor(unit or stated_unit(picker.table.notes, "vertical|y"))
+    scale = parse_unit(symbol)
+    if scale and scale.offset:  # a step is the same in °C as in K, so the record keeps its own zero
+        scale = Scale("degC" if scale.factor == 1 else "degF")
+    if symbol and not scale and not is_unit(symbol) and not picker.has_given_unit(signal, "signal"):
+        picker.warn(
+            f"The unit {symbol!r} is not known, so the signal is as written. Try encoding= or units=."
+        )
+    if signal.negated and not roles_of(signal.name):  # "-IN" may only name an amplifier's input
+        picker.warn(f"The minus in {signal.label!r} was read as a sign, so the numbers were negated.")
+    scale = (scale or Scale(ascii_unit(symbol))).times_ten_to(exponent)
+    return scale.apply(picker.raw(signal, "signal")), scale.base
+
+
+def _conditions(picker: Picker) -> dict[str, Label]:
+    """The biases and the temperature that stand in columns. A set-point is preferred to a reading."""
+    found = {}
     for role in CONDITIONS:
-        for column in picker.all(role)[:1]:
-            unclear = (
-                role == "temperature" and not picker.unit(column, role) and not np.all(column.values > 200)
+        columns = [column for column in picker.all(role) if column not in picker.used and not column.fault]
+        for column in sorted(columns, key=lambda column: "set" not in column.name.lower())[:1]:
+            is_unclear = role == "temperature" and not (
+                picker.unit(column, role) or np.all(column.values > 200)
             )
-            if column in (signal, clock) or column.fault or (unclear and not column.varies):
+            if is_unclear:
+                picker.warn(
+                    f"{column.label!r} may be in K or in °C, so it is not the temperature. Pass units=."
+                )
                 continue
-            values = picker.raw(column)
+            values = picker.raw(column, role)
             if np.isnan(values[1:]).all():  # written once, on the first row
                 values = np.full_like(values, values[0])
-            if not np.isnan(values).any() and not (unclear and not _is_stepped(column)):
-                levels, place = levels_of(role, picker.scale(column, role).apply(values), picker.warn)
-                if levels.size <= max(1, values.size // 2):
-                    biases[role] = levels[place]
-    return biases
+            if np.isnan(values).any():
+                picker.warn(f"{column.label!r} has empty cells, so it was left out.")
+                continue
+            values = picker.scale(column, role).apply(values) - source_voltage(picker, column, role)
+            levels, place = levels_of(role, values, picker.warn)
+            found[role] = Label(levels[place], "", column.label)
+    return found
 
 
-def _record_starts(biases: dict[str, Array], stamps: Array | None) -> list[int]:
-    """The rows at which a new trace begins: the bias steps, and the clock, if any, starts again."""
-    if not biases:
+def _has_few_levels(values: Array) -> bool:
+    return pd.unique(values).size <= max(1, values.size // 2)
+
+
+def _is_a_staircase(values: Array) -> bool:
+    """Whether the values change, but hardly ever for one sample alone as a coarse channel does."""
+    changes = np.flatnonzero(values[1:] != values[:-1])
+    return bool(10 * np.count_nonzero(np.diff(changes) == 1) < changes.size)
+
+
+def _settings(picker: Picker) -> tuple[dict[str, Label], dict[str, Label]]:
+    """The other named columns that are held in steps: those of settings, and those that name the device."""
+    settings, devices = {}, {}
+    for name, column in unused_columns(picker).items():
+        is_number = column.values.dtype.kind == "f"
+        is_wanted = names_a_device(column) or (is_number and column.named and not column.is_a("time"))
+        if is_wanted and is_stepped(column.values) and (label := label_of(column)):
+            if names_a_device(column):
+                devices[name] = label
+            elif _is_a_staircase(label.values):
+                settings[name] = label
+    return settings, devices
+
+
+def _record_starts(held: list[Array], stamps: Array | None) -> list[int]:
+    """The rows at which a new trace begins: the bias or device changes, and any clock starts again."""
+    if not held:
         return [0]
-    stepped = np.any([np.diff(bias) != 0 for bias in biases.values()], axis=0)
+    stepped = np.any([values[1:] != values[:-1] for values in held], axis=0)
     if stamps is not None:
         restarts = np.diff(stamps) < 0
         stepped = restarts if np.any(stepped & restarts) else np.zeros_like(stepped)
@@ -182,8 +237,16 @@ def _record_starts(biases: dict[str, Array], stamps: Array | None) -> list[int]:
 
 
 def _record(
-    picker: Picker, values: Array, clock: Column | None, stamps: Array | None, rows: slice, rate: float | None
+    picker: Picker,
+    values: Array,
+    clock: Column | None,
+    stamps: Array | None,
+    rows: slice,
+    rate: float | None,
+    labels: Mapping[str, Label],
 ) -> xr.Dataset:
+    """The trace in `rows`, with the `labels` as coordinates: along time, or scalars if they do not change."""
+    order: slice | Array = slice(None)
     values = values[rows]
     missing = np.isnan(values)
     if values.size - missing.sum() < 2:
@@ -199,6 +262,11 @@ def _record(
         values = values[order]
     picker.warn(*timebase.warnings)
     coords = {"time": coordinate("time", "time", pd.Index(timebase.time, copy=False))}
+    for name, (whole, unit, heading) in labels.items():
+        own = whole[rows][order]
+        is_constant = np.all(own == own[0])
+        coords[name] = coordinate(name, () if is_constant else "time", own[0] if is_constant else own, unit)
+        coords[name].attrs |= {} if is_constant else {"column": heading}
     return xr.Dataset(
         {"signal": variable("time", values, "", "")}, coords, {"sample_rate": timebase.sample_rate}
     )

@@ -1,4 +1,4 @@
-"""Read two-ports, from Touchstone files and from tables."""
+"""Read two-ports, from the formats made for them and from tables."""
 
 import re
 from collections.abc import Mapping
@@ -7,16 +7,18 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from noisewidgets.errors import InputError, check_choice
-from noisewidgets.io.formats.detect import is_binary, options_of
-from noisewidgets.io.formats.touchstone import complex_from, looks_like_touchstone, parse_touchstone
-from noisewidgets.io.readers.pick import Picker
-from noisewidgets.io.readers.sweeps import axes_of, lay_out, saved_result
-from noisewidgets.io.source import FileLike, Source, as_utf8, open_source
-from noisewidgets.io.tables.conditions import AXES, CONDITIONS, find_setting
-from noisewidgets.io.tables.labels import ROLES, without_minus
-from noisewidgets.io.tables.table import Column, Options, Table
-from noisewidgets.io.tables.unit_text import parse_unit
+from noisewidgets.errors import check_choice
+from noisewidgets.io.formats.detect import options_of
+from noisewidgets.io.formats.touchstone import complex_from
+from noisewidgets.io.readers.picker import Picker
+from noisewidgets.io.readers.sweeps import Axes, axes_of, lay_out, saved_result
+from noisewidgets.io.source import FileLike, open_source
+from noisewidgets.io.tables.conditions import AXES, CONDITIONS
+from noisewidgets.io.tables.headings import without_minus
+from noisewidgets.io.tables.roles import ROLES
+from noisewidgets.io.tables.statements import find_setting
+from noisewidgets.io.tables.table import Column, Table
+from noisewidgets.io.tables.units import Scale, parse_unit, split_factor
 from noisewidgets.models.rf import (
     Z0,
     two_port_dataset,
@@ -49,15 +51,15 @@ def read_twoport(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> xr.Dataset:
-    """Read a two-port from Touchstone 1 or 2, IC-CAP MDM, or a table with columns such as "Re S21".
+    """Read a two-port from Touchstone 1 or 2, MDIF, CITI, IC-CAP MDM, or columns such as "Re S21".
 
     Parameters
     ----------
     parameter
         Which matrix, where a file holds several, such as "S" and "S_deemb". By default the first.
     z0 : Ω
-        The reference of a table's S-parameters, if it is not stated and is not 50 Ω. Touchstone states its
-        own.
+        The reference of a table's S-parameters, if it is not stated and is not 50 Ω. Touchstone, MDIF and
+        CITI state their own.
     columns, units, sheet, decimal, encoding
         As in `read_trace`. The roles are frequency, vgs, vds, vbs and temperature.
 
@@ -65,63 +67,25 @@ def read_twoport(
     -------
     `y` and `s` (..., frequency, to_port, from_port), in rising frequency, over any bias that the file sweeps.
     `s` is referred to ``attrs["z0"]``: the file's reference, or 50 Ω if that is complex or differs by port.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.StringIO("# GHz S RI R 50\\n2 0.9 -0.2 -3 0.8 0 0.02 0.7 -0.2\\n")
+    >>> nw.read_twoport(file)["s"].sel(to_port=2, from_port=1).values
+    array([-3.+0.8j])
     """
     options = options_of(columns, units, sheet, decimal, encoding)
     z0 = None if z0 is None else Z0.scalar("z0", z0)
-    source = open_source(path)
-    if is_touchstone(source, encoding):
-        if parameter is not None or z0 is not None or options.columns or options.units:
-            raise InputError(
-                f"{source.name} is a Touchstone file, which states its own parameter, z0, columns and units."
-            )
-        return _from_touchstone(source, options)
-    picker = Picker.open(source, options, AXES, twoport_merit)
+    picker = Picker.open(open_source(path), options, AXES, twoport_merit)
+    if z0 is not None and picker.table.z0 is not None:
+        raise picker.refuse("it states its own reference impedance: leave z0= out.")
     saved = saved_result(picker, "s", "y")
     return _from_table(picker, parameter, z0) if saved is None else saved
 
 
-def is_touchstone(source: Source, encoding: str | None = None) -> bool:
-    return not is_binary(source) and looks_like_touchstone(source.suffix, as_utf8(source, encoding)[:100_000])
-
-
 def twoport_merit(table: Table) -> int:
     return int(bool(matrices_in(table)) or (table.saved is not None and "to_port" in table.name))
-
-
-def _from_touchstone(source: Source, options: Options) -> xr.Dataset:
-    file = parse_touchstone(source.name, source.suffix, as_utf8(source, options.encoding).decode())
-    column = Column("frequency", "frequency", "Hz", file.frequency)
-    picker = Picker(
-        source.name, Table((column,), "", tuple(file.comments), tuple(file.warnings)), options, AXES
-    )
-    reference, matrix = file.reference, file.matrix
-    z0 = float(reference[0, 0].real)
-    if np.any(reference != z0):
-        z0 = 50.0
-        if file.parameter == "s":
-            matrix = _renormalised(picker, matrix, reference, file.travelling_waves)
-    # Segmented sweeps measure the frequency at each joint twice.
-    _, kept = np.unique(file.frequency, return_index=True)
-    if 0 < (repeats := len(matrix) - kept.size) <= max(1, kept.size // 10):
-        picker.warn(f"{repeats} frequencies occur twice: the first reading of each was kept.")
-    else:
-        kept = np.arange(len(matrix))
-    return _dataset(picker, {"frequency": (column, file.frequency[kept])}, file.parameter, matrix[kept], z0)
-
-
-def _renormalised(picker: Picker, s: Array, reference: Array, travelling_waves: bool) -> Array:
-    from skrf.network import renormalize_s
-
-    if not (np.all(np.abs(s) < 1e30) and np.all((reference.real > 1e-6) & (np.abs(reference) < 1e9))):
-        raise picker.refuse(
-            "it cannot be renormalised: it has missing values, or a port impedance that is not positive."
-        )
-    picker.warn("The ports had no common real reference impedance, so S was renormalised to 50 ohms.")
-    waves = "traveling" if travelling_waves else "power"
-    try:
-        return renormalize_s(s, reference.copy(), 50.0, s_def=waves, s_def_old=waves)
-    except np.linalg.LinAlgError as error:
-        raise picker.refuse("it cannot be renormalised to 50 ohms: its matrix is singular.") from error
 
 
 def _hybrid_to_s(kind: str, matrix: Array, z0: float) -> Array:
@@ -136,9 +100,7 @@ def _hybrid_to_s(kind: str, matrix: Array, z0: float) -> Array:
         return np.moveaxis(s, (0, 1), (-2, -1)) * sign[:, np.newaxis]
 
 
-def _dataset(
-    picker: Picker, axes: Mapping[str, tuple[Column, Array]], kind: str, matrix: Array, z0: float
-) -> xr.Dataset:
+def _dataset(picker: Picker, axes: Axes, kind: str, matrix: Array, z0: float) -> xr.Dataset:
     if kind in "zhg":
         kind, matrix = "s", _hybrid_to_s(kind, matrix, z0)
     with np.errstate(over="ignore"):
@@ -147,7 +109,7 @@ def _dataset(
         raise picker.refuse(
             f"its frequencies reach {np.nanmax(axes['frequency'][1]):g} Hz. Check their unit."
         )
-    grid, filled = lay_out(picker, axes, {kind: matrix}, last="frequency")
+    grid, filled = lay_out(picker, axes, {kind: matrix}, last="frequency", has_spans=True)
     frequency = grid.coords.pop("frequency").values
     return two_port_dataset(
         frequency,
@@ -183,8 +145,8 @@ def _from_table(picker: Picker, parameter: str | None, z0: float | None) -> xr.D
     found = matrices_in(picker.table)
     if not found:
         raise picker.refuse(
-            "it is not a Touchstone file, and no columns are named like 'Re S21' and 'Im S21', or 'S21 (dB)' "
-            f"and 'S21 (deg)'. Its columns are {picker.table.listing}."
+            "it is no Touchstone, MDIF or CITI file, and no columns are named like 'Re S21' and 'Im S21', or "
+            f"'S21 (dB)' and 'S21 (deg)'. Its columns are {picker.table.listing}."
         )
     name = next(iter(found))
     if parameter is not None:
@@ -195,11 +157,17 @@ def _from_table(picker: Picker, parameter: str | None, z0: float | None) -> xr.D
     if any(element not in _ELEMENTS for element, _ in found[name]):
         raise picker.refuse("it has more than two ports. Export the two ports of the transistor.")
     matrix = np.stack([_element(picker, name, found[name], element) for element in _ELEMENTS], axis=-1)
-    stated = find_setting(picker.table.notes, "z0|zref|(reference|system|port)impedance", "ohm")
-    z0 = z0 or (Z0.scalar("z0", stated.value) if stated else 50.0)
+    z0 = z0 or picker.table.z0 or _stated_reference(picker)
     frequency = picker.need("frequency")
     axes = {**_biases(picker), "frequency": (frequency, picker.values(frequency, "frequency"))}
     return _dataset(picker, axes, name[0].lower(), matrix.reshape(-1, 2, 2), z0)
+
+
+def _stated_reference(picker: Picker) -> float:
+    stated = find_setting(picker.table.notes, "z_?0|z_?ref|(?:reference|system|port) ?impedance", "ohm")
+    if stated and np.isnan(stated.value):
+        raise picker.refuse(f"{stated.warnings[0]}. Pass z0=, in ohms.")
+    return Z0.scalar("z0", stated.value) if stated else 50.0
 
 
 def _element(picker: Picker, name: str, columns: Elements, element: str) -> Array:
@@ -221,15 +189,17 @@ def _degrees(picker: Picker, column: Column) -> Array:
 
 
 def _in_si(picker: Picker, column: Column) -> Array:
-    scale = parse_unit(picker.unit(column), "S") or parse_unit(picker.unit(column), "ohm")
-    return scale.apply(picker.raw(column)) if scale else picker.raw(column)
+    """The brackets of a part may hold its unit, as "(mS)" does, a scale, or only a word such as "(dB)"."""
+    unit = picker.unit(column)
+    scale = parse_unit(unit, "S") or parse_unit(unit, "ohm") or parse_unit(unit, "1")
+    return (scale or Scale("", -3 if unit == "mU" else split_factor(unit)[1])).apply(picker.raw(column))
 
 
 def _bare(column: Column) -> str:
     return without_minus(column.label).lower()
 
 
-def _biases(picker: Picker) -> dict[str, tuple[Column, Array]]:
+def _biases(picker: Picker) -> Axes:
     """A MOSFET's biases under their usual names; a bipolar transistor's under those of the file."""
     axes = axes_of(picker, CONDITIONS)
     own = [column for column in picker.table.columns if _bare(column) in ("vb", "vbe", "vc", "vce", "vcb")]

@@ -10,20 +10,23 @@ import numpy as np
 import pandas as pd
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.tables.cells import Cell, Kind, Numbers, kind_of, to_numbers
-from noisewidgets.io.tables.header import Header, known_names
+from noisewidgets.io.tables.cells import Cell, Kind, Numbers, to_numbers
+from noisewidgets.io.tables.header_rows import Header, known_names
+from noisewidgets.io.tables.headings import read_heading
 from noisewidgets.io.tables.rows import Row, usual_width
 from noisewidgets.io.tables.table import Column
-from noisewidgets.io.tables.unit_text import is_unit
+from noisewidgets.io.tables.units import is_unit, joined_unit
 from noisewidgets.physics.constants import Array
 
 N_THREADS = min(8, os.cpu_count() or 1)
-_MAX_WORDED_ROWS = 20_000
 
 
 @dataclass(frozen=True)
 class Style:
-    """`settled` says that the user gave `decimal`, and `spaced` that an empty cell leaves no mark."""
+    """How a file writes its rows. `source` and `row_word`, "line" or "row", name a place in messages.
+
+    `settled` says that the user gave `decimal`, and `spaced` that an empty cell leaves no mark.
+    """
 
     source: str
     row_word: str
@@ -58,6 +61,8 @@ def cell_rows(rows: list[Row]) -> list[list[Cell]]:
 
 
 class Body:
+    """The data rows of a table, some of which may stand for long runs."""
+
     def __init__(self, rows: list[Row], style: Style) -> None:
         self.rows, self.style = rows, style
         self.width = max(len(row.cells) for row in rows)
@@ -75,20 +80,22 @@ class Body:
 
         self.locate = locate
 
-    def words(self) -> tuple[tuple[str, ...], ...]:
-        if self.n_rows > _MAX_WORDED_ROWS or Kind.TEXT not in self.rows[-1].kinds:
-            return ()
-        return tuple(
-            tuple(cell for cell in cells if isinstance(cell, str) and kind_of(cell) is Kind.TEXT)
-            for cells in cell_rows(self.rows)
-        )
+    def text(self, at: int, label: str) -> Column:
+        """The column's cells as strings."""
+        parts = [
+            np.array([row.cell(at)], object) if row.bulk is None else row.bulk.reindex(columns=[at])[at]
+            for row in self.rows
+        ]
+        codes, cells = pd.factorize(np.concatenate(parts, dtype=object))
+        words = [cell.strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+        return Column(label, label, "", np.array([*words, ""], object)[codes])
 
-    def numbers(self, at: int) -> Numbers:
+    def numbers(self, at: int, heading_unit: str = "") -> Numbers:
         if self.runs and all(at in run and run[at].dtype.kind in "fiu" for run in self.runs):
             parts = []
             for single, group in groupby(self.rows, key=lambda row: row.bulk is None):
                 if single:
-                    parts.append(Body(list(group), self.style).numbers(at))
+                    parts.append(Body(list(group), self.style).numbers(at, heading_unit))
                 else:
                     parts += [Numbers(row.bulk[at].to_numpy(float)) for row in group if row.bulk is not None]
             if not any(part.unit for part in parts):
@@ -100,12 +107,13 @@ class Body:
                 cells.append(row.cell(at))
             else:
                 cells += _cells(row.bulk[at]) if at in row.bulk else [""] * len(row.bulk)
-        return to_numbers(cells, self.style.decimal, self.style.settled, self.locate)
+        return to_numbers(cells, self.style.decimal, self.style.settled, self.locate, heading_unit)
 
-    def columns(self, header: Header, core: list[int]) -> tuple[list[Column], list[str]]:
-        """The columns of numbers, and the notes that stand beside them."""
+    def columns(self, header: Header, core: list[int]) -> tuple[list[Column], list[Column], list[str]]:
+        """The columns of numbers, those of text, and the settings that stand beside them."""
         header = self._checked(header, core)
         columns: list[Column] = []
+        texts: list[Column] = []
         notes: list[str] = []
         beside: set[int] = set()
         for at in range(max([self.width, *(position + 1 for position in header.labels)])):
@@ -124,12 +132,15 @@ class Body:
                 if columns and at - 1 in core and all(map(is_unit, words)):
                     columns[-1] = self._with_unit_column(columns[-1], at, words)
                 else:
+                    texts.append(self.text(at, header.labels.get(at, f"column {at}")))
                     notes += [word for word in sorted(words)[:50] if re.search("[=:]", word)]
             elif column := self._column(at, len(columns), header, core):
                 columns.append(column)
+                if column.fault:  # labels such as "1", "2" and "ref"
+                    texts.append(self.text(at, column.label))
             elif at in header.labels:
                 notes.append(" = ".join(text for row in header.rows if (text := row.label(at))))
-        return columns, notes
+        return columns, texts, notes
 
     @staticmethod
     def _unit_after(row: Row, at: int) -> str:
@@ -163,20 +174,22 @@ class Body:
             *(map(str, _cells(run[at].drop_duplicates())) for run in self.runs if at in run)
         ) - {""}
         if len(words) == 1:
-            return replace(column, unit=words.pop())
+            unit = words.pop()
+            joined = joined_unit(column.unit, unit)
+            return replace(column, unit=joined or unit, doubt="" if joined else f"its rows say {unit!r}")
         cells = [f"{row[at - 1]} {row[at]}".strip() if len(row) > at else "" for row in cell_rows(self.rows)]
         numbers = to_numbers(cells, self.style.decimal, self.style.settled, self.locate)
         return replace(column, values=numbers.values, unit=numbers.unit, fault=numbers.fault)
 
     def _column(self, at: int, position: int, header: Header, core: list[int]) -> Column | None:
-        values, unit, fault = self.numbers(at)
-        label = header.labels.get(at, "")
+        label, stated = header.labels.get(at, ""), header.units.get(at, "")
+        values, unit, fault = self.numbers(at, stated or read_heading(label).unit)
         if not fault and np.isnan(values[0]) and np.isnan(values).all():
             # An empty column with a name among full ones is kept, so that its neighbour is not taken for it.
             if not label or at > core[-1] + 1 or at < core[0] or re.search("(?i)=|^comment|^start", label):
                 return None
             fault = "it holds no numbers."
-        unit = unit or header.units.get(at, "")
+        unit = joined_unit(stated, unit) or (unit and f"{stated} or {unit}")
         if label:
             return Column.labelled(label, values, unit, fault)
         if at > core[-1] and np.count_nonzero(~np.isnan(values)) <= max(1, values.size // 50):
@@ -204,8 +217,7 @@ class Body:
                 {0: "index", **{at + 1: text for at, text in header.labels.items()}}, {}, header.rows
             )
         raise InputError(
-            f"{source}: {word} {names.line} names {len(names.cells)} columns, but {word} "
-            f"{self.rows[0].line} has "
-            f"{core[-1] + 1}. Name them all; if commas mark decimals as well as columns, export with "
+            f"{source}: {word} {names.line} names {len(names.cells)} columns, but {word} {self.rows[0].line} "
+            f"has {core[-1] + 1}. Name them all; if commas mark decimals as well as columns, export with "
             "semicolons."
         )

@@ -3,36 +3,29 @@
 import re
 from collections.abc import Callable, Sequence
 from enum import Enum
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from noisewidgets.io.tables.unit_text import PREFIXES, Scale, is_unit, parse_unit, tidy
+from noisewidgets.io.tables.notation import NUMBER, OTHER_MARK, decimal_mark_in, tidy, to_float
+from noisewidgets.io.tables.units import PREFIXES, Scale, is_unit, parse_unit, split_factor
 from noisewidgets.physics.constants import Array
 
 Cell: TypeAlias = str | float
 
-_NUMBER = re.compile(
-    r"([+-]?(?:\d+(?:[.,' ]\d{3}(?!\d))*(?:[.,]\d+|\.)?|[.,]\d+)(?:[eEdD][+-]?\d+)?) ?([^\d\s.,+-].{0,20})?",
-    re.ASCII,
-)
+_NUMBER = re.compile(rf"([+-]?{NUMBER}) ?([^\d\s.,+-].{{0,20}})?", re.ASCII)
 _MISSING = re.compile(
-    r'(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/a|(?-i:NA|na)|null|none|-+|""|#(n/a|div/0!|value!|ref!|num!|name\
-    ?|null!)'
+    r'(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/a|(?-i:NA|na)|null|none|-+|""'
+    r"|#(n/a|div/0!|value!|ref!|num!|name\?|null!)"
 )
+# A date and a time of day, or a time alone. Excel's "12:03.5" is minutes and seconds.
 _STAMP = re.compile(
     r"(?:(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T])?"
-    r"(\d{1,3}):(\d\d):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?(?: ?([AP])M)?",
+    r"(?:(\d{1,3}):|(?=\d+:\d\d[.,]\d+$))(\d\d?):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?(?: ?([AP])M)?",
     re.ASCII,
 )
-_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_OTHER_MARK = {".": ",", ",": "."}
-_WRITTEN_WITH = {
-    mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{mark}]\d*)?([eEdD][+-]?\d+)?")
-    for mark, group in _OTHER_MARK.items()
-}
-_TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", f"{group}' ") for mark, group in _OTHER_MARK.items()}
 
 
 class Kind(Enum):
@@ -42,10 +35,15 @@ class Kind(Enum):
     TEXT = 3
 
 
+@lru_cache(maxsize=1024)
+def _is_unit(suffix: str) -> bool:
+    return is_unit(suffix) and not split_factor(suffix)[1]
+
+
 def _number(text: str) -> re.Match[str] | None:
     """The digits, and the unit or prefix that follows them."""
     match = _NUMBER.fullmatch(text) if len(text) <= 80 else None
-    return match if match and (not match[2] or match[2] in PREFIXES or is_unit(match[2])) else None
+    return match if match and (not match[2] or match[2] in PREFIXES or _is_unit(match[2])) else None
 
 
 def kind_of(cell: Cell) -> Kind:
@@ -61,16 +59,8 @@ def kind_of(cell: Cell) -> Kind:
 
 
 def decimal_mark_of(cell: str) -> str | None:
-    """The mark that this cell proves: "." or ",". "1,234" proves nothing and gives "?"."""
     match = _number(tidy(cell))
-    marks = re.findall("[.,]", match[1]) if match else []
-    if not match or not marks:
-        return None
-    if _ONE_GROUP.fullmatch(match[1]):
-        return "?" + marks[0]
-    if len(marks) > 1 and len(set(marks)) == 1:
-        return "." if marks[0] == "," else ","
-    return marks[-1]
+    return decimal_mark_in(match[1]) if match else None
 
 
 class Numbers(NamedTuple):
@@ -79,19 +69,24 @@ class Numbers(NamedTuple):
     fault: str = ""
 
 
-def to_numbers(cells: Sequence[Cell], decimal: str, settled: bool, locate: Callable[[int], str]) -> Numbers:
-    """NaN for a missing cell. `decimal` is the file's mark, and `settled` says that the user gave it."""
+def to_numbers(
+    cells: Sequence[Cell], decimal: str, settled: bool, locate: Callable[[int], str], heading: str = ""
+) -> Numbers:
+    """The values of a column's cells, with NaN for a missing one, and the unit that the cells carry.
+
+    `decimal` is the file's mark, and `settled` says that the user gave it. `heading` is the heading's unit.
+    """
     texts = [(row, tidy(cell)) for row, cell in enumerate(cells) if isinstance(cell, str)]
     values = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], dtype=float)
     texts = [(row, text) for row, text in texts if text and not _MISSING.fullmatch(text)]
     if texts and _STAMP.fullmatch(texts[0][1]):
         return _seconds(texts, values, locate)
-    if not settled and any(_OTHER_MARK[decimal] in text for _, text in texts):
+    if not settled and any(OTHER_MARK[decimal] in text for _, text in texts):
         # Cells pasted in as text may keep the mark of their origin, so the column's own evidence comes first.
-        proven = {mark for _, text in texts if (mark := decimal_mark_of(text) or "") in _OTHER_MARK}
+        proven = {mark for _, text in texts if (mark := decimal_mark_of(text) or "") in OTHER_MARK}
         decimal = proven.pop() if len(proven) == 1 else decimal
-        settled = any(_OTHER_MARK[decimal] in text and decimal_mark_of(text) == decimal for _, text in texts)
-    group = _OTHER_MARK[decimal]
+        settled = any(OTHER_MARK[decimal] in text and decimal_mark_of(text) == decimal for _, text in texts)
+    group = OTHER_MARK[decimal]
     suffixes: dict[str, list[int]] = {}
     for row, text in texts:
         match = _number(text)
@@ -99,20 +94,29 @@ def to_numbers(cells: Sequence[Cell], decimal: str, settled: bool, locate: Calla
             return Numbers(
                 values, fault=f"{locate(row)}: {text!r:.40} is not a number. Mend or empty that cell."
             )
-        if not _WRITTEN_WITH[decimal].fullmatch(match[1]) or (group in match[1] and not settled):
+        if (group in match[1] and not settled) or decimal_mark_in(match[1]) == group:
             mend = (
                 f"Pass decimal={decimal!r} if {group!r} groups thousands; otherwise use one mark throughout."
             )
             return Numbers(
                 values, fault=f"{locate(row)}: {text!r} does not fit the decimal mark {decimal!r}. {mend}"
             )
-        values[row] = float(match[1].translate(_TO_PYTHON[decimal]))
+        values[row] = to_float(match[1], decimal)
         suffixes.setdefault(match[2] or "", []).append(row)
-    return _with_suffixes(values, suffixes, locate)
+    return _with_suffixes(values, suffixes, locate, heading)
 
 
-def _with_suffixes(values: Array, suffixes: dict[str, list[int]], locate: Callable[[int], str]) -> Numbers:
+def _with_suffixes(
+    values: Array, suffixes: dict[str, list[int]], locate: Callable[[int], str], heading: str
+) -> Numbers:
     """Apply what follows the digits: a prefix alone, as in "4.7n", or a unit, as in "4.7 nA"."""
+    stated = parse_unit(heading)
+    if stated and stated.base in ("Hz", "ohm") and "K" in suffixes:
+        suffixes.setdefault("k", []).extend(suffixes.pop("K"))
+    prefixed = next((rows[0] for suffix, rows in suffixes.items() if suffix in PREFIXES), None)
+    if prefixed is not None and (split_factor(heading)[1] or (stated and stated.exponent)):
+        fault = f"{locate(prefixed)} has a prefix, and so has the heading's {heading!r}. Keep only one."
+        return Numbers(values, fault=fault)
     units = [suffix for suffix in suffixes if suffix and suffix not in PREFIXES]
     bare = suffixes.get("", [])
     if units and np.any(values[bare] != 0):
@@ -131,11 +135,14 @@ def _with_suffixes(values: Array, suffixes: dict[str, list[int]], locate: Callab
             )
         with np.errstate(over="ignore"):
             values[rows] = scale.apply(values[rows])
-    return Numbers(values, max(bases, default=""))
+    base = max(bases, default="")
+    if stated and stated.base == base and stated.exponent:  # cells in several units, each of which is clear
+        return Numbers(stated._replace(exponent=-stated.exponent).apply(values), heading)
+    return Numbers(values, base)
 
 
 def _hour(stamp: re.Match[str]) -> int:
-    return int(stamp[2]) % 12 + 12 * (stamp[6] == "P") if stamp[6] else int(stamp[2])
+    return int(stamp[2]) % 12 + 12 * (stamp[6] == "P") if stamp[6] else int(stamp[2] or 0)
 
 
 def _seconds(texts: list[tuple[int, str]], values: Array, locate: Callable[[int], str]) -> Numbers:
@@ -148,8 +155,9 @@ def _seconds(texts: list[tuple[int, str]], values: Array, locate: Callable[[int]
     if len({(match[1], match[5]) for match in matches}) == 1:
         whole = np.array([3600 * _hour(match) + 60 * int(match[3]) for match in matches])
         seconds = whole - whole[0] + np.array([float(match[4].replace(",", ".")) for match in matches])
-        midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -43200)
-        values[rows] = np.round(seconds - seconds[0] + 86400 * midnights, 9)
+        period = 86400 if any(match[2] for match in matches) else 3600
+        turns = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -period / 2)
+        values[rows] = np.round(seconds - seconds[0] + period * turns, 9)
         return Numbers(values, "s")
     try:
         stamps = pd.to_datetime([text.replace(",", ".") for _, text in texts], format="ISO8601", utc=True)

@@ -7,9 +7,12 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from noisewidgets.errors import InputError
+from noisewidgets.io.disk_text import Text
 from noisewidgets.io.tables.cells import Kind, decimal_mark_of, kind_of
+from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.tables.roles import roles_of
 from noisewidgets.io.tables.rows import COMMENT_MARKS
-from noisewidgets.io.window import Text
+from noisewidgets.io.tables.units import is_unit
 
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
@@ -43,7 +46,10 @@ def sample_lines(data: Text) -> list[str]:
         pieces = [data[start : start + _SAMPLE] for start in starts]
         lines = [line for piece in pieces for line in piece.split(b"\n")[1:-1]] or pieces[1:]
     texts = [line.decode(errors="replace").rstrip("\r") for line in lines]
-    texts = [text for text in texts if re.search(r"\d", text) and not text.lstrip().startswith(COMMENT_MARKS)]
+    texts = [text for text in texts if re.search(r"\d", text)]
+    plain = [text for text in texts if not text.lstrip().startswith(COMMENT_MARKS)]
+    # If no other line holds a number, those with a mark are rows whose label is like "#1".
+    texts = plain if any(re.search(r"(?<![^\s,;|\"+-])\d", text) for text in plain) else texts
     numeric = [text for text in texts if len(re.findall(r"[^\W\deE]", text)) < 0.35 * len(text)]
     chosen = numeric if len(numeric) > len(texts) / 5 else texts
     # A preamble may outnumber the data, but its lines begin with words.
@@ -83,16 +89,20 @@ def _one_column_or_two(name: str, data: Text, lines: list[str], decimal: str | N
         return _WHOLE_LINE if decimal == "," else ","
     if any(re.search(r",0\d|-0,", line) or "," not in line for line in lines):
         return _WHOLE_LINE
+    head = [
+        line for line in data[:_SAMPLE].decode(errors="replace").split("\n") if re.search(r"[^\W\deE]", line)
+    ]
+    names = split_line(head[-1], ",") if head else []
+    known = [name for name in names if "=" not in name and roles_of(read_heading(name).name)]
+    if len(names) == len(known) == 2 and not is_unit(names[1]):
+        return ","
     leading = [float(line.split(",")[0]) for line in lines]
     if len(leading) >= 5 and all(earlier < later for earlier, later in pairwise(leading)):
         return ","  # a counter
     if any("e" in line.lower() for line in lines):
         return _WHOLE_LINE
-    head = [
-        line for line in data[:_SAMPLE].decode(errors="replace").split("\n") if re.search(r"[^\W\d]", line)
-    ]
     if head and not head[-1].lstrip().startswith(COMMENT_MARKS):
-        return "," if len(split_line(head[-1], ",")) == 2 else _WHOLE_LINE
+        return "," if len(names) == 2 else _WHOLE_LINE
     raise InputError(
         f"{name}: {lines[0].strip()!r} may be one number with a decimal comma, or two whole numbers. "
         "Pass decimal=',' for the first or decimal='.' for the second."
@@ -100,6 +110,7 @@ def _one_column_or_two(name: str, data: Text, lines: list[str], decimal: str | N
 
 
 def find_decimal(name: str, cells: Iterable[str], separator: str) -> str:
+    """The decimal mark that most of the cells prove."""
     marks = {cell: decimal_mark_of(cell) for cell in cells}
     votes = Counter(marks.values())
     if votes["."] or votes[","]:

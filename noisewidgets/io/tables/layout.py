@@ -11,14 +11,19 @@ from noisewidgets.errors import InputError
 from noisewidgets.io.tables.body import Body, Style, cell_rows
 from noisewidgets.io.tables.cells import Cell, Kind
 from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_notes
-from noisewidgets.io.tables.header import Header, find_header, known_names
-from noisewidgets.io.tables.labels import is_negated, roles_of, split_label
-from noisewidgets.io.tables.numbering import Numbering, find_numbering, without_row_numbers
+from noisewidgets.io.tables.header_rows import Header, find_header, known_names
+from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.tables.pandas_numbering import Numbering, find_numbering, without_row_numbers
+from noisewidgets.io.tables.roles import ROLES, roles_of
 from noisewidgets.io.tables.rows import Row, usual_width
+from noisewidgets.io.tables.statements import find_setting
 from noisewidgets.io.tables.table import Table
+from noisewidgets.io.tables.units import is_unit
 
 MAX_COLUMNS = 10_000
 _AXES = {"time", "frequency"}
+_BANDWIDTHS = f"{ROLES['enbw'].names}|{ROLES['rbw'].names}"
+_ONE_GROUP = re.compile(r"(?<![\d.])([1-9]\d{0,2})\.(\d{3})(?![\d.])")
 
 
 @dataclass
@@ -52,12 +57,25 @@ def find_tables(rows: list[Row], style: Style) -> list[Table]:
         blocks[-1].warnings.append(
             f"From {style.row_word} {skipped[0].line} on, {skipped[0].note!r:.50}, is not data."
         )
-    blocks = _without_strays(blocks)
+    blocks = _without_strays(blocks, style)
     headers = [block.header(style) for block in blocks]
     for at in range(1, len(blocks)):  # later blocks often leave the header out
-        if not headers[at].labels and blocks[at].core == blocks[at - 1].core:
+        is_alike = blocks[at].core == blocks[at - 1].core and not _is_new_section(blocks[at - 1], blocks[at])
+        if is_alike and not headers[at].labels:
             headers[at] = headers[at - 1]
-    return [_table(block, header, style) for block, header in zip(blocks, headers, strict=True)]
+    tables = [_table(block, header, style) for block, header in zip(blocks, headers, strict=True)]
+    if len(tables) == 1:  # a footer can only be about this table
+        return [replace(tables[0], notes=(*tables[0].notes, *(row.note for row in pending[:200])))]
+    return tables
+
+
+def _is_new_section(previous: _Block, block: _Block) -> bool:
+    """Whether a title such as "[Noise]" stands above the block, and another one above the block before."""
+    titles = [
+        {match[0] for row in each.above if (match := re.match(r"\[[^\W\d]+", row.label(0)))}
+        for each in (previous, block)
+    ]
+    return bool(titles[1] - titles[0])
 
 
 def _core(rows: list[Row]) -> list[int]:
@@ -70,7 +88,7 @@ def _core(rows: list[Row]) -> list[int]:
 
 
 def _is_settings(rows: list[Row]) -> bool:
-    """Whether each row is a key of its own and a few values."""
+    """Whether each row begins with a key of its own, as settings do, and has only a few values."""
     keys = {row.label(0) for row in rows if row.kind(0) is Kind.TEXT and row.kinds.count(Kind.NUMBER) <= 30}
     return len(keys) == len(rows) and all(row.bulk is None or row.bulk.iloc[:, 0].is_unique for row in rows)
 
@@ -100,12 +118,18 @@ def _trim(above: list[Row], run: list[Row]) -> tuple[_Block, list[Row]]:
         and run[0].kind(core[1]) is Kind.NUMBER
     ):
         start = 0
+    # A row of units such as "ms, 1e-6 A" above bare numbers holds no data.
+    if len(run) > start + 1 and all(is_unit(run[start].label(at)) for at in core):
+        start += all(run[start + 1].label(at)[-1:].isdigit() for at in core)
     return _Block(above + run[:start], run[start:stop], core, []), run[stop:]
 
 
 def _absorb(previous: _Block, block: _Block, style: Style) -> bool:
     """Join a block to the one before, if only a remark or a repeated header stands between them."""
-    if block.core != previous.core or conditions_from_notes(row.note for row in block.above).values:
+    if block.core != previous.core or _is_new_section(previous, block):
+        return False
+    notes = [row.note for row in block.above]
+    if conditions_from_notes(notes).values or find_setting(notes, _BANDWIDTHS, "Hz"):
         return False
     single = len(block.core) == 1
     labels = block.header(style).labels
@@ -128,17 +152,20 @@ def _absorb(previous: _Block, block: _Block, style: Style) -> bool:
     return True
 
 
-def _without_strays(blocks: list[_Block]) -> list[_Block]:
-    """A row or two of numbers in a preamble are no table."""
+def _without_strays(blocks: list[_Block], style: Style) -> list[_Block]:
+    """A row or two of numbers in a preamble are no table. One row under names gives those settings."""
     while len(blocks) > 1:
         first, second = blocks[:2]
-        if (
-            first.core == second.core
-            or len(first.rows) > 2
-            or len(first.rows) >= max(len(block.rows) for block in blocks)
-        ):
+        if len(first.rows) > 2 or len(first.rows) >= max(len(block.rows) for block in blocks):
             break
-        second.above = first.above + first.rows + second.above
+        header, rows = first.header(style), first.rows
+        is_named = any(_roles(label) - {"psd"} for label in header.labels.values())
+        if len(rows) == 1 and is_named and header.labels != second.header(style).labels and second.above:
+            labels = {at: f"{label} {header.units.get(at, '')}" for at, label in header.labels.items()}
+            rows = [Row(rows[0].line, [_setting(label, rows[0].label(at))]) for at, label in labels.items()]
+        elif first.core == second.core or (is_named and len(rows) == 2):
+            break
+        second.above = first.above + rows + second.above
         blocks = blocks[1:]
     return blocks
 
@@ -153,11 +180,13 @@ def _table(block: _Block, header: Header, style: Style) -> Table:
     if len(block.core) > MAX_COLUMNS:
         raise InputError(f"{style.source} has more than {MAX_COLUMNS:,} columns. Split it into parts.")
     body = Body(block.rows[numbering.is_header :], style)
-    columns, beside = body.columns(header, block.core)
+    columns, texts, beside = body.columns(header, block.core)
     if numbering.over_index and len(columns) > 1:
         columns = without_row_numbers(columns)
     taken = {row.line for row in header.rows}
     notes = [row.note for row in block.above[-2000:] if row.line not in taken] + beside
+    if style.decimal == ",":  # here "100.000" may well be thousands, so it is as unclear as "100,000"
+        notes = [_ONE_GROUP.sub(r"\1,\2", note) for note in notes]
     return Table(
         tuple(columns),
         "",
@@ -165,12 +194,12 @@ def _table(block: _Block, header: Header, style: Style) -> Table:
         (*block.warnings, *numbering.warnings),
         body.locate,
         body.has_empty_rows,
-        words=body.words(),
+        texts=tuple(texts),
     )
 
 
 def _roles(label: str) -> set[str]:
-    return set(roles_of(split_label(label)[0]))
+    return set(roles_of(read_heading(label).name))
 
 
 def _lies_on_its_side(block: _Block, header: Header) -> bool:
@@ -186,8 +215,8 @@ def _lies_on_its_side(block: _Block, header: Header) -> bool:
 
 
 def _setting(label: str, value: Cell) -> str:
-    name, unit = split_label(label)
-    return f"{'-' * is_negated(label)}{name}={value} {unit}".strip()
+    heading = read_heading(label)
+    return f"{'-' * heading.negated}{heading.name}{f' ({heading.unit})' * bool(heading.unit)}={value}"
 
 
 def _turned(block: _Block, header: Header) -> tuple[_Block, Header]:

@@ -62,9 +62,10 @@ class Row:
     def note(self) -> str:
         """The row as a line of a header, with a key and its value in two cells written "key = value"."""
         words = [self.label(position) for position in self.filled[:200]]
-        if self.comment or len(words) < 2:
-            text = self.text.strip().lstrip(MARK_CHARACTERS) if self.comment else "".join(words)
-            return re.sub(r"(?<=[^\W\d]|[)\]])\s*[;,\t]\s*(?=[-+]?\.?\d)", " = ", text)
+        # A line such as "Vg = 0,5 V, Vd = 1 V" has its own signs, and the separator only cuts it up.
+        if self.comment or len(words) < 2 or (self.text and re.search(r"[^\W\d].*[=:] *[-+]?\d", words[0])):
+            text = self.text.strip().lstrip(MARK_CHARACTERS) if self.comment or words[1:] else "".join(words)
+            return re.sub(r"(^|[;,\t])([^\d;,\t]+)[;,\t]\s*(?=[-+]?\.?\d)", _as_assignment, text[:1000])
         if words == self.text.split() and "\t" not in self.text:
             return " ".join(words)
         note = words[0]
@@ -72,6 +73,10 @@ class Row:
             is_value = kind_of(word) is Kind.NUMBER and not note.endswith(("=", ":"))
             note += f" = {word}" if is_value else f" {word}"
         return note
+
+
+def _as_assignment(key: re.Match[str]) -> str:
+    return f"{key[1]}{key[2].rstrip(' =:')} = "
 
 
 def usual_width(rows: list[Row]) -> int:

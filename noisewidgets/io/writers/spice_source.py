@@ -6,6 +6,7 @@ import re
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import in_si
 from noisewidgets.errors import InputError, check_choice
 from noisewidgets.io.atomic import atomic_path, one_line
 from noisewidgets.models.sweep import require
@@ -37,8 +38,17 @@ def write_spice_source(
         A Dataset with `signal`, or one variable over time, such as the `idealised` of `extract_traps`.
     kind : "voltage" or "current"
         By default as the trace's unit says, V or A. A trace in any other unit needs it.
+
+    Examples
+    --------
+    >>> trace = xr.DataArray([0, 0, 0, 2], {"time": [0, 1, 2, 3]}, attrs={"units": "mV"})
+    >>> nw.write_spice_source(trace, "rtn.cir")
+    >>> from pathlib import Path
+    >>> Path("rtn.cir").read_text().splitlines()[2:7]
+    ['.subckt rtn p n', 'V1 p n PWL(', '+ 0.0 0.0', '+ 2.0 0.0', '+ 3.0 0.002']
     """
     signal = trace if isinstance(trace, xr.DataArray) else require(trace, "a trace", "signal")["signal"]
+    signal = in_si(signal.rename("signal"))
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}", name):
         raise InputError(f"name={name!r:.60} must be a letter followed by letters, digits or underscores.")
     unit = signal.attrs.get("units", "")

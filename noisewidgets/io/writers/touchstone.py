@@ -5,6 +5,7 @@ import os
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import in_si
 from noisewidgets.errors import InputError
 from noisewidgets.io.atomic import atomic_path, one_line
 from noisewidgets.models.rf import bias_coords, bias_dims, frequencies, matrices, reference_impedance
@@ -16,7 +17,15 @@ def write_touchstone(
     """Write the S-parameters at one bias, as real and imaginary parts against Hz, with every digit.
 
     `version` is 1 (name the file .s2p) or 2. The bias, the source and `comment` go into comment lines.
+
+    Examples
+    --------
+    >>> two_port = nw.small_signal(nw.RFModel.preset("iii-v-nanowire"), frequency=[1e9, 2e9])
+    >>> nw.write_touchstone(two_port, "fet.s2p")
+    >>> nw.read_twoport("fet.s2p")["frequency"].values
+    array([1.e+09, 2.e+09])
     """
+    two_port = in_si(two_port)
     if version not in (1, 2):
         raise InputError(f"version={version!r} must be 1 or 2.")
     s, frequency = matrices(two_port, "s"), frequencies(two_port)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import in_si, in_units, si_units, units_of
 from noisewidgets.errors import InputError
 from noisewidgets.io.atomic import atomic_path
 from noisewidgets.models.device import Device
@@ -44,10 +45,18 @@ def write_workbook(
     for each point of its sweep. The states of an extraction go on "Extracted over time", which lists the
     first and last samples and those at which a state changes. Text is always stored as text, never as a
     formula.
+
+    Examples
+    --------
+    >>> traps = nw.telegraph(tau_c=[1e-3], tau_e=[2e-3], amplitude=[1e-4])
+    >>> trace = nw.simulate_trace(traps, sample_rate=1e4, n_samples=100, seed=0)
+    >>> nw.write_workbook("simulated.xlsx", kinetics=traps, trace=trace, inputs={"seed": 0})
+    >>> nw.read_trace("simulated.xlsx", sheet="Trace").sizes["time"]
+    100
     """
     given = {"Kinetics": kinetics, "Extracted": extracted, "Trace": trace, "Spectrum": spectrum}
     results = {
-        title: require(data, f"a Dataset as {title.lower()}=")
+        title: in_si(require(data, f"a Dataset as {title.lower()}="))
         for title, data in given.items()
         if data is not None
     }
@@ -112,9 +121,10 @@ def _inputs(device: Device | None, results: Iterable[xr.Dataset], more: Mapping[
                     name,
                     (name, _shown(label), label.attrs.get("units", ""), label.attrs.get("long_name", "")),
                 )
-    rows |= {
-        str(name): (str(name), _shown(value), *rows.get(name, ("",) * 4)[2:]) for name, value in more.items()
-    }
+    for name, value in more.items():
+        unit, meaning = rows.get(name, ("",) * 4)[2:]
+        unit = unit or si_units(units_of(value))
+        rows[str(name)] = (str(name), _shown(in_units(str(name), value, unit)), unit, meaning)
     return _from_rows(("name", "value", "unit", "meaning"), list(rows.values()))
 
 

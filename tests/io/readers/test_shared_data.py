@@ -160,3 +160,26 @@ def test_every_touchstone_file_agrees_with_scikit_rf_or_is_no_two_port(shared_da
         assert_allclose(ours["s"], peer.s, rtol=1e-7, atol=1e-9, err_msg=path.name)
         compared += 1
     assert (compared, refused) == (30, 14)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_every_mdif_and_citi_file_agrees_with_scikit_rf(shared_data):
+    paths = sorted(shared_data.glob("mdif-citi/test*"))
+    for path in paths:
+        ours = nw.read_twoport(path)
+        for peer in (skrf.io.Citi if path.suffix == ".cti" else skrf.io.Mdif)(str(path)).networks:
+            peer.renormalize(ours.attrs["z0"])
+            assert_allclose(ours["s"].sel(peer.params), peer.s, atol=1e-6, err_msg=path.name)
+    assert len(paths) == 5
+
+
+def test_skywaters_capacitance(shared_data):
+    (path,) = shared_data.glob("dc/sky130/*GDS*")
+    capacitance = nw.read_dc(path)["capacitance"]
+    assert (capacitance.size, capacitance.sel(vgs=-1.8)) == (361, 3.87625e-12)  # as in the file's text
+
+
+def test_the_chambers_set_point_runs_along_time(shared_data):
+    path = shared_data / "traces/sky130-chamber/chamber_trace.csv"
+    celsius = np.loadtxt(path, delimiter=",", skiprows=1, usecols=1)
+    assert_allclose(nw.read_trace(path, "GR06_rate_hz")["temperature"], celsius + 273.15)

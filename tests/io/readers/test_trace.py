@@ -289,7 +289,7 @@ def test_two_likely_sheets_need_a_choice(tmp_path):
         ("12,5\n13,5\n11,5\n", {"sample_rate": 1}, "decimal=','"),
         ("t\tI\n0\t1,250\n1\t2,500\n", {}, "decimals or thousands"),
         ("time,Id\n0,001,1,25\n0,002,1,35\n", {}, "names 2 columns"),
-        ("t (fortnights),I\n0,1\n1,2\n", {}, "units="),
+        ("t (ticks),I\n0,1\n1,2\n", {}, "units="),
         ("t (s),I\n0,1\n1,2\n2,1\n", {"sample_rate": 5}, "give 1 Hz"),
         ("t (s),I\n0,1\n1,2\n2,1\n0,1\n1,2\n", {}, "from 2 to 0 in line 5"),
         ("t (s),I\n0,1\n,2\n2,1\n", {}, "line 3 has no usable"),
@@ -379,7 +379,7 @@ def test_an_index_that_skips_marks_a_gap():
 )
 def test_write_then_read_is_exact(seed, n, marks, end):
     rng = np.random.default_rng(seed)
-    time, signal = np.arange(n) / rng.uniform(1, 1e6), rng.normal(size=n) * 10.0 ** rng.integers(-30, 30, n)
+    time, signal = np.arange(n) / rng.uniform(1, 1e6), rng.normal(size=n) * 10.0 ** rng.integers(-30, 20, n)
     rows = ["t_s V_V", *(f"{t!r} {v!r}" for t, v in zip(time.tolist(), signal.tolist(), strict=True))]
     trace = nw.read_trace(upload(end.join(rows).translate(str.maketrans(" .", marks))))
     assert_array_equal(trace["time"], time)

@@ -155,3 +155,50 @@ def test_scikit_rf_reads_what_is_written_whatever_the_comment(tmp_path, version,
 def test_a_sweep_over_bias_is_not_written_as_one_file(tmp_path):
     with pytest.raises(nw.InputError, match=r"isel\(vgs=0\)"):
         nw.write_touchstone(two_port_dataset(F, s=np.stack([S, S]), dims=["vgs"]), tmp_path / "a.s2p")
+
+
+@pytest.mark.parametrize("waves", ["power", "pseudo", "traveling"])
+def test_complex_references_follow_the_files_definition_of_waves(waves):
+    network = skrf.Network(f=F, f_unit="Hz", s=S, z0=[30 + 20j, 60 - 5j], s_def=waves, name="a")
+    content = network.write_touchstone(return_string=True, write_z0=True)
+    assert_allclose(nw.read_twoport(upload(content, "a.s2p"))["y"], network.y, rtol=1e-9)
+
+
+@pytest.mark.parametrize("wrap", [" ", "\n!   "])
+def test_a_matrix_of_port_impedances(wrap):
+    content = "# GHz S RI\n" + data().replace("\n", f"\n! Port Impedance 30 0 0 0{wrap}0 0 70 0\n")
+    assert_allclose(nw.read_twoport(upload(content, "a.s2p"))["y"], s2y(S, np.array([30, 70])), rtol=1e-9)
+
+
+def test_a_touchstone_file_cut_in_its_last_number():
+    whole = OPTION + "".join(f"{f}{' 1.50e-02' * 8}\n" for f in (1, 2))
+    assert [warned(nw.read_twoport(upload(whole[:-lost])), "cut short") for lost in (1, 5)] == [False, True]
+
+
+@pytest.mark.parametrize("option", ["# GHz S RI R 50", "# AC ( GHZ S RI R 50 FC 1 0 )"])
+def test_mdif_over_two_variables(option):
+    names = "%F n11x n11y n21x n21y n12x n12y n22x n22y"
+    blocks = [
+        f'VAR die = "{die}"\nVAR Vg = {vg} mV\nBEGIN ACDATA\n{option}\n{names}\n{data(S * vg / 500)}END\n'
+        for die in "AB"
+        for vg in (500, 250)
+    ]
+    s = nw.read_twoport(upload("".join(blocks)))["s"]
+    assert_allclose(s.sel(die="B", vgs=[0.5, 0.25]), [S, S / 2])
+    with pytest.raises(nw.InputError, match="cut short"):
+        nw.read_twoport(upload("".join(blocks)[:-30]))
+
+
+@pytest.mark.parametrize("parameter", "SYZ")
+def test_citi_over_two_variables_and_a_segment(parameter):
+    matrices = [S * vg / vd for vg in (1, 2) for vd in (3, 4, 5)]
+    written = np.concatenate([{"S": lambda s, z0: s, "Y": s2y, "Z": s2z}[parameter](s, 50) for s in matrices])
+    lines = ["CITIFILE A.01.00", "NAME sweep", "VAR Vg MAG 2", "VAR Vd MAG 3", "VAR FREQ MAG 3"]
+    lines += [f"DATA {parameter}[{i + 1},{j + 1}] RI" for i, j in np.ndindex(2, 2)]
+    lines += ["VAR_LIST_BEGIN\n1\n2\nVAR_LIST_END", "VAR_LIST_BEGIN\n3\n4\n5\nVAR_LIST_END"]
+    lines += ["SEG_LIST_BEGIN\nSEG 1e9 3e9 3\nSEG_LIST_END"]
+    for i, j in np.ndindex(2, 2):
+        lines += ["BEGIN", *(f"{x.real!r},{x.imag!r}" for x in written[:, i, j].tolist()), "END"]
+    s = nw.read_twoport(upload("\n".join(lines)))["s"]
+    assert_allclose(s.values.reshape(6, 3, 2, 2), matrices, rtol=1e-9)
+    assert (s.dims[:2], s["frequency"].values.tolist()) == (("vgs", "vds"), [1e9, 2e9, 3e9])

@@ -7,9 +7,11 @@ from typing import NamedTuple
 from noisewidgets.io.tables.cells import Kind
 from noisewidgets.io.tables.conditions import AXES, find_conditions
 from noisewidgets.io.tables.dialect import SEPARATORS, split_line
-from noisewidgets.io.tables.labels import roles_of, split_label
+from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.tables.notation import tidy
+from noisewidgets.io.tables.roles import roles_of
 from noisewidgets.io.tables.rows import Row
-from noisewidgets.io.tables.unit_text import is_unit, tidy
+from noisewidgets.io.tables.units import is_unit, joined_unit
 
 _LOOK_BACK = 4
 
@@ -25,11 +27,13 @@ class Header(NamedTuple):
 def known_names(row: Row) -> int:
     """How many cells of the row name a quantity that a reader knows."""
     texts = [row.label(at) for at in row.filled[:100] if row.kinds[at] is Kind.TEXT]
-    return sum(bool(roles_of(split_label(text)[0])) for text in texts if "=" not in text and len(text) < 40)
+    return sum(
+        bool(roles_of(read_heading(text).name)) for text in texts if "=" not in text and len(text) < 40
+    )
 
 
 def find_header(above: list[Row], core: list[int], width: int, spaced: bool) -> Header:
-    """`core` are the positions that hold numbers, in rows of `width` cells."""
+    """The header among the rows `above` a table, whose rows have `width` cells and numbers at `core`."""
     rows = [_realigned(row, width, spaced) for row in above[-_LOOK_BACK:]]
     fitting = [row for row in rows if _fits(row, core)]
     candidates = [row for row in fitting if row is fitting[0] or not _is_units(row, core)]
@@ -44,11 +48,31 @@ def find_header(above: list[Row], core: list[int], width: int, spaced: bool) -> 
         if (
             row.line > names.line or (row.line == names.line - 1 and row in fitting and not known_names(row))
         ) and _is_units(row, core):
-            header.units.update({at: _unbracketed(row.label(at)) for at in row.filled if row.is_word(at)})
+            for at in row.filled:
+                if row.is_word(at) or is_unit(row.label(at)):
+                    earlier, unit = header.units.get(at, ""), _unbracketed(row.label(at))
+                    header.units[at] = joined_unit(earlier, unit) or f"{earlier} or {unit}"
             header.rows.append(row)
         elif row is not names and (groups := _group_labels(row, core)):
             labels.update({at: f"{labels.get(at, '')} @ {text}" for at, text in groups.items()})
+        elif abs(row.line - names.line) == 1 and (joined := _two_line_labels(names, row)):
+            labels.update(joined)
+            header.rows.append(row)
     return header
+
+
+def _two_line_labels(names: Row, other: Row) -> dict[int, str]:
+    """Headings that run over two lines, as "Gate" over "voltage (V)", if they make more sense together."""
+    rows = sorted((names, other), key=lambda row: row.line)
+    joined = {at: " ".join(row.label(at) for row in rows).strip() for at in names.filled}
+    alone, together = (
+        [read_heading(text) for text in texts] for texts in (map(names.label, joined), joined.values())
+    )
+    before, after = (
+        sum(bool(set(roles_of(heading.name)) - {"bias", "psd"}) + bool(heading.unit) for heading in headings)
+        for headings in (alone, together)
+    )
+    return joined if other.is_text and other.comment == names.comment and after > before else {}
 
 
 def _is_preamble(row: Row, below: list[Row], core: list[int]) -> bool:
@@ -86,7 +110,7 @@ def _is_units(row: Row, core: list[int]) -> bool:
         for text in texts
         if text not in units and text.lower() not in ("sequence", "1", "c", "unit", "units")
     ]
-    return len(units) > len(others) and not any(roles_of(split_label(text)[0]) for text in others)
+    return len(units) > len(others) and not any(roles_of(read_heading(text).name) for text in others)
 
 
 def _group_labels(row: Row, core: list[int]) -> dict[int, str]:
@@ -109,10 +133,13 @@ def _parts_a_unit(cells: list[str]) -> bool:
 def _realigned(row: Row, width: int, spaced: bool) -> Row:
     """Split a header anew where it has spaces inside its names, or another separator than the numbers."""
     # In ",Id (nA)" the file's own separator has already given each column its cell.
-    if not row.text or (not spaced and (len(row.filled) > 1 or len(row.cells) == width > 1)):
+    is_aligned = not spaced and (len(row.filled) > 1 or len(row.cells) == width > 1)
+    if not row.text or (is_aligned and not re.match(r"\[[^\]]*\]:? *[(\w]", row.text)):
         return row
     text = row.note if row.comment else row.text.strip()
     attempts = [re.findall(r"[^\s(\[]*(?:\s?[(\[][^)\]]*[)\]]+)|\S+", text[:20000])] if width > 1 else []
+    if listed := re.fullmatch(r"\[[^\]]*\]:? *(?:\((.+)\)|(.+))", text):  # "[Bias] (Vd, Id, Vg)"
+        attempts = [(listed[1] or listed[2]).split(",")]
     attempts += [re.split(r"\s{2,}|\t", text), *(split_line(text, mark) for mark in SEPARATORS)]
     for cells in [] if spaced and re.fullmatch(r' "[^"]*"', row.text) else attempts:
         cells = [cell.strip(' ",;') for cell in cells]
@@ -120,7 +147,7 @@ def _realigned(row: Row, width: int, spaced: bool) -> Row:
             realigned = Row(row.line, cells, row.text, row.comment)
             if spaced or known_names(realigned):
                 return realigned
-    if spaced and width == 2 and row.text.startswith(" ") and split_label(name := text.strip('"'))[1]:
+    if spaced and width == 2 and row.text.startswith(" ") and read_heading(name := text.strip('"')).unit:
         return Row(row.line, ["", name], row.text, row.comment)  # one name, set off from an index
     # Words that do not line up with the columns name none of them.
     return Row(row.line, [text], row.text, row.comment) if spaced else row

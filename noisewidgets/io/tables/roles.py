@@ -1,10 +1,11 @@
-"""What a column's label says: its name, its unit, and the role that the name stands for."""
+"""The quantities that readers know, and the names under which files give them."""
 
 import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from noisewidgets.io.tables.unit_text import is_unit, parse_unit, tidy
+from noisewidgets.io.tables.notation import tidy
+from noisewidgets.io.tables.units import parse_unit, split_factor
 
 
 class Role(NamedTuple):
@@ -17,7 +18,8 @@ class Role(NamedTuple):
 
 def _terminal(quantity: str, letters: str, words: str) -> str:
     word = {"v": "voltage|bias", "i": "current"}[quantity]
-    names = f"{quantity}({letters}|{words})(stress|meas|force)?|({words})(source)?({quantity}|{word})"
+    symbol = f"{quantity}({letters}|{words})(stress|meas|force|set|setpoint)?"
+    names = f"{symbol}|({words})(source)?({quantity}|{word})"
     return f"(abs|mag)?({names})(abs)?"
 
 
@@ -39,11 +41,17 @@ ROLES = {
     "vbs": Role(_terminal("v", "bs?|sub", "bulk|body|substrate"), "V", "bulk-source voltage"),
     "vs": Role(_terminal("v", "s", "source"), "V", "source voltage"),
     "bias": Role("v|voltage|v?bias(voltage)?|dcbias|vdc|dcv(ab|gb)?", "V", "bias voltage"),
-    "temperature": Role("t|temp|temperature?|(chuck|sample|stage)temp(erature)?|tchuck", "K", "temperature"),
+    "temperature": Role(
+        "(t|(chuck|sample|stage|chamber|set)?temp(erature?)?)(set|setpoint|actual)?|tchuck"
+        "|(chuck|chamber|oven)(set|setpoint|actual)",
+        "K",
+        "temperature",
+    ),
     "id": Role(_terminal("i", "ds?", "drain"), "A", "drain current"),
     "ig": Role(_terminal("i", "gs?", "gate"), "A", "gate current"),
     "ib": Role(_terminal("i", "bs?|sub", "bulk|body|substrate"), "A", "bulk current"),
     "is": Role(_terminal("i", "s", "source"), "A", "source current"),
+    "gm": Role("gm|transconductance", "S", "transconductance"),
     "capacitance": Role(
         "c(p|m|ox|par|meas|g[gdsbc]{0,3}|pab|pgb)?|cap|(parallel)?capacitance", "F", "capacitance"
     ),
@@ -63,32 +71,26 @@ ROLES = {
     "impedance": Role("z|zmag|magz|absz|zmod|impedance(magnitude)?", "ohm", "impedance"),
     "admittance": Role("y|ymag|magy|absy|admittance(magnitude)?", "S", "admittance"),
     "phase": Role("(z|y|impedance)?(theta|phase|angle|phi|φ)(angle|z|y)?|th|zphz", "deg", "phase"),
+    "enbw": Role("enbw|nbw|(equivalent ?)?noise ?(bandwidth|bw)", "Hz", "noise bandwidth"),
+    "rbw": Role("rbw|res(olution)? ?(bandwidth|bw)", "Hz", "resolution bandwidth"),
     "psd": Role(
         ".*(psd|asd|density|spectrum|noise).*|s(v|i|id|ids|vg|vd|vv|ii|x)?|amplitude|magnitude|power", "", ""
     ),
 }
-_BRACKETED = re.compile(r"(.*?)[\s_]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|\{([^{}]*)\})")
-_BEFORE_UNIT = re.compile(r"\s+in\s+|_in_|\s*[/,]\s*|[\s_.]+", re.IGNORECASE)
-_INSIDE = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]](.+)")
-_MINUS = re.compile(r"- ?(?=[^\W\d_]|\|)")
+DEVICE_NAMES = re.compile(
+    r"(wafer|lot|die|site|device|dev|dut|chip|sample|structure|module|transistor|reticle)"
+    r"(id|no|nr|num|number|name|label|index|x|y|row|col|column)?"
+)
 # Z' and Z'' are the real and imaginary parts. ZView writes them Z'(a) and Z''(b).
-_PRIMED = re.compile(r"""([zy]) ?(?:(['′’]{2}|["”])|['′’])(?:\([ab]\))?""", re.IGNORECASE)
+PRIMED = re.compile(r"""([zy]) ?(?:(['′’]{2}|["”])|['′’])(?:\([ab]\))?""", re.IGNORECASE)
 
 
 def key_of(name: str) -> str:
-    name = _MINUS.sub("", tidy(name).lower())
-    if match := _PRIMED.match(name):
+    """The name in lower case, with nothing but its letters and digits."""
+    name = tidy(name).lower().lstrip("- ")
+    if match := PRIMED.match(name):
         name = match[1] + ("im" if match[2] else "re") + name[match.end() :]
     return re.sub(r"[\W_]+", "", name)
-
-
-def is_negated(label: str) -> bool:
-    """Whether the label is like "-Vg" or "-Im Z", whose numbers are minus the quantity."""
-    return bool(_MINUS.match(tidy(label)))
-
-
-def without_minus(label: str) -> str:
-    return _MINUS.sub("", tidy(label), count=1) if is_negated(label) else tidy(label)
 
 
 def is_magnitude(name: str) -> bool:
@@ -106,69 +108,9 @@ def has_role(name: str, unit: str, role: str) -> bool:
     roles = roles_of(name)
     if role not in roles:
         return False
-    base = ROLES[role].base
+    base, unit = ROLES[role].base, split_factor(unit)[0]
     if not unit or not base or parse_unit(unit, base):
         return bool(unit) or role != "temperature" or key_of(name) != "t" or name == "T"
     return parse_unit(unit) is None and not any(
         parse_unit(unit, ROLES[other].base) for other in roles if other != "psd"
     )
-
-
-@lru_cache(maxsize=4096)
-def split_label(label: str) -> tuple[str, str]:
-    """The name and the unit in "Id (nA)", "t [ms]", "f / GHz", "time_s" or "Time in ms", with no minus."""
-    label = without_minus(label)
-    if len(label) > 200 or _PRIMED.fullmatch(label):
-        return label, ""
-    if _is_only_a_unit(label):
-        return "", label
-    if match := _BRACKETED.fullmatch(label):
-        name, inside = match[1], (match[2] or match[3] or match[4] or "").strip()
-        if _is_argument(label, name, inside):
-            return label, ""
-        if "=" not in inside and not re.fullmatch(r"[\d,\s]+", inside) and not name.endswith(("sqrt", "dB")):
-            return name.rstrip(" /"), inside
-    if (match := _INSIDE.fullmatch(label)) and is_unit(match[2]):
-        return match[1] + match[3], match[2]
-    # "V_s" and "C_s" are names, while "t_s" has a unit.
-    is_name = set(roles_of(label)) - {"psd"} and key_of(label) != "times"
-    return (label, "") if is_name else _split_suffix(label)
-
-
-def _is_argument(label: str, name: str, inside: str) -> bool:
-    """Whether the brackets hold a node or a quantity, as in V(out) and Re(Z), rather than a unit."""
-    if name.lower() in ("v", "i") and label[1] == "(":
-        return inside.isascii() and not parse_unit(inside, "V" if name.lower() == "v" else "A")
-    return name.lower() in ("abs", "re", "im", "mag") and not is_unit(inside)
-
-
-def _split_suffix(label: str) -> tuple[str, str]:
-    for gap in _BEFORE_UNIT.finditer(label):
-        stem, suffix = label[: gap.start()], label[gap.end() :].replace("_per_", "/")
-        suffix = suffix.rstrip(".") if "." in gap[0] else suffix  # R writes "t (ms)" as "t..ms."
-        if stem and not re.search("[ _]", suffix) and _is_suffix_unit(stem, suffix):
-            return stem, "degC" if suffix.lower() == "c" else suffix
-    for at in range(1, len(label)):
-        if label[at - 1].islower() and label[at].isupper() and _fits_role(label[:at], label[at:]):
-            return label[:at], label[at:]
-    return label, ""
-
-
-def _is_only_a_unit(label: str) -> bool:
-    """True of "Volt" and "V^2/Hz", but not of "V" or "f/Hz"."""
-    is_name = (
-        roles_of(label)
-        or "frequency" in roles_of(label.split("/")[0])
-        or re.search(r"[ _\[]|(?<!sqrt)\(", label)
-    )
-    return len(label) > 1 and is_unit(label) and not is_name
-
-
-def _fits_role(name: str, unit: str) -> bool:
-    return any(parse_unit(unit, ROLES[role].base) for role in roles_of(name) if ROLES[role].base)
-
-
-def _is_suffix_unit(stem: str, suffix: str) -> bool:
-    if _fits_role(stem, suffix) or (suffix.lower() == "c" and "temp" in stem.lower()):
-        return True
-    return is_unit(suffix) and (len(suffix) > 1 or (suffix in "AVFsK" and len(stem) > 1))

@@ -6,7 +6,7 @@ from typing import TypeAlias
 _STRIDE = 1 << 14
 
 
-class Window:
+class DiskText:
     """As much of the interface of `bytes` as the text parser uses."""
 
     def __init__(self, path: Path) -> None:
@@ -28,4 +28,4 @@ class Window:
         return -1
 
 
-Text: TypeAlias = bytes | Window
+Text: TypeAlias = bytes | DiskText

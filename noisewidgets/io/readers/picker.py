@@ -12,20 +12,20 @@ from noisewidgets.errors import InputError
 from noisewidgets.io.formats.detect import load_tables
 from noisewidgets.io.readers.choose import choose_table
 from noisewidgets.io.source import Source
-from noisewidgets.io.tables.conditions import (
-    CONDITIONS,
-    conditions_from_name,
-    conditions_from_notes,
-    stated_unit,
-)
-from noisewidgets.io.tables.labels import ROLES, has_role, is_magnitude, key_of, roles_of
+from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_name, conditions_from_notes
+from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.tables.roles import ROLES, has_role, is_magnitude, key_of, roles_of
+from noisewidgets.io.tables.statements import find_setting, stated_unit
 from noisewidgets.io.tables.table import Column, Options, Table
-from noisewidgets.io.tables.unit_text import Scale, parse_unit
+from noisewidgets.io.tables.units import Scale, convertible_unit, parse_unit, split_factor
 from noisewidgets.models.provenance import source_name
 from noisewidgets.physics.constants import Array
 
 # Instruments write 9.9e37 or more for an overload or a missing reading.
 _OVERFLOW = 9e37
+# Keithley's error codes run from 1e22 to 1e23. The margin is for those stored in single precision.
+_ERROR_CODES = (0.9999e22, 1.0001e23)
+_DIMENSIONLESS = ("", "1", "au", "none", "unitless", "dimensionless", "ratio", "tand", "tanδ", "tandelta")
 # "Simulated by …" and "Source: simulated", but not the setting "Simulated: no".
 _SAYS_SIMULATED = re.compile(r"\W*(simulated(\W*$| \w[^:=]*$)|source\W+(.*\()?simulated\W*$)", re.IGNORECASE)
 
@@ -37,7 +37,7 @@ def columns_called(table: Table, wanted: Any) -> list[Column]:
     text = str(wanted)
     for matches in (
         lambda column: column.label == text,
-        lambda column: column.name == text,
+        lambda column: text in (column.name, read_heading(column.label).name),
         lambda column: key_of(text) and key_of(text) in (key_of(column.label), key_of(column.name)),
     ):
         if found := [column for column in table.columns if matches(column)]:
@@ -45,9 +45,13 @@ def columns_called(table: Table, wanted: Any) -> list[Column]:
     return []
 
 
-def with_roles(table: Table, *roles: str) -> int:
-    """How many of `roles` the table's names show."""
-    return sum(any(has_role(column.name, column.unit, role) for column in table.columns) for role in roles)
+def _error_readings(values: Array) -> Array:
+    """A mask of the overloads and error codes. In a column of numbers of that size, none is a code."""
+    size = np.abs(values)
+    is_code = (size >= _ERROR_CODES[0]) & (size <= _ERROR_CODES[1])
+    is_round = is_code & (np.abs(np.round(np.where(is_code, size, 0), -22) - size) < 1e17)
+    others = size[~is_round & (size < _OVERFLOW)]
+    return (size >= _OVERFLOW) | (is_code & (np.count_nonzero(others > 1e15) <= others.size / 2))
 
 
 def _lacks_sign(column: Column, role: str) -> bool:
@@ -55,12 +59,16 @@ def _lacks_sign(column: Column, role: str) -> bool:
 
 
 class Picker:
-    """One table of a file, the user's choices, and the warnings that reading it has given."""
+    """Picks the columns of one table for their roles, as their names or the user's `options` say.
+
+    It collects the `warnings` that reading gives, and the columns that have been `used`.
+    """
 
     def __init__(self, source: str, table: Table, options: Options, roles: Collection[str]) -> None:
         self.source, self.table, self.options = source, table, options
         self.where = f"{source}, sheet {table.name!r}" if table.name else source
         self.warnings = list(table.warnings)
+        self.used: set[Column] = set()
         if unknown := [role for role in options.columns if role not in roles]:
             raise InputError(f"columns= has the key {unknown[0]!r}; this reader knows {', '.join(roles)}.")
         self._chosen = {
@@ -80,6 +88,8 @@ class Picker:
     def open(
         cls, source: Source, options: Options, roles: Collection[str], merit: Callable[[Table], int]
     ) -> "Picker":
+        """A picker for the file's table of the highest `merit`, which says how well one suits the reader."""
+
         def merit_with_choices(table: Table) -> int:
             named = [wanted for wanted in options.columns.values() if isinstance(wanted, str)]
             return merit(table) + 10 * sum(bool(columns_called(table, wanted)) for wanted in named)
@@ -148,7 +158,8 @@ class Picker:
         left = [
             repr(other.label)
             for other in self.table.columns
-            if alike.match(other.name)
+            if other is not column
+            and alike.match(other.name)
             and other not in self._chosen.values()
             and not set(roles_of(other.name)) - {"psd"}
             and (not self.unit(other) or parse_unit(self.unit(other), ROLES[role].base))
@@ -163,32 +174,44 @@ class Picker:
     def unit(self, column: Column, role: str = "") -> str:
         return self._units.get(column, self._role_units.get(role, column.unit))
 
-    def raw(self, column: Column) -> Array:
-        """The numbers as written times the label's sign, with NaN for an infinite or overflowed one."""
+    def has_given_unit(self, column: Column, role: str = "") -> bool:
+        return column in self._units or role in self._role_units
+
+    def raw(self, column: Column, role: str = "") -> Array:
+        """The numbers in the column's own unit, with NaN for an overload or an instrument's error code."""
         if column.fault:
             raise self.refuse(f"column {column.label!r}, {column.fault}")
-        values = column.signed
-        if values.min() > -_OVERFLOW and values.max() < _OVERFLOW:
-            return values
-        if (overflowed := np.abs(values) >= _OVERFLOW).any():
-            first = self.table.locate(int(overflowed.argmax()))
-            self.warn(
-                f"{overflowed.sum()} infinite or overflowed values of {column.label!r} are NaN, first in "
-                f"{first}."
+        if column.doubt and not self.has_given_unit(column, role):
+            raise self.refuse(
+                f"{column.label!r} can be read two ways: {column.doubt}. "
+                f"Give its whole unit with units={{{column.label!r}: ...}}, as 'uA' or '1e-6 A'."
             )
-        return np.where(overflowed, np.nan, values)
+        if column.caveat and not self.has_given_unit(column, role):
+            self.warn(column.caveat)
+        self.used.add(column)
+        values = column.signed
+        if values.min() > -_ERROR_CODES[0] and values.max() < _ERROR_CODES[0]:
+            return values
+        if (errors := _error_readings(values)).any():
+            self.warn(
+                f"{errors.sum()} values of {column.label!r} are infinite, overflowed or an instrument's "
+                f"error codes, and are NaN, first in {self.table.locate(int(errors.argmax()))}."
+            )
+        return np.where(errors, np.nan, values)
 
     def scale(self, column: Column, role: str) -> Scale:
+        """From the column's unit to the SI unit of `role`."""
         base, unit = ROLES[role].base, self.unit(column, role)
         if not unit and role in ("time", "frequency"):
             unit = stated_unit(self.table.notes, f"horizontal|x|{role}")
         mend = f"units={{{column.label!r}: ...}}"
         if _lacks_sign(column, role) and not column.negated:
             self.warn(f"{column.label!r} is a magnitude, so {role} is positive whatever its true sign.")
-        if base == "1":
-            return Scale(base, -2 if unit == "%" else 0)
-        if unit:
-            if scale := parse_unit(unit, base):
+        symbol, exponent = split_factor(unit)
+        if base == "1" and key_of(symbol) in _DIMENSIONLESS and not parse_unit(unit, base):
+            return Scale(base, exponent)
+        if symbol:
+            if scale := parse_unit(unit, base) if base == "1" else convertible_unit(unit, base):
                 return scale
             raise self.refuse(
                 f"the unit {unit!r} of {column.label!r} is unclear, or is not one of {role}. "
@@ -199,11 +222,11 @@ class Picker:
                 f"{column.label!r} may be in K or in °C. Say which with {mend}, as 'K' or 'degC'."
             )
         self.warn(f"{column.label!r} has no unit: it was read as {role} in {base}. If not, pass {mend}.")
-        return Scale(base)
+        return Scale(base, exponent)
 
     def values(self, column: Column, role: str) -> Array:
         """The numbers in SI."""
-        return self.scale(column, role).apply(self.raw(column))
+        return self.scale(column, role).apply(self.raw(column, role))
 
     def check_complete(self, column: Column, values: Array, rows: Array | None = None) -> None:
         """Refuse a hole in an axis. `rows` are the table's rows that `values` came from."""
@@ -232,10 +255,16 @@ class Picker:
                         f"The header gives {role} = {values[role]:g} and the name {value:g}: "
                         "the header's was taken."
                     )
+        source = find_setting(self.table.notes, "v_?(?:s|source)|source ?voltage", "V") if values else None
+        if source and abs(source.value) > 1e-3:
+            self.warn(f"The header puts the source at {source.value:g} V. Its other voltages are as written.")
         return values
 
     def attrs(self, **more: Any) -> dict[str, Any]:
         simulated = any(_SAYS_SIMULATED.match(note[:300]) for note in self.table.notes)
+        for note in self.table.notes:
+            if re.match(r"(?i)\W*((y|data) )?(scal(e|ing) factor|multiplier)\W+(?!1(\.0*)?$)\d", note[:99]):
+                self.warn(f"The header's {note!r:.60} was not applied. If it should be, pass units=.")
         return {
             "source": source_name(self.source, simulated),
             **more,

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from noisewidgets.errors import InputError, check_size
+from noisewidgets.io.formats.keithley import is_settings_sheet, with_settings
 from noisewidgets.io.formats.text import text_tables
 from noisewidgets.io.source import Source, check_bytes, damaged_as
 from noisewidgets.io.tables.body import Style
@@ -22,7 +23,7 @@ from noisewidgets.io.tables.table import Table
 _EDGE = 100
 
 
-def sheet_tables(source: Source, decimal: str | None) -> list[Table]:
+def spreadsheet_tables(source: Source, decimal: str | None) -> list[Table]:
     from python_calamine import CalamineWorkbook
 
     with damaged_as(source.name, "a spreadsheet"):
@@ -30,6 +31,7 @@ def sheet_tables(source: Source, decimal: str | None) -> list[Table]:
         sheets = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
         }
+    settings = [sheets.pop(name) for name in list(sheets) if is_settings_sheet(name, sheets[name])]
     tables, refusals = [], []
     for name, cells in sheets.items():
         try:
@@ -42,7 +44,9 @@ def sheet_tables(source: Source, decimal: str | None) -> list[Table]:
     if refusals and not tables:
         raise refusals[0]
     skipped = tuple(f"A sheet was left out. {error}" for error in refusals)
-    return [replace(table, warnings=table.warnings + skipped) for table in tables]
+    if settings:
+        tables = [with_settings(table, settings[0], list(sheets)) for table in tables if table.n_rows]
+    return [table.with_warnings(*skipped) for table in tables]
 
 
 def zip_members(source: Source) -> list[str]:
@@ -71,7 +75,17 @@ def _cell(value: Any) -> Cell:
     return str(value).strip()
 
 
+def _restore_midnights(cells: list[list[Any]]) -> None:
+    """calamine gives a time stamp at midnight as a bare date."""
+    sample = (row[:200] for row in (*cells[:: 1 + len(cells) // 200], *cells[-2:]))
+    for at in {at for row in sample for at, cell in enumerate(row) if isinstance(cell, datetime.datetime)}:
+        for row in cells:
+            if type(row[at]) is datetime.date:
+                row[at] = datetime.datetime.combine(row[at], datetime.time())
+
+
 def _tables(name: str, cells: list[list[Any]], decimal: str | None) -> list[Table]:
+    _restore_midnights(cells)
     texts = [cell for row in cells[:: 1 + len(cells) // 200] for cell in row[:200] if isinstance(cell, str)]
     if (
         cells

@@ -1,0 +1,72 @@
+"""HDF5: netCDF 4, MATLAB 7.3, or plain arrays with attributes."""
+
+import io
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from noisewidgets.errors import check_size
+from noisewidgets.io.formats.arrays import array_tables, as_text
+from noisewidgets.io.formats.netcdf import netcdf_tables
+from noisewidgets.io.source import Source, damaged_as
+from noisewidgets.io.tables.roles import key_of
+from noisewidgets.io.tables.table import Table
+
+_OTHER_SCALING = {"scale", "scaling", "multiplier", "factor", "slope", "offset", "conversion", "yinc"}
+
+
+def hdf5_tables(source: Source) -> list[Table]:
+    import h5py
+
+    found: dict[str, Any] = {}
+    with damaged_as(source.name, "an HDF5 file"), h5py.File(io.BytesIO(source.data)) as file:
+        file.visititems(found.__setitem__)
+        datasets = {path: item for path, item in found.items() if isinstance(item, h5py.Dataset)}
+        if "_NCProperties" in file.attrs or any(item.is_scale for item in datasets.values()):
+            return netcdf_tables(source)
+        numeric = {path: item for path, item in datasets.items() if _holds_numbers(path, item)}
+        check_size(source.name, sum(item.size or 0 for item in numeric.values()))
+        short = {path.rsplit("/", 1)[-1]: item for path, item in numeric.items()}
+        items = short if len(short) == len(numeric) else numeric
+        # As notes, so that groups that disagree about a setting are seen to.
+        notes = [
+            f"{key} = {as_text(np.ravel(value)[0])} {as_text(owner.attrs.get(f'{key}_units', ''))}".strip()
+            for owner in (file, *found.values())
+            for key, value in owner.attrs.items()
+            if np.size(value) == 1
+        ]
+        attrs = {
+            name: {
+                key_of(key): np.ravel(value)[0] for key, value in item.attrs.items() if np.size(value) == 1
+            }
+            for name, item in items.items()
+        }
+        arrays = {name: _unpacked(item[()], attrs[name]) for name, item in items.items()}
+    units = {name: as_text(own.get("units", own.get("unit", ""))) for name, own in attrs.items()}
+    warnings = [
+        f"The attribute {key!r} of {name!r} was not applied: only scale_factor and add_offset are."
+        for name, own in attrs.items()
+        for key in sorted(_OTHER_SCALING & set(own))
+    ]
+    return [
+        replace(table, notes=(*table.notes, *notes)).with_warnings(*warnings)
+        for table in array_tables(source.name, arrays, units)
+    ]
+
+
+def _holds_numbers(path: str, item: Any) -> bool:
+    """MATLAB stores text as integers, and keeps its own records under "#"."""
+    is_numeric = item.dtype.kind in "fiuc" or item.dtype.names
+    return bool(is_numeric) and path[0] != "#" and item.attrs.get("MATLAB_class") != b"char"
+
+
+def _unpacked(values: Any, attrs: dict[str, Any]) -> Any:
+    """Undo the packing of the CF conventions: a value for missing samples, a scale and an offset."""
+    for key in {"fillvalue", "missingvalue"} & set(attrs):
+        values = np.where(values == attrs[key], np.nan, values)
+    if {"scalefactor", "addoffset"} & set(attrs):
+        return np.asarray(values, float) * float(attrs.get("scalefactor", 1)) + float(
+            attrs.get("addoffset", 0)
+        )
+    return values
