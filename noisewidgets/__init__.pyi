@@ -14,6 +14,8 @@ from .extract.rf import deembed as deembed
 from .extract.rf import fit_small_signal as fit_small_signal
 from .extract.rf import fitted_model as fitted_model
 from .extract.rf import rf_trap_density as rf_trap_density
+from .extract.stress import fit_defects as fit_defects
+from .extract.stress import fit_recovery as fit_recovery
 from .extract.telegraph import dwell_histogram as dwell_histogram
 from .extract.telegraph import extract_traps as extract_traps
 from .extract.telegraph import find_levels as find_levels
@@ -55,6 +57,8 @@ from .models.rf import from_network as from_network
 from .models.rf import gains as gains
 from .models.rf import small_signal as small_signal
 from .models.rf import to_network as to_network
+from .models.stress import TrapBand as TrapBand
+from .models.stress import simulate_stress as simulate_stress
 from .models.telegraph import Trap as Trap
 from .models.telegraph import simulate_trace as simulate_trace
 from .models.telegraph import telegraph as telegraph

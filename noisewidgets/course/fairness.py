@@ -30,6 +30,7 @@ class Trial(NamedTuple):
     borrowed_points: list[float]
     points: float
     faults: list[str]
+    notes: list[str]
 
     def report(self) -> str:
         width = max(map(len, [*self.errors, "question"]))
@@ -43,6 +44,7 @@ class Trial(NamedTuple):
                 *rows,
                 f"Borrowed answers earn {np.mean(self.borrowed_points):.1f} of {self.points:g} points on "
                 f"average, and at most {max(self.borrowed_points):g}.",
+                *(f"Note: {note}" for note in self.notes),
                 *(f"✗ {fault}" for fault in self.faults),
                 *([] if self.faults else ["✓ The assignment can be solved, and is fair."]),
             ]
@@ -71,6 +73,7 @@ def try_on_students(assignment: Assignment, name: str, count: int) -> Trial:
         borrowed_points=[sum(worth for names, worth in graded if names <= right) for right in passing],
         points=sum(worth for _, worth in graded),
         faults=[],
+        notes=[],
     )
     if simulate_for(assignment, name, TRIAL_KEY, f"student{count - 1}") != simulation:
         trial.faults.append("A student's data differ from run to run: take all random numbers from `draws`.")
@@ -81,7 +84,7 @@ def try_on_students(assignment: Assignment, name: str, count: int) -> Trial:
     )
     trial.faults.extend(_unfair(trial))
     if math.isfinite(max(errors.values())):
-        trial.faults.extend(_slips_that_pass(assignment, estimates, truths))
+        trial.notes.extend(_slips_that_pass(assignment, estimates, truths))
     return trial
 
 

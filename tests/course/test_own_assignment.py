@@ -131,7 +131,6 @@ def test_the_template_is_solvable_and_fair(home, capsys, name):
         ("0.02 * ms, 20 * ms", "1 * ms, 1.05 * ms", "Copying a classmate's numbers pays"),
         ("draws.normal(len(FREQUENCY))", "np.random.default_rng().normal(size=281)", "from run to run"),
         ('return {"corner": corner, ', "return {", "does not find a number for corner"),
-        ('found["tau"] / 2', 'found["tau"] * 1.01', "despite the slip"),
     ],
 )
 def test_an_unfair_assignment_is_found_out(home, capsys, old, new, fault):
@@ -155,6 +154,13 @@ def test_a_faulty_assignment_is_refused_with_its_cause(home, old, new, message):
     (home / "week3.py").write_text((home / "week3.py").read_text("utf-8").replace(old, new), "utf-8")
     with pytest.raises(InputError, match=message):
         command("check-assignment", "week3.py")
+
+
+def test_a_slip_that_earns_the_points_is_pointed_out(home, capsys):
+    text = (home / "week3.py").read_text("utf-8")
+    (home / "week3.py").write_text(text.replace('found["tau"] / 2', 'found["tau"] * 1.01'), "utf-8")
+    command("check-assignment", "week3.py", "--students", 8)
+    assert "pass despite the slip 'There are two rates" in capsys.readouterr().out
 
 
 def test_learners_get_no_worked_solution(tmp_path):

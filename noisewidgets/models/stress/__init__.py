@@ -1,0 +1,6 @@
+"""Traps under a changing gate voltage: the threshold's drift under stress, and its recovery."""
+
+from noisewidgets.models.stress.band import TrapBand
+from noisewidgets.models.stress.response import simulate_stress
+
+__all__ = ["TrapBand", "simulate_stress"]
