@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import noisewidgets as nw
 from benchmarks.bench_stress import by_stiff_solver
+from noisewidgets.models.stress import hysteresis
 from noisewidgets.units import cm, nm, um
 
 DEVICE = nw.Device(width=0.1 * um, length=0.1 * um, tox=3 * nm, doping=5e17 / cm**3, vfb=-0.9)
@@ -149,3 +150,13 @@ def test_no_traps_shift_nothing():
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(nw.InputError, match=message):
         stress(**{"time": 1.0, **arguments})
+
+
+def test_a_loop_is_the_stress_of_its_staircase():
+    loop = hysteresis(DEVICE, TRAPS, start=0.2, top=2.6, sweep_rate=np.array([0.1, 1e3]), temperature=398)
+    stairs = [
+        (vgs, 1.0) for vgs in [*loop.vgs.values, *loop.vgs.values[::-1]]
+    ]  # 24 steps in 2.4 V at 0.1 V/s
+    up, back = stress(schedule=stairs, initial=0.2, time=np.arange(1, 49)).delta_vth.values.reshape(2, -1)
+    assert loop.delta_vth.values[0] == pytest.approx(np.array([up, back[::-1]]), abs=1e-12)
+    assert loop.opening[0] == pytest.approx(np.abs(back[::-1] - up).max())

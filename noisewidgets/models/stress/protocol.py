@@ -1,0 +1,98 @@
+"""The usual measurements on a stressed device: stress then recovery, and a gate sweep up and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.models.device import Device
+from noisewidgets.models.parameters import Parameters, parameter
+from noisewidgets.models.stress.response import simulate_stress
+from noisewidgets.models.sweep import variable
+from noisewidgets.physics.charging import Relaxation
+from noisewidgets.physics.constants import EPS_0, Array
+from noisewidgets.quantities import MV, Quantity, Sweepable, Unit
+
+MV_PER_CM = Unit("MV/cm", 1e8, " * 1e8")
+SWEEP_STEPS = 24
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StressProtocol(Parameters):
+    """A stress that suits any device, because its voltages count from the threshold.
+
+    Parameters
+    ----------
+    field : V/m
+        The stress: the overdrive over the equivalent thickness of SiO2.
+    duration : s
+        How long the stress lasts.
+    rest : V
+        The overdrive before and after the stress, and between its pulses.
+    duty, frequency : 1, Hz
+        With a duty below 1, the stress comes in pulses that take this share of each cycle.
+    """
+
+    field: Sweepable = parameter(
+        Quantity("oxide field of the stress, above threshold", "V/m", 0, 2e9, MV_PER_CM), 5e8
+    )
+    duration: Sweepable = parameter(Quantity("duration of the stress", "s", 1e-6, 1e9), 100.0)
+    rest: Sweepable = parameter(Quantity("overdrive at rest", "V", -5, 5, MV), 0.0)
+    duty: Sweepable = parameter(Quantity("share of each cycle under stress", "1", 0.001, 1), 1.0)
+    frequency: Sweepable = parameter(Quantity("frequency of the pulses", "Hz", 1e-6, 1e12), 1e3)
+
+    def voltages(self, device: Device, temperature: float) -> tuple[float, float]:
+        """V_GS at rest and under stress."""
+        overdrives = self.rest, self.field * 3.9 * EPS_0 / device.cox
+        rest, stress = (float(device.threshold(temperature) + device.sign * each) for each in overdrives)
+        return rest, stress
+
+    def stress_piece(self, device: Device, temperature: float) -> Any:
+        """The stress as one piece of a schedule. Pulses come in whole cycles, each of which ends stressed."""
+        rest, stress = self.voltages(device, temperature)
+        if self.duty == 1:
+            return stress, self.duration
+        cycles = max(round(self.duration * self.frequency), 1)
+        period = self.duration / cycles
+        return [(rest, (1 - self.duty) * period), (stress, self.duty * period)], cycles
+
+
+def hysteresis(
+    device: Device, traps: Any, *, start: float, top: float, sweep_rate: Array, temperature: float
+) -> xr.Dataset:
+    """The threshold's shift as the gate steps from `start` to `top` and back, at each rate in V/s.
+
+    It is `simulate_stress` for that staircase, with the rates worked out once for all the sweep rates.
+    Returns `delta_vth` (sweep_rate, direction, vgs), and `opening`, the most that the two directions differ.
+    """
+    vgs = np.linspace(start, top, SWEEP_STEPS)
+    table = simulate_stress(
+        device,
+        traps,
+        initial=start,
+        schedule=[(each, 1.0) for each in vgs],
+        time=0.0,
+        temperature=temperature,
+    )
+    rows = np.searchsorted(table["bias"].values, vgs)
+    with np.errstate(divide="ignore"):
+        logs = (np.clip(np.log(table[name].values.T[rows]), -1e3, 1e3) for name in ("tau_c", "tau_e"))
+        rate, target = Relaxation.from_times(*logs)
+    step, begun = table["step"].values, table["occupancy"].values[:, 0]
+    dwell = (abs(top - start) / SWEEP_STEPS / sweep_rate)[:, None]
+    state, shift = begun, np.empty((len(sweep_rate), 2, SWEEP_STEPS))
+    for direction, places in enumerate((range(SWEEP_STEPS), reversed(range(SWEEP_STEPS)))):
+        for place in places:
+            state = Relaxation(rate[place], target[place]).after(state, dwell)
+            shift[:, direction, place] = state @ step - begun @ step
+    variables = {
+        "delta_vth": variable(("sweep_rate", "direction", "vgs"), shift, "V", "shift of the threshold"),
+        "opening": variable("sweep_rate", np.ptp(shift, axis=1).max(axis=1), "V", "opening of the loop"),
+    }
+    coords = {
+        "sweep_rate": variable("sweep_rate", sweep_rate, "V/s", "sweep rate"),
+        "direction": variable("direction", np.array(["up", "back"]), "1", "direction of the sweep"),
+        "vgs": variable("vgs", vgs, "V", "gate-source voltage"),
+    }
+    return xr.Dataset(variables, coords, table.attrs)

@@ -1,0 +1,168 @@
+"""The threshold's drift under stress, its recovery, the traps' times, and the hysteresis of a gate sweep."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from noisewidgets.models.device import channel
+from noisewidgets.models.stress import TrapBand, hysteresis, simulate_stress
+from noisewidgets.physics.constants import Array
+from noisewidgets.widgets.kit.plots.chart import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    Axis,
+    Chart,
+    Heat,
+    Series,
+    trap_colour,
+)
+from noisewidgets.widgets.kit.plots.text import number
+from noisewidgets.widgets.kit.viewer import Choice, Drawing, Viewer, warnings_of
+from noisewidgets.widgets.viewers.curves import combined, listed, values
+
+TIMES = (1e-8, 1e6)
+SWEEP_RATES = np.geomspace(1e-3, 1e6, 10)  # V/s
+SHOWN_RATE = 3  # the place of 1 V/s
+SHOTS = 4
+LOOP_SAMPLES = 1500  # of a band: enough for a loop to 2 %, and it is computed at every rate
+MAP_EDGES = np.arange(-9.0, 12.1, 1.0)  # decades of time
+
+
+class StressViewer(Viewer):
+    """Stress and recovery of the experiment's `band` or of its single traps, under its `stress` protocol.
+
+    `source` is "band" or "traps". The device starts in equilibrium at the protocol's rest voltage.
+
+    Examples
+    --------
+    >>> viewer = nw.StressViewer(nw.Experiment("bulk-tc"))
+    >>> before = viewer.data.delta_vth.max().item()
+    >>> viewer.experiment.set("stress.duration", 1e4)
+    >>> viewer.data.delta_vth.max().item() > before
+    True
+    """
+
+    topic = "stress"
+    source = Choice("The traps under stress", band="A band of many traps", traps="These traps, one by one")
+
+    def draw(self) -> Drawing:
+        e = self.experiment
+        is_band = self.source == "band"
+        traps = e.band if is_band else e.traps
+        rest, top = e.stress.voltages(e.device, e.temperature)
+        schedule = [e.stress.stress_piece(e.device, e.temperature), (rest, TIMES[1])]
+        common = {"schedule": schedule, "initial": rest, "temperature": e.temperature}
+        # A smooth band needs few times, and steps need many.
+        count = 29 if is_band else 225
+        during = np.geomspace(min(TIMES[0], e.stress.duration / 1e3), e.stress.duration, count * 3 // 4)
+        if e.stress.duty < 1:
+            period = e.stress.duration / schedule[0][1]
+            during = np.unique(np.ceil(during / period)) * period * (1 - 1e-12)  # the end of a pulse
+        stress = simulate_stress(e.device, traps, time=during, **common)
+        shots = {} if is_band else {"shots": SHOTS, "seed": e.seed}
+        recovery = simulate_stress(
+            e.device, traps, time=np.geomspace(*TIMES, count), since=1, **common, **shots
+        )
+        fewer = traps.replace(count=min(traps.count, LOOP_SAMPLES)) if isinstance(traps, TrapBand) else traps
+        start = float(e.device.threshold(e.temperature)) - 0.2 * e.device.sign
+        loop = hysteresis(
+            e.device, fewer, start=start, top=top, sweep_rate=SWEEP_RATES, temperature=e.temperature
+        )
+        opening = Series("", SWEEP_RATES, values(loop, "opening"), GREEN, name="opening")
+        charts = [
+            _schedule_chart(e.stress, rest, top),
+            _drift_chart(stress, recovery),
+            _map_chart(recovery, rest, top, is_band),
+            _loop_chart(e, loop),
+            Chart(
+                "Hysteresis",
+                Axis("sweep rate", "V/s", True),
+                Axis("opening", "V", covers=(0, 0)),
+                [opening],
+                2,
+            ),
+        ]
+        peak, later = (
+            values(stress, "delta_vth")[-1],
+            np.interp(1.0, values(recovery, "time"), values(recovery, "delta_vth")),
+        )
+        summary = listed(
+            [
+                "Simulated, with an assumed band" if is_band else "Simulated",
+                f"stress at {number(top, 'V')}, rest at {number(rest, 'V')}",
+                f"ΔV_{{th}} = {number(peak, 'V')} at its end, and {number(later, 'V')} one second later",
+            ]
+        )
+        return Drawing(
+            lambda: combined(recovery, stress=stress[["delta_vth"]].drop_vars("vgs"), sweep=loop),
+            charts,
+            summary,
+            list(dict.fromkeys(warnings_of(stress, recovery))),
+        )
+
+
+def _schedule_chart(protocol: Any, rest: float, top: float) -> Chart:
+    """Pulses that are too many to see are drawn as a few."""
+    cycles = 1 if protocol.duty == 1 else max(round(protocol.duration * protocol.frequency), 1)
+    drawn = min(cycles, 8)
+    edges = (np.arange(drawn)[:, None] + [1 - protocol.duty, 1]).ravel() / drawn
+    time = protocol.duration * np.concatenate([[-0.15], np.repeat(edges, 2), [1.6]])
+    vgs = [rest, *[rest, top, top, rest] * drawn, rest]
+    label = f"{drawn} pulses stand for {cycles:.3g}" if drawn < cycles else ""
+    series = Series(label, time, vgs, GREY, name="schedule")
+    return Chart("Schedule", Axis("time", "s"), Axis("V_{GS}", "V"), [series], 2)
+
+
+def _drift_chart(stress: xr.Dataset, recovery: xr.Dataset) -> Chart:
+    time = values(recovery, "time")
+    series = [
+        Series("stress", values(stress, "time"), values(stress, "delta_vth"), ORANGE),
+        Series("recovery", time, values(recovery, "delta_vth"), BLUE),
+    ]
+    if "signal" in recovery:
+        series.insert(0, Series("single recoveries", time, values(recovery, "signal"), GREY, width=1))
+    x = Axis("time since the phase began", "s", True, decades=20, covers=TIMES)
+    return Chart("Threshold shift", x, Axis("ΔV_{th}", "V", covers=(0, 0)), series, 4)
+
+
+def _map_chart(result: xr.Dataset, rest: float, top: float, is_band: bool) -> Chart:
+    """Each trap at its time to fill under stress and its time to empty at rest."""
+    low, high = np.searchsorted(values(result, "bias"), [rest, top])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        capture, emission = (1 / values(result, name) for name in ("tau_c", "tau_e"))
+        filled = np.nan_to_num(capture / (capture + emission))
+        filling, emptying = (1 / (capture + emission)[:, place] for place in (high, low))
+    reach = 10.0 ** MAP_EDGES[0], 10.0 ** MAP_EDGES[-1]
+    x, y = (Axis(label, "s", True, reach) for label in ("emission time at rest", "capture time"))
+    if not is_band:
+        dots = [
+            Series(str(name), [emptying[place]], [filling[place]], trap_colour(place), "dots", 5)
+            for place, name in enumerate(values(result, "name")[:12])
+        ]
+        return Chart("Capture and emission", x, y, dots, 2)
+    weights = np.abs(values(result, "step") * (filled[:, high] - filled[:, low]))
+    centres = 10 ** ((MAP_EDGES[1:] + MAP_EDGES[:-1]) / 2)
+    heat = Heat(centres, centres, _by_decade(filling, emptying, weights), Axis("ΔV_{th} in a cell", "V"))
+    return Chart("Capture and emission", x, y, [], 2, heat=heat)
+
+
+def _by_decade(rows: Array, columns: Array, weights: Array) -> Array:
+    """The summed weights in each cell of the map; NaN where there is next to nothing."""
+    size = len(MAP_EDGES) - 1
+    row, column = (np.floor(np.log10(times) - MAP_EDGES[0]) for times in (rows, columns))
+    inside = (row >= 0) & (row < size) & (column >= 0) & (column < size)
+    cells = np.bincount((row[inside] * size + column[inside]).astype(int), weights[inside], size**2)
+    return np.where(cells > 1e-3 * cells.max(), cells, np.nan).reshape(size, size)
+
+
+def _loop_chart(e: Any, loop: xr.Dataset) -> Chart:
+    """The part of the sweep around the threshold, where a shift shows best."""
+    swept, sign = values(loop, "vgs"), e.device.sign
+    vgs = swept[0] + sign * np.linspace(0, 0.6, 40)
+    shifts = [np.interp(sign * vgs, sign * swept, each) for each in values(loop, "delta_vth")[SHOWN_RATE]]
+    current = np.abs(channel.drain_current(e.device, vgs - np.array(shifts), e.vds, e.temperature).id)
+    series = Series(["up", "back"], vgs, current, [ORANGE, BLUE])
+    return Chart("Sweep at 1 V/s", Axis("V_{GS}", "V"), Axis("|I_{d}|", "A", True, decades=4), [series], 2)
