@@ -121,6 +121,6 @@ def limits(device: Device, state: State, temperature: Real) -> list[str]:
         "This far into a light band, the non-parabolicity and upper valleys that are left out add charge.": (
             is_quantum and material.channel_valleys(device.polarity)[0].planar_mass < 0.1
         )
-        & (state.fermi > 0.3),
+        & (state.fermi > 0.5),
     }
     return [sentence for sentence, raised in flags.items() if np.any(raised)]

@@ -137,7 +137,7 @@ def test_a_swept_field_equals_each_value_alone():
 
 
 def test_a_thin_oxide_says_that_it_lacks_slow_traps():
-    thin = nw.Device.preset("fdsoi-28nm")
+    thin = nw.Device.preset("fdsoi-28nm").replace(layers=[nw.Layer("SiO2", 1.4 * nm)])
     cut, whole = (FLAT.replace(thickness=t).flicker(thin, frequency=10, **BIAS) for t in (None, 4 * nm))
     assert "thickness" in cut.warnings[0]
     assert cut.svg < 1e-3 * whole.svg

@@ -9,6 +9,16 @@ from noisewidgets.physics.flicker import charge_sheet_step
 from noisewidgets.units import cm, nm
 
 FDSOI = nw.Device.preset("fdsoi-28nm")
+SHEET = nw.Device(
+    width=80 * nm,
+    length=30 * nm,
+    tox=1.4 * nm,
+    doping=1e17 / cm**3,
+    vth=0.42,
+    vth_slope=-0.7e-3,
+    theta=0.8,
+    ideality=1.35,
+)
 KT = constants.k * 300 / constants.e
 
 
@@ -36,27 +46,27 @@ def test_lorentzians_uniform_in_depth_and_energy_sum_to_the_closed_form():
 
 
 def test_the_limits_of_id_over_gm():
-    found = noise(FDSOI.replace(theta=0, vth_slope=0), vgs=[-30, -0.2, 2.0]).id_over_gm
+    found = noise(SHEET.replace(theta=0, vth_slope=0), vgs=[-30, -0.2, 2.0]).id_over_gm
     np.testing.assert_allclose(found, [1.35 * KT, 1.35 * KT, 2.0 - 0.42 - 0.025], rtol=1e-6)
 
 
 @given(st.floats(0, 1.5), st.floats(0.001, 2))
 def test_the_current_integrates_the_charge_and_gm_is_its_slope(vgs, vds):
-    found = noise(vgs=[vgs - 1e-5, vgs, vgs + 1e-5], vds=vds)
+    found = noise(SHEET, vgs=[vgs - 1e-5, vgs, vgs + 1e-5], vds=vds)
 
     def charge(v):
-        return 1.35 * KT * np.logaddexp(0, (vgs - FDSOI.threshold(300) - v) / (1.35 * KT))
+        return 1.35 * KT * np.logaddexp(0, (vgs - SHEET.threshold(300) - v) / (1.35 * KT))
 
-    gain = FDSOI.mobility / (1 + 0.8 * charge(0)) * FDSOI.cox * 80 / 30
+    gain = SHEET.mobility / (1 + 0.8 * charge(0)) * SHEET.cox * 80 / 30
     assert found.id[1] / (gain * integrate.quad(charge, 0, vds, epsabs=0)[0]) == pytest.approx(1, rel=1e-6)
     assert (found.id[2] - found.id[0]) / 2e-5 / found.gm[1] == pytest.approx(1, rel=1e-4)
 
 
 def test_white_noise_and_hooge_of_a_resistive_channel():
-    found = noise(vgs=1.5, vds=1e-4, hooge=1e-4)
+    found = noise(SHEET, vgs=1.5, vds=1e-4, hooge=1e-4)
     assert found.sid_thermal / (4 * constants.k * 300 * found.id / 1e-4) == pytest.approx(1, rel=1e-3)
     assert found.sid_shot / found.id / constants.e == pytest.approx(2)
-    carriers = FDSOI.cox * (1.5 - FDSOI.threshold(300)) * FDSOI.area / constants.e
+    carriers = SHEET.cox * (1.5 - SHEET.threshold(300)) * SHEET.area / constants.e
     assert found.sid_hooge / found.id**2 / (1e-4 / carriers / 10) == pytest.approx(1, rel=1e-3)
 
 
