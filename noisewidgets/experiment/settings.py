@@ -35,6 +35,7 @@ from noisewidgets.models.noise import TrapSpecies
 from noisewidgets.models.parameters import check_type, quantities_of
 from noisewidgets.models.presets import find_preset
 from noisewidgets.models.rf import RFModel
+from noisewidgets.models.stress import StressProtocol, TrapBand
 from noisewidgets.quantities import MV, SAMPLE_RATE, TEMPERATURE, UF_PER_CM2, UM2, UV, VDS, VGS, Quantity
 
 DEFAULT_PRESET = "bulk-tb"
@@ -90,6 +91,8 @@ class Settings(HasTraits):
     rf = Model(RFModel, RFModel.preset("iii-v-nanowire"))
     oxide = Model(OxideTraps)
     traps = Traps()
+    stress = Model(StressProtocol, StressProtocol())
+    band = Model(TrapBand, TrapBand())
 
     vgs = Number(VGS, Control("V_{GS}", 0, 3), sweepable=True)
     vds = Number(VDS, Control("V_{DS}", 0.01, 2), sweepable=True)

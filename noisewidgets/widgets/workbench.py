@@ -15,12 +15,14 @@ from noisewidgets.widgets.kit.view import status_html
 from noisewidgets.widgets.kit.viewer import Choice, Viewer
 from noisewidgets.widgets.panels.device import DevicePanel
 from noisewidgets.widgets.panels.files import FilePanel
+from noisewidgets.widgets.panels.stress import StressPanel
 from noisewidgets.widgets.panels.sweep import SweepController
 from noisewidgets.widgets.panels.traps import TrapEditor
 from noisewidgets.widgets.viewers.capacitor import ConductanceViewer
 from noisewidgets.widgets.viewers.density import DensityViewer
 from noisewidgets.widgets.viewers.noise import PopulationViewer, SpectrumViewer
 from noisewidgets.widgets.viewers.rf import RFFitViewer, SmithViewer, YParameterViewer
+from noisewidgets.widgets.viewers.stress import StressViewer
 from noisewidgets.widgets.viewers.telegraph import TraceViewer, TrapPhysicsViewer
 
 VIEWERS: dict[str, tuple[str, type[Viewer]]] = {
@@ -33,6 +35,7 @@ VIEWERS: dict[str, tuple[str, type[Viewer]]] = {
     "smith": ("Smith chart", SmithViewer),
     "rf_fit": ("Fit", RFFitViewer),
     "density": ("One density", DensityViewer),
+    "stress": ("Stress", StressViewer),
 }
 # The RF viewers share one tab, whose place the first of them takes.
 _RF_TABS = ["rf", "smith", "rf_fit"]
@@ -59,8 +62,8 @@ _GL_WARNING = "bqplot-gl is installed, which breaks dragging in the plots. Remov
 class Workbench(PicturedView):
     """Every panel and viewer on one Experiment. Only the viewer in the open tab computes.
 
-    `tab` is "telegraph", "spectrum", "physics", "population", "capacitor", "rf", "smith", "rf_fit" or
-    "density". It follows the preset, and each measurement that is opened.
+    `tab` is "telegraph", "spectrum", "physics", "population", "capacitor", "rf", "smith", "rf_fit",
+    "density" or "stress". It follows the preset, and each measurement that is opened.
     """
 
     _classes = "nw-workbench"
@@ -119,7 +122,12 @@ class Workbench(PicturedView):
         self.viewer()  # before the panels, which then build only the controls that it needs
         self._files = kit.keep(FilePanel(experiment))
         self._files._code = self.to_code
-        panels = DevicePanel(experiment, folded=True), SweepController(experiment), TrapEditor(experiment)
+        panels = (
+            DevicePanel(experiment, folded=True),
+            StressPanel(experiment),
+            SweepController(experiment),
+            TrapEditor(experiment),
+        )
         side = kit.column(*map(kit.keep, panels), classes="nw-side")
 
         for tabs in (self._tabs, self._rf_tabs):
@@ -156,7 +164,8 @@ class Workbench(PicturedView):
     def _follow_preset(self, _change: object = None) -> None:
         if preset := PRESETS.get(self.experiment.preset):
             topic = VIEWERS[self.tab][1].topic
-            is_about_traps = preset.topic == "telegraph" and topic in ("spectrum", "physics", "density")
+            about_traps = ("spectrum", "physics", "density", "stress")
+            is_about_traps = preset.topic == "telegraph" and topic in about_traps
             self.tab = self.tab if is_about_traps or topic == preset.topic else preset.topic
 
     def _follow_measurement(self, tab: str, change: Any) -> None:

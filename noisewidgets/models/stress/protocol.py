@@ -14,7 +14,7 @@ from noisewidgets.physics.charging import Relaxation
 from noisewidgets.physics.constants import EPS_0, Array
 from noisewidgets.quantities import MV, Quantity, Sweepable, Unit
 
-MV_PER_CM = Unit("MV/cm", 1e8, " * 1e8")
+MV_PER_CM = Unit("MV/cm", 1e8, " * MV / cm")
 SWEEP_STEPS = 24
 
 

@@ -84,8 +84,7 @@ class Viewer(PicturedView):
         self._subject: list[Any] = []
         self._picture: list[Any] = []
         super().__init__(experiment, **options)
-        self.observe(self._refresh, list(self._options()))
-        self.observe(self._activate, "active")
+        self.observe(self._activate, ["active", *self._options()])  # an option may change the topic
         self.observe(self._paint, "enlarged")
         self._activate()
 

@@ -13,7 +13,8 @@ from noisewidgets.widgets.kit.plots.text import to_html, typeset
 from noisewidgets.widgets.kit.sliders import sliders
 from noisewidgets.widgets.kit.view import View
 
-_EVERYWHERE = ("telegraph", "spectrum", "physics", "population", "capacitor", "rf", "density")
+_STRESS = ("stress", "stressed traps")
+_EVERYWHERE = ("telegraph", "spectrum", "physics", "population", "capacitor", "rf", "density", *_STRESS)
 _MAIN = ("width", "length", "tox", "doping", "vth")
 _MORE = ("vth_slope", "permittivity", "halo_doping", "halo_length", "mobility", "theta", "ideality")
 _RF_GROUPS = {

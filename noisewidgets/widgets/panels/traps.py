@@ -16,7 +16,7 @@ from noisewidgets.widgets.kit.sliders import parameter_slider, sliders
 from noisewidgets.widgets.kit.view import View
 from noisewidgets.widgets.panels.band_diagram import BandDiagram
 
-_SINGLE_TRAPS = ("telegraph", "spectrum", "physics")
+_SINGLE_TRAPS = ("telegraph", "spectrum", "physics", "stressed traps")
 _EVERYWHERE = (*_SINGLE_TRAPS, "population", "capacitor", "rf", "density")
 _MAIN = ("depth", "energy", "barrier")
 _MORE = ("sigma0", "position", "k1", "k2", "entropy")
@@ -91,7 +91,7 @@ class TrapEditor(View):
         self._diagram: BandDiagram | None = None
 
         def wants_density() -> bool:
-            return experiment.linked or not experiment.open_topics.issubset(_SINGLE_TRAPS)
+            return experiment.linked or not experiment.open_topics.issubset([*_SINGLE_TRAPS, "stress"])
 
         return [
             fold(

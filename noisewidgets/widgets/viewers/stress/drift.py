@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from traitlets import observe
 
 from noisewidgets.models.device import channel
 from noisewidgets.models.stress import TrapBand, hysteresis, simulate_stress
@@ -47,6 +48,10 @@ class StressViewer(Viewer):
 
     topic = "stress"
     source = Choice("The traps under stress", band="A band of many traps", traps="These traps, one by one")
+
+    @observe("source")
+    def _name_topic(self, _change: object) -> None:
+        self.topic = "stress" if self.source == "band" else "stressed traps"
 
     def draw(self) -> Drawing:
         e = self.experiment
@@ -138,8 +143,9 @@ def _map_chart(result: xr.Dataset, rest: float, top: float, is_band: bool) -> Ch
     reach = 10.0 ** MAP_EDGES[0], 10.0 ** MAP_EDGES[-1]
     x, y = (Axis(label, "s", True, reach) for label in ("emission time at rest", "capture time"))
     if not is_band:
+        across, up = np.clip([emptying, filling], *reach)  # a time beyond the map sits on its edge
         dots = [
-            Series(str(name), [emptying[place]], [filling[place]], trap_colour(place), "dots", 5)
+            Series(str(name), [across[place]], [up[place]], trap_colour(place), "dots", 5)
             for place, name in enumerate(values(result, "name")[:12])
         ]
         return Chart("Capture and emission", x, y, dots, 2)
