@@ -10,7 +10,7 @@ from noisewidgets.errors import InputError, check_choice
 from noisewidgets.io.disk_text import DiskText
 from noisewidgets.io.formats.agilent_4294a import agilent_4294a_tables
 from noisewidgets.io.formats.citi import citi_tables
-from noisewidgets.io.formats.easyexpert import easyexpert_tables
+from noisewidgets.io.formats.easyexpert import easyexpert_tables, with_noted_channels
 from noisewidgets.io.formats.hdf5 import hdf5_tables
 from noisewidgets.io.formats.hp_35670a import hp_35670a_tables
 from noisewidgets.io.formats.lvm import lvm_tables
@@ -77,7 +77,7 @@ def load_tables(source: Source, options: Options) -> list[Table]:
     if source.partial and (is_binary or options.encoding or _text_format(source, source.data)):
         source = open_source(source.path)
     tables = _binary_tables(source, options) if is_binary else _text_tables(source, options)
-    tables = [table for table in tables if table.n_rows]
+    tables = [with_noted_channels(table) for table in tables if table.n_rows]
     if not tables:
         raise InputError(f"{source.name} holds no rows of numbers.")
     if len(tables) == 1:

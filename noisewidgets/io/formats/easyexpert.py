@@ -1,18 +1,16 @@
 """EasyEXPERT, of the Keysight B1500 and 4155. Each line starts with its keyword, and all values are in SI."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.formats.terminals import setting_value, with_setting
+from noisewidgets.io.formats.terminals import in_si_units, setting_value, with_setting
 from noisewidgets.io.formats.text import text_rows
 from noisewidgets.io.tables.body import Body, Style
 from noisewidgets.io.tables.header_rows import Header
-from noisewidgets.io.tables.roles import ROLES, roles_of
 from noisewidgets.io.tables.rows import Row
-from noisewidgets.io.tables.table import Column, Table
+from noisewidgets.io.tables.table import Table
 
 Keyed = dict[str, list[Row]]
 
@@ -35,9 +33,21 @@ def easyexpert_tables(name: str, data: bytes, decimal: str | None) -> list[Table
         own = _parameters(keyed)
         parameters = own or parameters
         if "dataname" in keyed and "datavalue" in keyed:
-            table = _with_channels(_table(keyed, style, number), keyed, parameters)
+            settings = _settings(keyed, "testparameter")
+            table = _with_channels(
+                _table(keyed, style, number), settings, parameters, _count(keyed, "dimension1")
+            )
             tables.append(_with_parameters(table, own))
     return tables
+
+
+def with_noted_channels(table: Table) -> Table:
+    """The same settings where they are only the notes above a table, as in a text export or a workbook."""
+    found = (re.search(r"(?i)\b((?:Channel|Measurement)\.[\w.]+)(.*)", note) for note in table.notes)
+    settings = {
+        match[1].lower(): re.findall(r"[^\s=]+(?:(?<=\d) m?V\b)?", match[2]) for match in found if match
+    }
+    return _with_channels(in_si_units(table), settings, {}, 1) if "channel.vname" in settings else table
 
 
 def _table(keyed: Keyed, style: Style, number: int) -> Table:
@@ -48,19 +58,13 @@ def _table(keyed: Keyed, style: Style, number: int) -> Table:
         )
     body = Body(keyed["datavalue"], style)
     header = Header({at: names.label(at) for at in names.filled[1:]}, {}, [names])
-    columns = tuple(map(_in_si, body.columns(header, list(range(1, len(names.cells))))[0]))
+    columns = tuple(body.columns(header, list(range(1, len(names.cells))))[0])
     title = keyed["setuptitle"][0].label(1) if "setuptitle" in keyed else ""
-    table = Table(columns, f"{number}: {title}", locate=body.locate)
+    table = in_si_units(Table(columns, f"{number}: {title}", locate=body.locate))
     promised = _count(keyed, "dimension1") * _count(keyed, "dimension2")
     if table.n_rows < promised:
         return table.with_warnings(f"The block is cut short: {table.n_rows} of {promised} points.")
     return table
-
-
-def _in_si(column: Column) -> Column:
-    bases = [ROLES[role].base for role in roles_of(column.name) if ROLES[role].base]
-    guess = {"I": "A", "V": "V"}.get(column.name.removeprefix("abs")[:1], "")
-    return replace(column, unit=column.unit or (bases[0] if bases else guess))
 
 
 def _count(keyed: Keyed, key: str) -> int:
@@ -95,9 +99,10 @@ def _with_parameters(table: Table, parameters: dict[str, str]) -> Table:
     return table
 
 
-def _with_channels(table: Table, keyed: Keyed, parameters: dict[str, str]) -> Table:
-    """The channels that are held constant, and the second sweep variable, which steps after each curve."""
-    settings = _settings(keyed, "testparameter")
+def _with_channels(
+    table: Table, settings: dict[str, list[str]], parameters: dict[str, str], n_points: int
+) -> Table:
+    """Add the constant channels, and the second sweep variable, which steps after each `n_points`."""
 
     def stated(key: str, at: int = 0) -> str:
         text = "".join(settings.get(key, [])[at : at + 1])
@@ -111,9 +116,9 @@ def _with_channels(table: Table, keyed: Keyed, parameters: dict[str, str]) -> Ta
             continue
         elif function in ("CONST", "") and "measurement.bias.source" in settings:
             table = with_setting(table, name, setting_value(stated("measurement.bias.source", at)))
-        elif function == "VAR2" and "dimension1" in keyed:
+        elif function == "VAR2" and n_points > 1:
             start, step = (setting_value(stated(f"measurement.secondary.{key}")) for key in ("start", "step"))
-            curve = np.arange(table.n_rows) // _count(keyed, "dimension1")
+            curve = np.arange(table.n_rows) // n_points
             table = with_setting(table, name, np.round(start + step * curve, 12))
     if len(frequencies := settings.get("measurement.secondary.frequency", [])) == 1:
         table = with_setting(table, "frequency", setting_value(frequencies[0], "Hz"), "Hz")

@@ -21,6 +21,7 @@ from noisewidgets.io.tables.rows import Row
 from noisewidgets.io.tables.table import Table
 
 _EDGE = 100
+_SETTINGS_NAMES = ("settings", "setup", "conditions", "parameters", "info", "metadata")
 
 
 def spreadsheet_tables(source: Source, decimal: str | None) -> list[Table]:
@@ -44,6 +45,10 @@ def spreadsheet_tables(source: Source, decimal: str | None) -> list[Table]:
     if refusals and not tables:
         raise refusals[0]
     skipped = tuple(f"A sheet was left out. {error}" for error in refusals)
+    # A sheet of settings in plain words is a header to all the others.
+    plain = [cells[:200] for name, cells in sheets.items() if name.lower() in _SETTINGS_NAMES]
+    notes = [Row(0, [_cell(value) for value in row]).note for cells in plain for row in cells]
+    tables = [replace(table, notes=(*table.notes, *notes)) for table in tables]
     if settings:
         tables = [with_settings(table, settings[0], list(sheets)) for table in tables if table.n_rows]
     return [table.with_warnings(*skipped) for table in tables]

@@ -1,11 +1,12 @@
-"""Voltages that a parameter analyser records among its settings, and not in a column."""
+"""What parameter analysers share: values in SI, and biases that stand among the settings, not in a column."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from noisewidgets.io.tables.cells import to_numbers
-from noisewidgets.io.tables.roles import key_of, roles_of
+from noisewidgets.io.tables.roles import ROLES, key_of, roles_of
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.io.tables.units import parse_unit
 from noisewidgets.physics.constants import Array
@@ -18,6 +19,21 @@ def setting_value(text: str, base: str = "V") -> float:
     (value,), unit, fault = to_numbers([text], "," if "," in text else ".", False, str)
     scale = parse_unit(unit or base, base)
     return math.nan if fault or not scale else float(scale.apply(value))
+
+
+def in_si_units(table: Table) -> Table:
+    """Give each column with no unit the SI unit that its name implies, as analysers record nothing else."""
+
+    def unit_of(name: str) -> str:
+        bases = [
+            ROLES[role].base
+            for role in roles_of(name.split("(")[0])
+            if role not in ("temperature", "psd", "index")
+        ]
+        return bases[0] if bases else {"I": "A", "V": "V"}.get(name.removeprefix("abs")[:1], "")
+
+    columns = (replace(column, unit=column.unit or unit_of(column.name)) for column in table.columns)
+    return replace(table, columns=tuple(columns))
 
 
 def with_setting(table: Table, name: str, values: float | Array, unit: str = "V", suffix: str = "") -> Table:

@@ -82,7 +82,9 @@ def device_labels(picker: Picker, points: Mapping[str, Array], rows: Array) -> d
             values = label.values[rows]
             finer = group_numbers(rows.size, point, values)
             is_few = np.unique(values).size <= min(visit.max() + 1, rows.size / 2)
-            if (is_device and is_stepped(values)) or (is_few and visits(finer).max() < visit.max()):
+            if (is_device and (values.dtype.kind == "U" or is_stepped(values))) or (
+                is_few and visits(finer).max() < visit.max()
+            ):
                 found[name], point = label._replace(values=values), finer
     return dict(
         sorted(

@@ -13,6 +13,7 @@ from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.readers.file_list import files_in_zip, holds_files, list_files
 from noisewidgets.io.readers.file_log import Conditions, logged_conditions
 from noisewidgets.io.readers.grid import REPEAT
+from noisewidgets.io.readers.spans import are_spans
 from noisewidgets.io.readers.stack import stack
 from noisewidgets.io.readers.trace import read_trace
 from noisewidgets.io.source import FileLike
@@ -89,6 +90,8 @@ def read_folder(
     if refusals and not (stated and all(stated.values())):
         raise refusals[0]
     warnings += [f"A file was left out. {error}" for error in refusals]
+    parts = _with_spans_joined(parts, stated)
+    stated = {name: stated[name] for name in parts}
     name = Path(path).resolve().name if isinstance(path, str | os.PathLike) else f"{len(parts)} files"
     source = source_name(name, any(map(is_simulated, parts.values())))
     return _sweep(parts, stated, {"source": source, "warnings": warnings + _warnings_of(parts)})
@@ -103,6 +106,33 @@ def _stated(name: str, part: xr.Dataset, warnings: list[str]) -> Conditions:
     }
     outer = {role: value for role, value in found.values.items() if role not in part.coords}
     return {**outer, **{key: label.item() for key, label in scalars.items()}}
+
+
+def _with_spans_joined(
+    parts: dict[str, xr.Dataset], stated: Mapping[str, Conditions]
+) -> dict[str, xr.Dataset]:
+    """One spectrum, under the first one's name, of the files that are its spans."""
+    alike: dict[frozenset, list[str]] = {}
+    for name, part in parts.items():
+        if "psd" in part and part["psd"].dims == ("frequency",):
+            alike.setdefault(frozenset([*stated[name].items(), _form(part)]), []).append(name)
+    parts = dict(parts)
+    for first, *others in alike.values():
+        spans = [parts[name] for name in (first, *others)]
+        if are_spans([span["frequency"].values for span in spans]):
+            # Where spans overlap, the lower one is kept, whose bins are finer.
+            spans.sort(key=lambda span: float(span["frequency"].max()))
+            whole = spans[0]
+            for span in spans[1:]:
+                is_new = (span["frequency"] < whole["frequency"].min()) | (
+                    span["frequency"] > whole["frequency"].max()
+                )
+                whole = whole.combine_first(span.isel(frequency=is_new.values))
+            warnings = [text for span in spans for text in span.attrs.get("warnings", [])]
+            warnings.append(f"It was joined with {', '.join(others)}, as the spans of one spectrum.")
+            parts = {name: part for name, part in parts.items() if name not in others}
+            parts[first] = whole.assign_attrs(warnings=list(dict.fromkeys(warnings)))
+    return parts
 
 
 def _warnings_of(parts: Mapping[str, xr.Dataset]) -> list[str]:

@@ -45,6 +45,10 @@ def frequency_column(picker: Picker, hint: str = "") -> Column:
         return picker.need("frequency")
     columns = picker.table.columns
     likely = [column for column in columns if parse_unit(picker.unit(column), "Hz")]
+    # An angular frequency in "1/s" or "Hz" may or may not have been divided by 2π.
+    likely = [
+        each for each in likely if key_of(each.name) not in ("w", "ω", "omega") or "rad" in picker.unit(each)
+    ]
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(columns[0].values)
     if (

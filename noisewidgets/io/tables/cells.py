@@ -37,7 +37,7 @@ class Kind(Enum):
 
 @lru_cache(maxsize=1024)
 def _is_unit(suffix: str) -> bool:
-    return is_unit(suffix) and not split_factor(suffix)[1]
+    return is_unit(suffix) and not split_factor(suffix)[1] and not re.search(r" [(\[]", suffix)
 
 
 def _number(text: str) -> re.Match[str] | None:

@@ -3,18 +3,20 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
-from noisewidgets.io.tables.notation import tidy
+from noisewidgets.io.tables.notation import NUMBER, tidy
 from noisewidgets.io.tables.roles import ROLES
 from noisewidgets.io.tables.statements import Statement, find_statements, header_text
+from noisewidgets.io.tables.units import unit_pattern
 
 CONDITIONS = ("vgs", "vds", "vbs", "temperature")
 AXES = (*CONDITIONS, "frequency")
 
 
 def _voltage_names(letters: str, words: str) -> str:
-    spelt_out = f"(?:{words})(?: ?(?:source ?)?(?:voltage|bias|v)|(?= ?[=:]))"
+    spelt_out = f"(?:{words})(?: ?(?:source ?)?(?:voltage|bias|v)|(?=(?: ?\\(\\w+\\))? ?[=:]))"
     return f"v_?(?:{letters}|{words})|u_?{letters[0]}s|{spelt_out}"
 
 
@@ -22,7 +24,7 @@ _NAMES = {
     "vgs": _voltage_names("gs?", "gate"),
     "vds": _voltage_names("ds?", "drain"),
     "vbs": _voltage_names("bs?|sub", "bulk|body|substrate"),
-    "temperature": "temperature?|temp|t(?: ?(?:chuck|sample|amb))?",
+    "temperature": "temp[eé]rature?|temp|t(?: ?(?:chuck|sample|amb))?",
     "frequency": "frequency|freq|f",
 }
 # Without a name, only these units, spelt exactly, show what a number is: "100k" is no temperature.
@@ -57,13 +59,26 @@ def conditions_from_name(name: str, roles: Iterable[str] = CONDITIONS) -> Found:
 def conditions_from_notes(notes: Iterable[str], roles: Iterable[str] = CONDITIONS) -> Found:
     """The same from the lines of a header. A lone "77 K" counts only on a line that gives a bias."""
     stated: dict[str, list[Statement]] = {role: [] for role in roles}
-    for text in map(header_text, notes):
+    lines = [header_text(note) for note in notes]
+    for text in lines:
         for role, found in stated.items():
             named = _named(text, role, in_header=True)
             if not named and role == "temperature" and any(_named(text, bias, True) for bias in AXES[:3]):
                 named = [each for each in _unnamed(text, role) if _stands_alone(each.written)]
             found += named
-    return _settled(stated)
+    result = _settled(stated)
+    for role in (role for role, found in stated.items() if not found):
+        if mention := next(filter(None, map(_mention(role).search, lines)), None):
+            result.warnings.append(f"The header's {mention[0]!r} was not understood as the value of {role}.")
+    return result
+
+
+@cache
+def _mention(role: str) -> re.Pattern[str]:
+    """The role's name, and a value in its unit not far behind."""
+    names = _NAMES[role].replace(" ?", "[ _]?") + {"vgs": "|vsg", "vds": "|vsd", "vbs": "|vsb"}.get(role, "")
+    value = rf"{NUMBER} ?(?:{unit_pattern(ROLES[role].base)})(?![a-z])"
+    return re.compile(rf"(?i)(?<![a-z])(?=[a-z]\w)(?:{names})(?![a-z\d])(?:(?!v[gdbs])[^,;]){{0,20}}?{value}")
 
 
 def _stands_alone(match: re.Match[str]) -> bool:

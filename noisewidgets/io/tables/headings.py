@@ -10,7 +10,9 @@ from noisewidgets.io.tables.roles import PRIMED, ROLES, key_of, roles_of
 from noisewidgets.io.tables.units import FACTOR, is_unit, joined_unit, parse_unit
 
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|[{<]([^{}<>]*)[}>])")
-_BEFORE_UNIT = re.compile(r"\s+in\s+|_in_|\s*[/,:]\s*|\s?-\s?|[\s_.]+|(?=[%‰])", re.IGNORECASE)
+_BEFORE_UNIT = re.compile(
+    r",?\s+in\s+(?:units of )?|_in_|\s*[/,:|]\s*|\s?-\s?|[\s_.]+|(?=[%‰])", re.IGNORECASE
+)
 _INSIDE = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]](.+)")
 _MINUS = re.compile(r"- ?(?=[^\W\d_]|\|)")
 _LOG = re.compile(r"(log_?10|log|lg|ln)[ _]*(?:\((.+?)\)(?![^(]*\)))?(.*)", re.IGNORECASE)
@@ -129,7 +131,7 @@ def _name_and_unit(label: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(label):
         name, inside = match[1], (match[2] or match[3] or match[4] or "").strip()
         inside = re.sub(
-            r"(?i)^(in|units? ?[:=]?) ?(?=.)(?<![a-z])|(?<=^\w\w)\.$|^\(([^()]*)\)$", r"\2", inside
+            r"(?i)^(in )?(units?( of| ?[:=])? ?)?(?=.)(?<![a-z])|(?<=^\w\w)\.$|^\(([^()]*)\)$", r"\2", inside
         )
         if len(parts := re.split("[,;] ?", inside, maxsplit=1)) == 2 and is_unit(parts[0]):
             return f"{name} ({parts[1]})", parts[0]

@@ -70,9 +70,9 @@ def find_tables(rows: list[Row], style: Style) -> list[Table]:
 
 
 def _is_new_section(previous: _Block, block: _Block) -> bool:
-    """Whether a title such as "[Noise]" stands above the block, and another one above the block before."""
+    """Whether a title such as "[Noise]" stands above the block, but not above the block before."""
     titles = [
-        {match[0] for row in each.above if (match := re.match(r"\[[^\W\d]+", row.label(0)))}
+        {match[0] for row in each.above if (match := re.match(r"(?i)\[[^\W\d]+|noise|spectr", row.label(0)))}
         for each in (previous, block)
     ]
     return bool(titles[1] - titles[0])
@@ -100,7 +100,8 @@ def _trim(above: list[Row], run: list[Row]) -> tuple[_Block, list[Row]]:
     def is_data(row: Row) -> bool:
         kinds = [row.kind(at) for at in core]
         worded = kinds[0] is Kind.TEXT or (row.kind(0) is Kind.TEXT and set(kinds) == {Kind.EMPTY})
-        return not worded and kinds.count(Kind.TEXT) <= len(kinds) / 2
+        is_summary = re.fullmatch("(?i)(total|sum|mean|average|median):?", row.label(0))
+        return not (worded or is_summary) and kinds.count(Kind.TEXT) <= len(kinds) / 2
 
     def is_dirty(row: Row) -> bool:
         """A spoilt number, which must be reported rather than taken for a note."""

@@ -50,7 +50,7 @@ def tidy(text: str) -> str:
         for markup, plain in _MARKUP:
             text = re.sub(markup, plain, text)
     if "^" in text or "**" in text:
-        text = re.sub(r"(?:\^|\*\*(?=[-+(\d]))(?:[({]([+-]?\d+)[)}])?", r"^\1", text)
+        text = re.sub(r"(?: ?\^ ?|\*\*(?=[-+(\d]))(?:[({]([+-]?\d+)[)}])?", r"^\1", text)
     return " ".join(text.split())
 
 

@@ -13,8 +13,8 @@ from noisewidgets.io.tables.units import PREFIXES, Scale, is_unit, joined_unit, 
 _END = r"(?:(?![^\W_]|[.,]\d)|(?<=[vk])(?=v[gdb]|t\d))"
 # Before a name, which here follows a line break, these make it a limit or another quantity altogether.
 _QUALIFIER = re.compile(
-    r"(?i)(?<![a-z])(?<!\d )(?:"
-    r"(start|stop|end|step|max(imum)?|min(imum)?|compliance|limit|range|delta|v_?th? ?-)[ _.]*\n"
+    r"(?i)(?<![a-z])(?<!\d )(?<!\d)(?:"
+    r"(start|stop|end|step|max(imum)?|min(imum)?|(compliance|limit):?|delta|v_?th? ?-)[ _.]*\n"
     r"|(noise|anneal(ing)?|growth|deposition)[ _]*\nt"
     r"|(line|cent(er|re)|cut-?off|sampl(e|ing))[ _]*\nfreq)"
 )
@@ -24,7 +24,7 @@ _MORE_DIGITS = re.compile(
 )
 _ARITHMETIC = re.compile(r"(?i) ?[x*/^] ?\d| 1/| ?/(s|min|dec|div)\b| ?[+-] ?v_?t| (above|below)\b")
 _NEXT_WORD = re.compile(r" ([^\W\d_][^\s,;=:()\[\]]*+)(?! ?[=:(\[])")
-_MAGNITUDES = re.compile(r"(?i)[a-z]$|thousand|[mb]illion|kilo|mega|giga|milli|micro|nano|[kmgunp]\w*/")
+_MAGNITUDES = re.compile(r"(?i)[a-z]$|thousand|[mb]illion|kilo|mega|giga|milli|micro|nano|\w+/")
 
 
 class Statement(NamedTuple):
@@ -41,18 +41,19 @@ def _pattern(names: str, base: str) -> re.Pattern[str]:
     unit = unit_pattern(base)
     # The minus of "-Vg = 1 V" stands alone, unlike the hyphen of "run-Vg=1V".
     start = r"(?:(?<![^\W\d_])|(?<=\d[vk])|(?<=\dmv))(?P<minus>(?<![^\s@(\[,;])-(?=[^=\d]{1,24}=))?"
-    name = rf"(?P<name>{names.replace(' ?', '[ _.-]?')})(?:\.(?!\d)|[ _]?(?:set[ _]?point|set|bias|dc))?"
+    filler = r"(?:\.(?!\d)|\)(?= ?[=:])|[ _]?(?:set[ _]?point|set|bias|dc|const(?:ant|\.)?|fixed))?"
+    name = rf"(?P<name>{names.replace(' ?', '[ _.-]?')}){filler}"
     bracketed = r"[ _]?[(\[](?P<bracketed>[^()\[\]=]{0,30})[)\]]"
     heading = rf"(?:{bracketed}|(?:[ _]|[,;] ?| ?/ ?| in )(?P<beside>{unit})(?= ?[=:]))?"
     gap = (
-        r"(?P<gap>[ _]*+(?:= ?v[gdb]s? ?(?==))?(?:->|[=:~≈](?: ?[=~])?|is |of )?[ _]*+)"
+        r"(?P<gap>[ _]*+(?:= ?v[gdb]s? ?(?==))?(?:->|[=:~≈](?: ?[=~])?|is |of |at )?[ _]*+)"
         if names
         else r"(?P<gap>)"
     )
     # In "0_55V" the underscore stands for the point, in "0p55" the p, and in "1V2" the unit.
     underscored = rf"\d+_\d+(?=[ _]?(?:{unit}))|" if names else ""
     digits = rf"(?P<sign>- ?|\+|minus|neg|m|n|p)?(?P<digits>(?>{underscored}\d+p\d+|{NUMBER}))"
-    own = rf"[ _]?(?P<unit>{unit})(?P<fraction>(?<=\dv)\d+)?{_END}"
+    own = rf"(?: ?(?:±|\+/-) ?[\d.]+)?[ _]?(?P<unit>{unit})(?P<fraction>(?<=\dv)\d+)?{_END}"
     prefix = rf"(?: (?![np] ?[-a-z]))?(?P<prefix>meg|(?-i:[pnumkKMG])){_END}(?! ?[=:])"
     return re.compile(rf"{start}{name}{heading}{gap}{digits}(?:{own}|{prefix})?", re.IGNORECASE)
 
@@ -61,7 +62,10 @@ def _pattern(names: str, base: str) -> re.Pattern[str]:
 def _more_values(base: str, in_header: bool, has_unit: bool) -> re.Pattern[str]:
     """What makes a number the first of a range or a list. In a file's name, a hyphen only separates."""
     marks = r"to|\.\.+|->|→" + r"|[:~=/-]|[,;](?! ?\d\d?:\d\d)|and" * in_header
-    same_unit, no_unit_or_date = rf" ?(?:{unit_pattern(base)}){_END}", r"(?! ?[^\W\d]| ?°|[-/.]\d)"
+    same_unit, no_unit_or_date = (
+        rf" ?(?:{unit_pattern(base)}){_END}(?! [a-z]{{4}})",
+        r"(?! ?[^\W\d]| ?°|[-/.]\d)",
+    )
     end = same_unit if has_unit else f"{same_unit}|{no_unit_or_date}"
     return re.compile(rf"(?i)[ _]?(?:{marks})[ _]?[-+]?(?>{NUMBER})(?:{end})")
 

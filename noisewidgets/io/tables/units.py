@@ -4,6 +4,7 @@ The table here knows what pint does not: "NA" and "MS" in capitals, "Amp DC", "k
 from any other word. What it lacks is left to pint, through `convertible_unit`.
 """
 
+import math
 import re
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -107,6 +108,8 @@ def convertible_unit(text: str, base: str) -> Scale | None:
     if (scale := parse_unit(text, base)) or parse_unit(unit) or unit.lower() == "mhz":
         return scale
     conversion = conversion_between(unit, base) if unit else None
+    if conversion and (decades := math.log10(conversion.factor)).is_integer():
+        return Scale(base, exponent + int(decades), offset=conversion.offset)
     return conversion and Scale(base, exponent, *conversion)
 
 

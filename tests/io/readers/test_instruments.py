@@ -68,6 +68,18 @@ def test_easyexpert_gives_constant_and_stepped_biases():
     assert (dc["vbs"], dc.attrs["warnings"]) == (-0.5, [])
 
 
+def test_settings_beside_a_plain_table():
+    channels = [
+        ["Channel.VName", "Vd", "Vg"],
+        ["Channel.Func", "CONST", "VAR1"],
+        ["Measurement.Bias.Source", "0.05", "0"],
+    ]
+    data = [["Vg", "Id"], ["0.5", "1e-9"], ["1.5", "1e-6"]]
+    rows = [*(["Test Parameter", *row] for row in channels), *data]
+    assert nw.read_dc(upload("\n".join(map("\t".join, rows))))["vds"] == 0.05
+    assert nw.read_dc(workbook(Data=data, Conditions=[["Vd (mV)", 50]]))["vds"] == 0.05
+
+
 @pytest.mark.parametrize("code", ["1e22", "-7e22", "9.99999978e21", "1E+23", "5.5e22"])
 def test_a_keithley_error_code_is_nan(code):
     dc = nw.read_dc(upload(f"Vg (V),Id (A)\n0,1e-6\n1,{code}\n2,2e-6\n"))
@@ -128,6 +140,17 @@ LOW, HEAD = np.arange(1.0, 11), "f (Hz),PSD (V^2/Hz)\n"
 def test_spans_become_one_spectrum(high, between, order):
     spectrum = nw.read_spectrum(upload(HEAD + between.join([span(LOW, 1.5), span(high, 2.5)][::order])))
     assert_array_equal(spectrum["psd"].sel(frequency=slice(1, None)), [1.5] * 10 + [2.5] * 18)
+
+
+def test_spans_in_the_files_of_a_folder():
+    files = [
+        upload(HEAD + span(LOW * width, width + 0.5), f"Vg{vg}V_{width}.csv")
+        for vg in (1, 2)
+        for width in (1, 5)
+    ]
+    psd = nw.read_folder(files, reader=nw.read_spectrum)["psd"]
+    assert_array_equal(psd, [[1.5] * 10 + [5.5] * 8] * 2)
+    assert psd.units == "V^2/Hz"
 
 
 def test_a_second_pass_is_no_span_even_if_it_is_cut_short():

@@ -205,7 +205,15 @@ def test_an_unclear_rate_is_refused_by_its_text(line):
 
 @pytest.mark.parametrize(
     "line",
-    ["Vg = 0 to 1 V", "Vg: 0:0.1:1", "Vg = 0.5, 0.6 V", "Vg = 5 mA", "Vg = 0.2 V + Vth", "Vg=1V or Vg=2V"],
+    [
+        "Vg = 0 to 1 V",
+        "Vg: 0:0.1:1",
+        "Vg = 0.5, 0.6 V",
+        "Vg = 5 mA",
+        "Vg = 0.2 V + Vth",
+        "Vg=1V or Vg=2V",
+        "Vg held near 1 V",
+    ],
 )
 def test_a_bias_that_is_not_one_value_is_left_out_with_a_warning(line):
     trace = nw.read_trace(upload(f"# {line}\nt (s),Id (A)\n0,1.5\n1,2.5\n"))
