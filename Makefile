@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: lab test check benchmarks
+.PHONY: lab test test-lowest check benchmarks docs
 
 lab: .venv/.installed
 	$(BIN)/noisewidgets lab $(ARGS)
 
 test: .venv/.installed-test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+# The tests, with the oldest version of each dependency that pyproject.toml admits, in a venv of its own.
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install uv
+	$(BIN)/uv venv --clear --seed --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip install --python .venv-lowest --resolution lowest-direct -e '.[dask,app,teach]'
+	$(BIN)/uv pip install --python .venv-lowest -e '.[test]'
+	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n 2 --dist loadfile $(ARGS)
 
 check: .venv/.installed-test
 	$(BIN)/ruff check .
@@ -17,6 +25,9 @@ check: .venv/.installed-test
 
 benchmarks: .venv/.installed-test
 	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: .venv/.installed-test
+	$(BIN)/sphinx-build --fail-on-warning --conf-dir docs . docs/_build/html $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -118,7 +118,7 @@ def _schedule_chart(protocol: Any, rest: float, top: float) -> Chart:
     vgs = [rest, *[rest, top, top, rest] * drawn, rest]
     label = f"{drawn} pulses stand for {cycles:.3g}" if drawn < cycles else ""
     series = Series(label, time, vgs, GREY, name="schedule")
-    return Chart("Schedule", Axis("time", "s"), Axis("V_{GS}", "V"), [series], 2)
+    return Chart("Schedule", Axis("time", "s"), Axis("gate voltage", "V"), [series], 2)
 
 
 def _drift_chart(stress: xr.Dataset, recovery: xr.Dataset) -> Chart:
@@ -130,7 +130,7 @@ def _drift_chart(stress: xr.Dataset, recovery: xr.Dataset) -> Chart:
     if "signal" in recovery:
         series.insert(0, Series("single recoveries", time, values(recovery, "signal"), GREY, width=1))
     x = Axis("time since the phase began", "s", True, decades=20, covers=TIMES)
-    return Chart("Threshold shift", x, Axis("ΔV_{th}", "V", covers=(0, 0)), series, 4)
+    return Chart("Threshold shift", x, Axis("shift", "V", covers=(0, 0)), series, 4)
 
 
 def _map_chart(result: xr.Dataset, rest: float, top: float, is_band: bool) -> Chart:
@@ -171,4 +171,6 @@ def _loop_chart(e: Any, loop: xr.Dataset) -> Chart:
     shifts = [np.interp(sign * vgs, sign * swept, each) for each in values(loop, "delta_vth")[SHOWN_RATE]]
     current = np.abs(channel.drain_current(e.device, vgs - np.array(shifts), e.vds, e.temperature).id)
     series = Series(["up", "back"], vgs, current, [ORANGE, BLUE])
-    return Chart("Sweep at 1 V/s", Axis("V_{GS}", "V"), Axis("|I_{d}|", "A", True, decades=4), [series], 2)
+    return Chart(
+        "Sweep at 1 V/s", Axis("gate voltage", "V"), Axis("drain current", "A", True, decades=4), [series], 2
+    )
