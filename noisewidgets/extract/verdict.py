@@ -86,9 +86,8 @@ class Verdict:
         is_trusted = bool(np.all(trusted_in(source)))
         if not is_trusted:
             self.distrust(f"The result rests{{where}} on {name or 'an input'}, which is not trusted.", where)
-        warnings = source.attrs.get("warnings", ())
-        for text in [warnings] if isinstance(warnings, str) else warnings:
-            told = f"{name[0].upper()}{name[1:]}: {text}" if name else str(text)
+        for text in warnings_in(source):
+            told = f"{name[0].upper()}{name[1:]}: {text}" if name else text
             self.add(Gravity.NOTE if is_trusted else Gravity.CAUTION, told, where)
 
     @property
@@ -111,6 +110,12 @@ class Verdict:
     def _counted(self, text: str, mask: Array) -> str:
         count = f"{mask.sum()} of {mask.size} {self._plural}"
         return text.replace("{where}", f" at {count}" * (mask.size > 1)).replace("{count}", count)
+
+
+def warnings_in(source: xr.Dataset | xr.DataArray) -> list[str]:
+    """The warnings of a result. A netCDF file may hold a single one as plain text."""
+    warnings = source.attrs.get("warnings", ())
+    return [warnings] if isinstance(warnings, str) else [str(text) for text in warnings]
 
 
 def trusted_in(source: xr.Dataset | xr.DataArray) -> xr.DataArray:

@@ -53,3 +53,21 @@ def test_the_sky130_dwells_give_a_level_and_nothing_more(shared_data):
     assert (fit.tau_c, fit.tau_e) == pytest.approx((3.8, 1.5), abs=0.05)
     assert fit.level == pytest.approx(thermal_voltage(300) * np.log(3.8 / 1.5), rel=0.05)
     assert np.isnan([fit.depth, fit.energy, fit.barrier]).all()
+
+
+def test_missing_points_are_left_out_with_a_warning():
+    tau = xr.DataArray(1e-9 * np.exp(0.6 / thermal_voltage(KELVIN)), {"temperature": KELVIN}).expand_dims(
+        "trap"
+    )
+    errors = (tau / 20).where(tau.temperature != 300, np.inf)
+    fit = fit_arrhenius(tau.where(tau.temperature < 340), tau.temperature, tau_err=errors.transpose())
+    assert fit.activation_energy == pytest.approx(0.6)
+    assert fit.trusted
+    assert fit.warnings == ["2 of 9 points have no value, or no finite error, and are left out."]
+
+
+def test_a_stray_point_and_too_few_points_are_not_trusted():
+    tau = 1e-9 * np.exp(0.4 / thermal_voltage(KELVIN))
+    stray = tau * np.where(KELVIN == 275, 5, 1)
+    assert not fit_arrhenius(stray, KELVIN, tau_err=stray / 20).trusted
+    assert not fit_arrhenius(tau[:2], KELVIN[:2], tau_err=tau[:2] / 20).trusted

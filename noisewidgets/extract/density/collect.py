@@ -1,52 +1,23 @@
 """Trap densities from every kind of measurement, on one axis of time constant and probed depth."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from noisewidgets.errors import InputError
+from noisewidgets.conversion import in_si
+from noisewidgets.extract.density.sources import Reader, Setup, reader_of
 from noisewidgets.extract.fitting import with_error
+from noisewidgets.extract.verdict import Verdict, warnings_in
 from noisewidgets.models.density import DEFAULT_TAU0, TAU0, check_window
 from noisewidgets.models.device import Device
 from noisewidgets.models.parameters import check_single, check_type
 from noisewidgets.models.provenance import is_simulated
-from noisewidgets.models.sweep import require, variable
-from noisewidgets.physics import flicker, tunnelling
-from noisewidgets.physics.constants import thermal_voltage
+from noisewidgets.models.sweep import variable
+from noisewidgets.physics import tunnelling
 from noisewidgets.quantities import OXIDE_TRAP_DENSITY, TEMPERATURE, TUNNELLING_LENGTH, VGS
 from noisewidgets.units import nm
-
-# A trace shows a trap whose dwells last this many samples, and of which it holds this many.
-SAMPLES_PER_DWELL, DWELLS_PER_TRACE = 5, 20
-POINTS_PER_DECADE = 2
-WIDEST_PEAK = 6.0  # σ in kT/q, past which a fitted peak only mimics a flat loss
-
-
-class _Setup(NamedTuple):
-    device: Device
-    length: float
-    tau0: float
-    temperature: float
-    window: tuple[float, float] | None
-    warnings: list[str]
-
-    def kelvin(self, result: xr.Dataset) -> Any:
-        return result.variables.get("temperature", self.temperature)
-
-    def noise_per_nt(self, result: xr.Dataset, frequency: Any) -> Any:
-        area, cox = self.device.area, self.device.cox
-        return flicker.flat_band_psd(1.0, self.length, area, cox, self.kelvin(result), frequency)
-
-
-class _Points(NamedTuple):
-    """Variables that broadcast against each other."""
-
-    detail: Any
-    tau: Any
-    nt: Any
-    nt_err: Any
 
 
 def collect_densities(
@@ -75,12 +46,22 @@ def collect_densities(
 
     Returns
     -------
-    Dataset along `point` with `nt` and `nt_err` (m⁻³eV⁻¹), and the coordinates `method` ("RTN", "1/f",
-    "conductance" or "RF"), `detail`, `tau`, `depth` and `vgs` (NaN where unknown).
+    Dataset along `point` with `nt` and `nt_err` (m⁻³eV⁻¹), `trusted`, and the coordinates `method`
+    ("RTN", "1/f", "conductance" or "RF"), `detail`, `tau`, `depth` and `vgs` (NaN where unknown). A point is
+    trusted if the result behind it is, and the warnings of every result come along.
+
+    Examples
+    --------
+    >>> device = nw.Device.preset("fdsoi-28nm")
+    >>> noise = nw.flicker_noise(device, nt=3e23, vgs=np.linspace(0.3, 1, 8), vds=0.05, frequency=10)
+    >>> fit = nw.fit_cnf(svg=noise.svg, id_over_gm=noise.id_over_gm)
+    >>> found = nw.collect_densities(fit, device=device)
+    >>> f"{found.nt.item():.2g}", found.trusted.item()
+    ('3e+23', True)
     """
     check_type("device", device, Device)
     check_single("collect_densities", device)
-    setup = _Setup(
+    setup = Setup(
         device,
         TUNNELLING_LENGTH.scalar("tunnelling_length", tunnelling_length),
         TAU0.scalar("tau0", tau0),
@@ -88,7 +69,9 @@ def collect_densities(
         None if window is None else check_window(window),
         [],
     )
-    parts = [_columns(result, *_reader(result), setup) for result in results]
+    results = tuple(map(in_si, results))
+    sources = [reader_of(result) for result in results]
+    parts = [_columns(result, *source, setup) for result, source in zip(results, sources, strict=True)]
     kinds = {"method": str, "detail": str, "tau": float, "nt": float, "nt_err": float, "vgs": float}
     columns = {
         name: np.concatenate([np.empty(0, kind), *(part[name] for part in parts)])
@@ -112,40 +95,33 @@ def collect_densities(
     }
     labels = OXIDE_TRAP_DENSITY.units, OXIDE_TRAP_DENSITY.long_name
     variables = with_error("nt", "point", columns["nt"], columns["nt_err"], *labels)
-    attrs = {
-        "tunnelling_length": setup.length,
-        "tau0": setup.tau0,
-        "warnings": list(dict.fromkeys(setup.warnings)),
-    }
+    attrs: dict[str, Any] = {"tunnelling_length": setup.length, "tau0": setup.tau0}
     if any(map(is_simulated, results)):
         attrs["source"] = "simulated"
-    return xr.Dataset(variables, coords, attrs)
+    verdict = _verdict(results, [method for method, _ in sources], parts, setup.warnings)
+    return verdict.attach(xr.Dataset(variables, coords, attrs), "point")
 
 
-Reader = Callable[[xr.Dataset, _Setup], _Points]
+def _verdict(
+    results: Sequence[xr.Dataset], methods: list[str], parts: list[dict[str, Any]], cautions: list[str]
+) -> Verdict:
+    """Each point has the verdict of the bias, trap or spectrum behind it, and every warning comes along."""
+    owners = np.repeat(np.arange(len(parts)), [len(part["nt"]) for part in parts])
+    is_trusted = np.concatenate([np.empty(0, bool), *(part["trusted"] for part in parts)]).astype(bool)
+    verdict = Verdict(len(owners), "points")
+    for text in cautions:
+        verdict.caution(text)
+    for index, (result, method) in enumerate(zip(results, methods, strict=True)):
+        name, doubted = f"the {method} result", (owners == index) & ~is_trusted
+        said = [result.attrs["verdict"]] if isinstance(result.attrs.get("verdict"), str) else []
+        told = xr.Dataset({"trusted": not doubted.any()}, attrs={"warnings": [*warnings_in(result), *said]})
+        verdict.inherit(told, name, where=doubted if doubted.any() else True)
+    return verdict
 
 
-def _reader(result: xr.Dataset) -> tuple[str, Reader]:
-    what = "a result of extract_traps, fit_cnf, fit_spectrum, fit_conductance or rf_trap_density"
-    by_variable: dict[str, tuple[str, Reader]] = {
-        "tau_c": ("RTN", _from_count),
-        "svfb_arithmetic": ("1/f", _from_cnf),
-        "flicker_psd": ("1/f", _from_spectrum),
-        "gp_over_omega": ("conductance", _from_loss),
-        "nt_profile": ("RF", _from_rf),
-    }
-    held = require(result, what).variables
-    for name, reader in by_variable.items():
-        if name in held:
-            return reader
-    raise InputError(
-        f"Expected {what}, not a Dataset of {', '.join(map(str, result.data_vars)) or 'nothing'}."
-    )
-
-
-def _columns(result: xr.Dataset, method: str, reader: Reader, setup: _Setup) -> dict[str, Any]:
+def _columns(result: xr.Dataset, method: str, reader: Reader, setup: Setup) -> dict[str, Any]:
     points = reader(result, setup)
-    named = dict(zip(("detail", "tau", "nt", "nt_err"), map(xr.DataArray, points), strict=True))
+    named = dict(zip(points._fields, map(xr.DataArray, points), strict=True))
     vgs = result.variables.get("vgs")
     named["vgs"] = xr.DataArray(vgs if vgs is not None and set(vgs.dims) <= set(named["nt"].dims) else np.nan)
     sizes = {dim: size for each in named.values() for dim, size in each.sizes.items()}
@@ -154,119 +130,3 @@ def _columns(result: xr.Dataset, method: str, reader: Reader, setup: _Setup) -> 
     if not kept.any():
         setup.warnings.append(f"A {method} result gives no density: its own warnings may say why.")
     return {"method": np.full(kept.sum(), method), **{name: values[kept] for name, values in flat.items()}}
-
-
-def _from_count(result: xr.Dataset, setup: _Setup) -> _Points:
-    """One point, from the mean count over the traces."""
-    table = require(result, "a table of traps", "tau_c", "tau_e")
-    table = table if "trap" in table.dims else table.expand_dims("trap")
-    tau_c, tau_e = table.variables["tau_c"], table.variables["tau_e"]
-    shortest, longest = _window(table, setup)
-    inside = (np.minimum(tau_c, tau_e) >= shortest) & (np.maximum(tau_c, tau_e) <= longest)
-    counts = inside.sum("trap")
-    kt = thermal_voltage(setup.kelvin(table))
-    per_nt = tunnelling.traps_in_window(
-        setup.device.area, setup.length, kt, shortest, np.maximum(longest, shortest)
-    )
-    per_nt = (0 * counts + per_nt) * table.variables.get("extracted", True)
-    exposure, count = np.float64(per_nt.sum()), int(counts.sum())
-    # One device shows much the same traps at every point of a sweep, so only more devices narrow the error.
-    repeats = counts.size / counts.sizes.get("device", 1)
-    if count < 10 * repeats:
-        setup.warnings.append(
-            "The RTN density rests on fewer than ten traps, and misses any that are too small to see."
-        )
-    # Over the square of times, the mean of ln τ lies near a third of the way up.
-    log_tau = (0 * counts + (2 * np.log(shortest) + np.log(longest)) / 3).mean()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return _Points(
-            "trap count",
-            np.exp(float(log_tau)),
-            count / exposure,
-            np.sqrt(max(count, repeats) * repeats) / exposure,
-        )
-
-
-def _window(table: xr.Dataset, setup: _Setup) -> tuple[Any, Any]:
-    if setup.window is not None or "window" in table.attrs:
-        return setup.window or check_window(table.attrs["window"])
-    if "duration" in table.variables:
-        rate, duration = table.variables["sample_rate"], table.variables["duration"]
-    elif "time" in table.dims and "sample_rate" in table.attrs:
-        rate = table.attrs["sample_rate"]
-        duration = table.sizes["time"] / rate
-    else:
-        raise InputError(
-            "This table of traps does not say which times could be seen: give window=(shortest, longest)."
-        )
-    return SAMPLES_PER_DWELL / rate, duration / DWELLS_PER_TRACE
-
-
-def _from_cnf(result: xr.Dataset, setup: _Setup) -> _Points:
-    if "frequency" not in result.variables:
-        raise InputError("This result of fit_cnf does not know its frequency: give fit_cnf frequency=.")
-    frequency, steady = result.variables["frequency"], result.drop_dims(list(result["fitted"].dims))
-    per_nt = setup.noise_per_nt(steady, frequency)
-    # The fit itself withholds a density where Hooge's law alone describes the noise.
-    if "nt_arithmetic" in result and result["nt_arithmetic"].isnull().all():
-        per_nt = np.nan
-    level, error = (result.variables[name] / per_nt for name in ("svfb_arithmetic", "svfb_arithmetic_err"))
-    if "nt_arithmetic" in result and abs(level - result["nt_arithmetic"].item()) > 0.01 * level:
-        setup.warnings.append(
-            "fit_cnf had another device, temperature or tunnelling_length; those given here count."
-        )
-    return _Points("flat-band noise, arithmetic mean", 1 / (2 * np.pi * frequency), level, error)
-
-
-def _from_spectrum(result: xr.Dataset, setup: _Setup) -> _Points:
-    """The 1/f term, at a few of the frequencies where it is most of the spectrum."""
-    if (units := result["flicker_psd"].attrs.get("units", "")) not in ("V^2/Hz", ""):
-        raise InputError(f"A density needs the gate-referred noise in V^2/Hz, not {units}: fit S_Id/g_m².")
-    setup.warnings.append(
-        "A fitted spectrum is taken as the flat-band noise: gate-referred, with no mobility fluctuation."
-    )
-    usable = result.isel(frequency=np.flatnonzero(result["frequency"].values > 0))
-    steps = np.floor(POINTS_PER_DECADE * np.log10(usable["frequency"].values))
-    own = usable.isel(frequency=np.unique(steps, return_index=True)[1]).variables
-    frequency = own["frequency"].to_base_variable()
-    ruling = own["used"] & (own["flicker_psd"] > own["fitted"] / 2)
-    nt = own["flicker_psd"].where(ruling) / setup.noise_per_nt(result, frequency)
-    # The level at 1 Hz and the exponent are correlated, and the sum of their errors bounds that of the curve.
-    relative = own["flicker_err"] / own["flicker"] + own["gamma_err"] * np.abs(np.log(frequency))
-    return _Points("1/f term of a spectrum", 1 / (2 * np.pi * frequency), nt, nt * relative)
-
-
-def _from_loss(result: xr.Dataset, setup: _Setup) -> _Points:
-    own = require(result, "a loss over frequency", "frequency").variables
-    loss, frequency = own["gp_over_omega"], own["frequency"].to_base_variable()
-    for flag in {"cox_too_low", "resistance_dominates"} & set(own):
-        loss = loss.where(~own[flag])
-    if "trusted" in own and (own["trusted"] & (own["sigma"] < WIDEST_PEAK)).any():
-        setup.warnings.append(
-            "The loss has a peak, as that of interface states does. Their times spread with the band "
-            "bending, not with depth, so read their depths as nominal."
-        )
-    nt = loss * tunnelling.density_from_loss(1.0, setup.length)
-    return _Points("loss G_p/ω", 1 / (2 * np.pi * frequency.where(frequency > 0)), nt, nt * _roughness(loss))
-
-
-def _roughness(loss: xr.Variable) -> Any:
-    """The relative noise of a smooth curve, from its second differences along frequency."""
-    if loss.sizes.get("frequency", 0) < 5:
-        return np.inf
-    logs = xr.DataArray(np.log(loss.where(loss > 0)))
-    return (((logs.diff("frequency", 2) ** 2).mean("frequency") / 6) ** 0.5).fillna(np.inf).variable
-
-
-def _from_rf(result: xr.Dataset, setup: _Setup) -> _Points:
-    own = result.variables
-    expected = tunnelling.depth_of(float(own["time_constant"]), setup.length, setup.tau0)
-    if np.any(np.abs(own["depth"] / expected - 1) > 0.01):
-        raise InputError(
-            "rf_trap_density had another tunnelling_length, or its fit another f0 = 1/(2π tau0): give both "
-            "functions the same."
-        )
-    if not own["traps_detected"].all():
-        setup.warnings.append("Where the RF fit detected no traps, it gives no point.")
-    nt = own["nt"].where(own["traps_detected"])
-    return _Points(own["term"].to_base_variable(), own["time_constant"], nt, own["nt_err"])

@@ -140,7 +140,7 @@ def test_fixed_and_bounded_parameters():
     assert (fit.omega_err, fit.svfb) == (0, pytest.approx(SVFB, rel=1e-6))
     fit = nw.fit_cnf(svg=LINE, id_over_gm=RATIO, bounds={"omega": (0, 2)})
     assert fit.omega == pytest.approx(2)
-    assert "omega stopped at its bound." in fit.warnings
+    assert "Ω stopped at its bound." in fit.warnings
     assert nw.fit_cnf(svg=LINE, id_over_gm=RATIO, fixed={"omega": OMEGA, "svfb": SVFB}).preferred == "CNF/CMF"
 
 
@@ -171,3 +171,41 @@ def test_too_little_range_gives_infinite_errors(svg, ratio):
 def test_bad_input_names_the_mend(arguments, message):
     with pytest.raises(nw.InputError, match=message):
         nw.fit_cnf(**arguments)
+
+
+@pytest.mark.parametrize("boost", [20, 100])
+def test_the_density_comes_from_the_model_that_won(boost):
+    rise = (RATIO * CURRENT) ** 2
+    svg = scattered(SVFB * (1 + boost * rise / rise[-1]), 6, between=0.2, within=0.15)
+    fit = nw.fit_cnf(svg=svg, id_over_gm=RATIO, id=CURRENT, device=DEVICE, frequency=10, average="arithmetic")
+    truth = 2.86e17 / cm**3 * np.exp((0.2**2 + 0.15**2) / 2)
+    assert (fit.preferred, bool(fit.trusted)) == ("CNF + access resistance", True)
+    assert abs(fit.nt - truth) < 3 * fit.nt_err < 0.15 * truth
+    assert np.isnan(fit.omega)
+    collected = nw.collect_densities(fit, device=DEVICE)
+    assert collected.nt.item() == pytest.approx(fit.nt.item())
+    assert any(fit.verdict in text for text in collected.warnings)
+
+
+def test_two_sources_at_once_are_not_trusted_and_the_distrust_is_carried_along():
+    rise = (RATIO * CURRENT) ** 2
+    good, mixed = (
+        nw.fit_cnf(svg=scattered(curve, 7, within=0.1), id_over_gm=RATIO, id=CURRENT, frequency=10)
+        for curve in (LINE, LINE + 40 * SVFB * (rise / rise[-1]) ** 2)
+    )
+    collected = nw.collect_densities(good, mixed, device=DEVICE)
+    assert collected.trusted.values.tolist() == [True, False]
+    assert "not trusted" in collected.warnings[0]
+    assert any(mixed.warnings[0] in text for text in collected.warnings)
+
+
+def test_a_result_saved_without_the_verdict_is_still_collected():
+    fit = nw.fit_cnf(svg=LINE, id_over_gm=RATIO, frequency=10)
+    older = fit.drop_vars([name for name in fit.data_vars if "preferred" in name or name == "trusted"])
+    assert nw.collect_densities(older, device=DEVICE).nt.item() * cm**3 == pytest.approx(2.86e17, rel=1e-3)
+
+
+def test_labelled_units_are_converted():
+    svg = xr.DataArray(np.sqrt(LINE) * 1e6, dims="bias", attrs={"units": "uV/sqrt(Hz)"})
+    fit = nw.fit_cnf(svg=svg, id_over_gm=xr.DataArray(RATIO * 1e3, dims="bias", attrs={"units": "mV"}))
+    np.testing.assert_allclose([fit.svfb, fit.omega], [SVFB, OMEGA], rtol=1e-6)

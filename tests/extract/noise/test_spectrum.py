@@ -151,8 +151,7 @@ def test_telegraph_errors_are_those_of_counting_dwells():
     cycles, mix = duration / (tau_c + tau_e), tau_c * tau_e / (tau_c + tau_e) ** 2
     np.testing.assert_allclose(fit.corner_err / fit.corner, np.sqrt((1 - 2 * mix) / cycles), rtol=0.2)
     # Counting is the best that can be done. Gaussian errors would be 2 and 0.43 times these.
-    ratio = fit.plateau_err / fit.plateau / np.sqrt((5 - 18 * mix) / cycles)
-    assert ((ratio > 0.8) & (ratio < 1.4)).all()
+    np.testing.assert_allclose(fit.plateau_err / fit.plateau, np.sqrt((5 - 18 * mix) / cycles), rtol=0.2)
 
 
 def test_a_pooled_axis_loses_its_lowest_bins_and_joined_spans_are_not_taken_for_one():

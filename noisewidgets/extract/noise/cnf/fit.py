@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import in_units
 from noisewidgets.errors import InputError, check_choice
 from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
 from noisewidgets.extract.noise.cnf import samples as cnf_data
+from noisewidgets.extract.noise.cnf.claims import Claims
 from noisewidgets.extract.noise.cnf.laws import ACCESS, CMF, CNF, HOOGE, MODELS, MeanFit, compare
+from noisewidgets.extract.verdict import Verdict
 from noisewidgets.models.device import Device
 from noisewidgets.models.parameters import check_single, check_type
 from noisewidgets.models.sweep import described, variable
@@ -30,10 +33,11 @@ class Kind(NamedTuple):
     units: str
     long_name: str
     power: int
+    symbol: str
 
 
-NOISE = Kind("svg", "svfb", "V^2/Hz", "flat-band voltage noise", 2)
-STEPS = Kind("delta_vt", "delta_vfb", "V", "flat-band voltage step", 1)
+NOISE = Kind("svg", "svfb", "V^2/Hz", "flat-band voltage noise", 2, "S_Vfb")
+STEPS = Kind("delta_vt", "delta_vfb", "V", "flat-band voltage step", 1, "ΔV_fb")
 
 
 def fit_cnf(
@@ -71,11 +75,23 @@ def fit_cnf(
     Returns
     -------
     Dataset with `svfb` (or `delta_vfb`) and `omega`; with a device `alpha_sc`, and with a frequency too `nt`.
-    Each has its `_err`, and `svfb`, `omega` and `nt` come also as `_geometric` and `_arithmetic`. Over bias:
-    `geometric_mean`, `arithmetic_mean`, `count`, `id_over_gm`, `id` if known, and `fitted`. Over `model`:
+    Each has its `_err`, and `svfb`, `omega` and `nt` come also as `_geometric` and `_arithmetic`.
+    `nt` is from `svfb_preferred`, the flat-band value of the model that won, and NaN if that is Hooge's.
+    Where that model rules out the CNF/CMF line, `svfb` is its value too and `omega` is NaN. `trusted` says
+    whether the values can be relied on.
+
+    Over bias: `geometric_mean`, `arithmetic_mean`, `count`, `id_over_gm`, `id` if known, `fitted` and the
+    relative `residual`. Over `model`:
     `curve` (model, bias), its rms `misfit` and whether it is `allowed`. `relative` and `relative_curve` are
     the mean and the curves as sqrt(S_Id)/I_d or ΔI_d/I_d. Where I_d and V_DS are known, the rivals' own
     `access_noise` and `hooge`. attrs: `verdict`, `preferred`, `average`, `n_devices`.
+
+    Examples
+    --------
+    >>> ratio = np.geomspace(0.04, 0.8, 8)
+    >>> fit = nw.fit_cnf(svg=1.3e-9 * (1 + 4.2 * ratio) ** 2, id_over_gm=ratio)
+    >>> round(float(fit.omega), 2), fit.attrs["preferred"], bool(fit.trusted)
+    (4.2, 'CNF/CMF', True)
     """
     if (svg is None) == (delta_vt is None):
         raise InputError("Give either svg=, noise in V²/Hz, or delta_vt=, telegraph steps in V.")
@@ -93,30 +109,31 @@ def fit_cnf(
     point = cnf_data.operating_point(data, device, dc, vds, temperature)
     if point is None and (id_over_gm is None or dc is not None):
         raise InputError("Give id_over_gm=; or data with a vgs coordinate, and dc= or both device= and vds=.")
-    samples, warnings = cnf_data.gather(
+    samples, notes = cnf_data.gather(
         data, kind.power, point[1] if point and id_over_gm is None else id_over_gm
     )
     if np.isfinite(samples.values).any(axis=(0, 1)).sum() < max(2 - len(fixed or {}), 1):
         raise InputError(f"A line needs {kind.data} above zero at two or more biases.")
     samples = cnf_data.with_current(samples, None if id is None else cnf_data.on_axes("id", id, data), point)
 
-    lines = {
-        name: MeanFit.of(CMF, samples, name, _renamed(fixed, kind), _renamed(bounds, kind))
-        for name in AVERAGES
-    }
+    steering = {CMF: (_renamed(fixed, kind), _renamed(bounds, kind))}
     rivals = MODELS if samples.current is not None else (CNF, CMF)
-    fits = {name: lines[average] if name == CMF else MeanFit.of(name, samples, average) for name in rivals}
-    preferred, allowed, verdict = compare(fits)
+    fits = {name: MeanFit.of(name, samples, average, *steering.get(name, ())) for name in rivals}
+    preferred, allowed, sentence = compare(fits)
     if samples.current is None:
-        verdict += " Access resistance and Hooge's law were not tried: they need id=."
+        sentence += " Access resistance and Hooge's law were not tried: they need id=."
+    claims = {}
+    for mean in AVERAGES:
+        needed = {CMF, preferred, *allowed} if mean != average else ()
+        own = {name: MeanFit.of(name, samples, mean, *steering.get(name, ())) for name in needed} or fits
+        claims[mean] = Claims(own, preferred, allowed, is_steered=bool(fixed or bounds))
 
-    variables = _curves(kind, lines, fits, allowed) | _rival_parameters(kind, fits, device, frequency, vds)
+    variables = _curves(kind, claims, average) | _rival_parameters(kind, fits, device, frequency, vds)
     per_trap = None
     if device is not None and frequency is not None and kind is NOISE:
         per_trap = flat_band_psd(1.0, tunnelling_length, device.area, device.cox, temperature, frequency)
-        per_trap = np.nan if allowed == [HOOGE] else per_trap
-    for suffix, line in (("", lines[average]), *((f"_{name}", lines[name]) for name in AVERAGES)):
-        variables |= _line_parameters(kind, line, suffix, per_trap)
+    for suffix, mean in (("", average), *((f"_{name}", name) for name in AVERAGES)):
+        variables |= _parameters(kind, claims[mean], suffix, per_trap)
     if device is not None:
         value, error = (
             variables[name].values / (device.mobility * device.cox) for name in ("omega", "omega_err")
@@ -126,22 +143,24 @@ def fit_cnf(
     coords = {**samples.coords, "model": variable("model", list(MODELS), "", "noise model")}
     if frequency is not None:
         coords["frequency"] = xr.Variable((), frequency, POSITIVE_FREQUENCY.attrs)
-    attrs = {
-        "verdict": verdict,
-        "preferred": preferred,
-        "average": average,
-        "n_devices": data.sizes.get("device", 1),
-        "warnings": warnings + _doubts(kind, lines, average, allowed, has_density=per_trap is not None),
-    }
-    labels = {key: label for key, label in coords.items() if key not in variables}
-    return xr.Dataset(variables, described(labels), attrs)
+    attrs: dict[str, Any] = {"verdict": sentence, "preferred": preferred, "average": average}
+    attrs["n_devices"] = data.sizes.get("device", 1)
+    labels = {key: label for key, label in coords.items() if key not in (*variables, "trusted")}
+    verdict = _verdict(kind, claims, average, has_density=per_trap is not None)
+    for note in notes:
+        verdict.note(note)
+    verdict.inherit(data)
+    return verdict.attach(xr.Dataset(variables, described(labels), attrs))
 
 
 def _check_setup(
     kind: Kind, device: Device | None, fixed: Mapping[str, float] | None, bounds: Bounds | None
 ) -> None:
     check_constraints((kind.level, "omega"), fixed, bounds)
-    if (fixed or {}).get(kind.level, 1) <= 0 or (bounds or {}).get(kind.level, (0, 1))[1] <= 0:
+    if (
+        in_units(kind.level, (fixed or {}).get(kind.level, 1), kind.units) <= 0
+        or (bounds or {}).get(kind.level, (0, 1))[1] <= 0
+    ):
         raise InputError(f"{kind.level} is a magnitude: fix or bound it above zero.")
     if device is not None:
         check_type("device", device, Device)
@@ -153,7 +172,7 @@ def _condition(data: xr.DataArray, name: str, quantity: Quantity, given: float |
     value = None if given is None else quantity.scalar(name, given)
     if name not in data.coords or data[name].ndim:
         return value
-    own = quantity.scalar(name, data[name].values)
+    own = quantity.scalar(name, data[name])
     if value is not None and not np.isclose(value, own, rtol=0.02, atol=0):
         raise InputError(
             f"{name}={value:g}, but the data are labelled {name}={own:g}: leave the argument out."
@@ -165,23 +184,23 @@ def _renamed(constraints: Mapping[str, Any] | None, kind: Kind) -> dict[str, Any
     return {"level" if name == kind.level else name: value for name, value in (constraints or {}).items()}
 
 
-def _line_parameters(kind: Kind, line: MeanFit, suffix: str, per_trap: Any) -> Variables:
-    values, errors, origin = line.fit.values, line.errors, f"from the {line.average} mean"
-    level = values["level"], errors["level"]
-    variables = with_error(kind.level + suffix, (), *level, kind.units, f"{kind.long_name} {origin}")
+def _parameters(kind: Kind, claims: Claims, suffix: str, per_trap: Any) -> Variables:
+    origin, won = f"from the {claims.fits[CMF].average} mean", claims.level(claims.winner)
+    title = f"{kind.long_name} {origin}"
+    variables = with_error(kind.level + suffix, (), *claims.level(claims.shown), kind.units, title)
     variables |= with_error(
-        f"omega{suffix}", (), values["omega"], errors["omega"], "1/V", f"mobility coefficient Ω {origin}"
+        f"{kind.level}_preferred{suffix}", (), *won, kind.units, f"preferred model's {title}"
     )
+    variables |= with_error(f"omega{suffix}", (), *claims.omega, "1/V", f"mobility coefficient Ω {origin}")
     if per_trap is not None:
-        nt, nt_err = np.divide(level, per_trap)
+        nt, nt_err = np.divide(won, per_trap)
         variables |= with_error(f"nt{suffix}", (), nt, nt_err, "m^-3 eV^-1", f"oxide trap density {origin}")
     return variables
 
 
-def _curves(
-    kind: Kind, lines: Mapping[str, MeanFit], fits: Mapping[str, MeanFit], allowed: list[str]
-) -> Variables:
-    samples, average = fits[CMF].samples, fits[CMF].average
+def _curves(kind: Kind, claims: Mapping[str, Claims], average: str) -> Variables:
+    fits, allowed, shown = claims[average].fits, claims[average].allowed, claims[average].shown
+    samples, lines = fits[CMF].samples, {name: each.fits[CMF] for name, each in claims.items()}
     dim, both = samples.dim, ("model", samples.dim)
     means = {name: line.samples.mean(line.samples.values, name) for name, line in lines.items()}
     ratio = samples.mean(samples.id_over_gm, average)
@@ -192,7 +211,10 @@ def _curves(
         **{f"{name}_mean": variable(dim, means[name], kind.units, f"{name} mean") for name in AVERAGES},
         "count": variable(dim, np.isfinite(samples.values).sum(axis=(0, 1)), "1", "number of values"),
         "id_over_gm": variable(dim, ratio, "V", "drain current over transconductance"),
-        "fitted": variable(dim, curves[MODELS.index(CMF)], kind.units, "CNF/CMF fit"),
+        "fitted": variable(dim, curves[MODELS.index(shown)], kind.units, f"{shown} fit"),
+        "residual": variable(
+            dim, means[average] / curves[MODELS.index(shown)] - 1, "1", "mean over fit, less 1"
+        ),
         "curve": variable(both, curves, kind.units, "each model's fit"),
         "relative": variable(
             dim, means[average] ** root / ratio, relative_units, "relative current fluctuation"
@@ -231,25 +253,13 @@ def _rival_parameters(
     return variables
 
 
-def _doubts(
-    kind: Kind, lines: Mapping[str, MeanFit], average: str, allowed: list[str], has_density: bool
-) -> list[str]:
-    line = lines[average]
-    names = {"level": kind.level, "omega": "omega"}
-    warnings = [f"{names[name]} stopped at its bound." for name in line.fit.at_bound]
-    for name, error in line.errors.items():
-        if np.isinf(error) or (name == "level" and error > line.fit.values[name]):
-            warnings.append(
-                f"The data cannot tell {names[name]}: measure more devices, or a wider range of bias."
-            )
-    if CMF not in allowed and CNF not in allowed:
-        warnings.append(
-            f"The CNF/CMF line does not describe the data, so {kind.level} and omega mean little."
-        )
-    excess = lines["arithmetic"].fit.values["level"] / lines["geometric"].fit.values["level"]
-    if has_density and average == "geometric" and excess > 1.1:
-        warnings.append(
-            f"nt is from the geometric mean, as in Gauthier et al. The arithmetic mean, which counts the "
-            f"traps, gives {excess:.2f} times as much: see nt_arithmetic."
-        )
-    return warnings
+def _verdict(kind: Kind, claims: Mapping[str, Claims], average: str, has_density: bool) -> Verdict:
+    verdict = Verdict()
+    claims[average].tell(verdict, kind.symbol)
+    geometric, arithmetic = (claims[mean].level(claims[mean].winner)[0] for mean in AVERAGES)
+    verdict.caution(
+        "N_t is from the geometric mean, as in Gauthier et al. The arithmetic mean, which counts the "
+        f"traps, gives {arithmetic / geometric:.2f} times as much (nt_arithmetic).",
+        has_density and average == "geometric" and arithmetic > 1.1 * geometric,
+    )
+    return verdict

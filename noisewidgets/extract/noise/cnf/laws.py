@@ -1,6 +1,6 @@
 """Four laws for noise against bias: their fits to the mean of many devices, and the choice between them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from noisewidgets.extract.fitting import Bounds, Fit, covariance_from, fit_least_squares
+from noisewidgets.extract.misfit import judge_misfit, roughness
 from noisewidgets.extract.noise.cnf.samples import Samples
 from noisewidgets.extract.student import student_factor
 from noisewidgets.physics.constants import Array
@@ -16,7 +17,7 @@ from noisewidgets.physics.flicker import mobility_factor
 CNF, ACCESS, CMF, HOOGE = MODELS = ("CNF", "CNF + access resistance", "CNF/CMF", "Hooge")
 REJECTION = 3.0  # standard errors
 RESOLUTION = 1e-4  # relative: exact curves differ from their own law by no more
-POOR_FIT = 0.25  # rms of ln(amplitude)
+TOLERANCE, POOR_FIT = 0.025, 0.25  # rms of ln(amplitude): too small to matter, and too large to be scatter
 
 
 def law(model: str, samples: Samples, values: Mapping[str, float]) -> Array:
@@ -133,16 +134,18 @@ class MeanFit:
         by_sizes = sizes.sum() ** 2 / np.sum(sizes**2.0) - 1
         return pulls.T @ pulls * (n_devices - 1) / n_devices, max(min(by_tails, by_sizes), 1)
 
-    def noise(self, deviations: float, by_device: bool = True) -> Array:
-        """Covariance of the residuals: that between devices, plus any scatter that it leaves unexplained."""
+    def noise(self, deviations: float, by_device: bool = True, absorbed: float = 0.0) -> Array:
+        """Covariance of the residuals: that between devices, plus any scatter that it leaves unexplained.
+
+        `absorbed` is the part of the residuals' sum of squares that one further term would take away.
+        """
+        spare = self.spare - (absorbed > 0)
         covariance, spare_devices = self.between_devices
         covariance = covariance * by_device
         expected = self.leftover @ covariance @ self.leftover
         explained = np.trace(expected) + np.sqrt(2 * np.sum(expected**2))  # the mean and one deviation
-        unexplained = max(np.sum(self.fit.residuals**2) - explained, 0)
-        scatter = (
-            unexplained / self.spare * student_factor(self.spare, deviations) ** 2 if self.spare > 0 else 0
-        )
+        unexplained = max(np.sum(self.fit.residuals**2) - absorbed - explained, 0)
+        scatter = unexplained / spare * student_factor(spare, deviations) ** 2 if spare > 0 else 0
         return covariance * student_factor(spare_devices, deviations) ** 2 + (scatter + 1e-12) * np.eye(
             len(covariance)
         )
@@ -171,16 +174,55 @@ class MeanFit:
             towards @ noise @ towards
         )
 
+    @cached_property
+    def _order(self) -> Array:
+        """Of the residuals, by rising I_d/g_m."""
+        return np.argsort(self.samples.mean(self.samples.id_over_gm, "geometric")[self.weights > 0])
+
+    @property
+    def run_factor(self) -> float:
+        """What widens one device's errors if its residuals run together from bias to bias, as a trap's do."""
+        misses = self.fit.residuals[self._order]
+        if np.isfinite(self.between_devices[1]) or self.misfit < RESOLUTION:
+            return 1.0
+        alike = np.clip(misses[1:] @ misses[:-1] / (misses @ misses) + 1 / len(misses), 0, 0.8)
+        return float(np.sqrt((1 + alike) / (1 - alike)))
+
+    def end_effects(self) -> Iterator[tuple[float, dict[str, float]]]:
+        """For a further term at the lowest biases, and one at the highest: by how many standard errors the
+        data ask for it, and how far it would move each parameter.
+
+        That is where other sources enter: the instrument's floor below threshold, access resistance above.
+        """
+        seen = self.weights > 0
+        ranks = np.argsort(self._order)
+        for distance in (ranks, ranks.max() - ranks) if self.spare >= 2 and self.fit.free else ():
+            term = self.weights[seen] * np.exp(-8 * distance / len(ranks))
+            towards = self.leftover @ term
+            along = self.fit.residuals @ towards
+            size = along / max(towards @ towards, 1e-12)
+            noise = self.noise(REJECTION, absorbed=size * along + 1e-300) + RESOLUTION**2 * np.eye(len(term))
+            norms = np.linalg.norm(self.jacobian, axis=0).clip(1e-300)
+            shifts = size * np.linalg.pinv(self.jacobian / norms) @ term / norms
+            yield (
+                abs(along) / np.sqrt(towards @ noise @ towards),
+                dict(zip(self.fit.free, shifts, strict=True)),
+            )
+
     @property
     def is_poor(self) -> bool:
-        """Whether the law misses by far, or by clearly more than the scatter between devices explains."""
+        """Whether the law misses by far, or by clearly more than the scatter of devices or of biases."""
         expected = self.leftover @ self.between_devices[0] @ self.leftover
         amplitude_misfit, total = self.misfit / self.samples.power, np.trace(expected)
         if total < RESOLUTION**2:
-            return amplitude_misfit > POOR_FIT
+            misses = self.fit.residuals[self._order] / self.samples.power
+            smooth = judge_misfit(
+                misses, roughness(misses), n_parameters=len(self.fit.free), tolerance=TOLERANCE
+            )
+            return amplitude_misfit > POOR_FIT or (smooth.significant and not smooth.describes)
         freedom = total**2 / np.sum(expected**2)  # Satterthwaite's
         chance = chdtrc(freedom, freedom * np.sum(self.fit.residuals**2) / total)
-        return bool(chance < 1e-4 and amplitude_misfit > POOR_FIT / 5)
+        return bool(chance < 1e-4 and amplitude_misfit > TOLERANCE)
 
 
 def compare(fits: Mapping[str, MeanFit]) -> tuple[str, list[str], str]:

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import PchipInterpolator
 
+from noisewidgets.conversion import EXPECTED, coords_in_si, in_units
 from noisewidgets.errors import InputError
 from noisewidgets.extract.device import TransferCurve
 from noisewidgets.models.device import Device, channel
@@ -51,8 +52,11 @@ class Samples:
 
 def labelled(name: str, values: Any, like: xr.DataArray | None = None) -> xr.DataArray:
     """A plain array is (bias), (device, bias) or (device, trap, bias), or shares the axes of `like`."""
+    units = EXPECTED.get(name, "")
     if isinstance(values, xr.DataArray) and values.dtype.kind in "iuf" and "dim_0" not in values.dims:
-        return values
+        converted = values.copy(data=in_units(name, values, units))
+        return coords_in_si(converted.assign_attrs(units=units)) if units else converted
+    values = in_units(name, values, units)
     try:
         numbers = np.asarray(values)
     except ValueError:

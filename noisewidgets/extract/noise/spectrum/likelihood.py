@@ -141,7 +141,7 @@ class Solution:
     @cached_property
     def _model(self) -> tuple[Array, Array]:
         total, rows = model.components(self.problem.frequency, self.values, self.problem.sampling)
-        total = total + self.problem.background
+        total = total + self.problem.background + 1e-30 * self.problem.psd
         return total, (rows[self.free] / total).T
 
     @property

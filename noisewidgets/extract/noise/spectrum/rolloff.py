@@ -65,10 +65,10 @@ def _read(problem: Problem, context: Context, start: Array | None) -> Reading:
     cliff = None if problem.fixed.get("rolloff") == 0 else _cliff(problem)
     if cliff is not None:
         knee, foot = cliff
-        beyond = problem.frequency >= foot
-        cut = _part(problem, ~beyond)
-        cut = replace(cut, fixed={**cut.fixed, "stop": float(np.median(problem.psd[beyond]))})
-        cut = replace(problem if len(cut.psd) < 6 else cut, lowest_rolloff=knee / 3.5)
+        cut, beyond = replace(problem, lowest_rolloff=knee / 3.5), problem.frequency >= foot
+        if beyond.any() and np.count_nonzero(~beyond) >= 6:
+            stop = float(np.median(problem.psd[beyond]))
+            cut = replace(_part(cut, ~beyond), fixed={**problem.fixed, "stop": stop})
         return _behind_filter(_filtered(_loosened(cut, _filter_at(knee, 4.0)), context, [knee]), context)
     if not problem.may_switch(ROLLOFF) and problem.fixed.get("rolloff") != 0:
         low, high = problem.limits(first_guess(problem))[ROLLOFF]
@@ -216,7 +216,7 @@ def _part(problem: Problem, kept: Array) -> Problem:
 
 
 def _cliff(problem: Problem) -> tuple[float, float] | None:
-    """The knee and the foot of a lasting fall that is steeper than 1/f³, which no sum of traps can make."""
+    """The knee of a lasting fall steeper than 1/f³, which no traps can make, and its stop band's start."""
     by_weight = np.floor(np.cumsum(problem.weight) / 12)
     by_width = np.floor(np.log(problem.frequency) / 0.05)
     block = np.append(0, np.cumsum((np.diff(by_weight) > 0) & (np.diff(by_width) > 0)))
@@ -235,5 +235,5 @@ def _cliff(problem: Problem) -> tuple[float, float] | None:
     # The first of several, since a running mean has a row of ever deeper notches.
     knee = int(np.argmax(np.where(is_fall[:, is_fall.any(axis=0).argmax()], height, -np.inf)))
     rest = psd[knee:] / psd[knee]
-    has_ended = (rest < max(STOP_BAND / 2, 1.5 * rest.min())) | (rest > 2 * np.minimum.accumulate(rest))
-    return float(frequency[knee]), float(frequency[knee + has_ended.argmax()])
+    has_ended = rest < STOP_BAND
+    return float(frequency[knee]), float(frequency[knee + has_ended.argmax()]) if has_ended.any() else np.inf

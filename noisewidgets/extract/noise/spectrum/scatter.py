@@ -74,7 +74,7 @@ def _averages(log_variance: Array) -> Array:
     return np.exp(np.interp(np.log(log_variance + 1e-300), np.log(_LOG_VARIANCES), np.log(_AVERAGES)))
 
 
-def _trend(frequency: Array, squares: Array) -> Array:
+def _trend(frequency: Array, squares: Array, in_spans: bool = True) -> Array:
     """The variance behind `squares`: level, or falling as the bins widen, as in a binned periodogram."""
     squares = squares + 1 / MOST_AVERAGES / 100
     if bin_spacing(frequency):
@@ -86,7 +86,7 @@ def _trend(frequency: Array, squares: Array) -> Array:
     variance = variances[np.argmin(np.log(variances).sum(axis=1) + np.array([0, 4, 14]))]
     # Spans that were measured one by one can each have an averaging of their own.
     local = ndimage.gaussian_filter1d(usual / variance, max(WINDOW / 6, len(squares) / 30))
-    return variance * local if local.max() > 2.5 else variance
+    return variance * local if in_spans and local.max() > 2.5 else variance
 
 
 def of_hann_bins(logs: Array, averages: Array, may_be_smoother: bool) -> Scatter:
@@ -110,8 +110,11 @@ def estimate_scatter(frequency: Array, logs: Array, pooled_from: float | None = 
     if pooled_from:
         # A pool of few Hann bins shares its noise with its neighbours, so it looks smoother than it is.
         pooled = np.maximum(np.gradient(frequency) / pooled_from, 1)
-        variance = _trend(frequency, near / ((1 - 0.47 / pooled) * (1 - 0.6 / pooled)))
-        return Scatter(_averages(np.where(near > 25 * variance, near, variance)), 1.0, freedom)
+        squares = near / ((1 - 0.47 / pooled) * (1 - 0.6 / pooled))
+        variance = _trend(frequency, squares, in_spans=False)
+        # This is the variance that a pool counts for among its neighbours, and not that of its logarithm.
+        averages = np.clip(1 / np.where(near > 25 * variance, near, variance), 0.5, MOST_AVERAGES)
+        return Scatter(averages, 1.0, len(logs) / 3)
     if len(logs) < WINDOW:
         return Scatter(_averages(_trend(frequency, near)), 1.0, freedom)
     # Bins k apart are taken to correlate as ρ^(k²), which suits the usual windows.

@@ -48,6 +48,9 @@ def standard_errors(
         errors = _with_telegraph_statistics(best, errors, trace, duration, sample_rate, has_lines)
     if best.count and sample_rate and best.free[FLOOR]:
         errors[FLOOR] = np.hypot(errors[FLOOR], _floor_lost_to_averaging(best, trace, sample_rate) / 3)
+    if best.free[FLOOR] and not best.free[model.STOP]:
+        # The level that is read in the stop band may be the filter's leak, and not noise behind it.
+        errors[FLOOR] = np.hypot(errors[FLOOR], best.values[model.STOP] / 2)
     errors *= student_factor(noise.freedom)
     # The error of a logarithm reaches further up than down; three errors have to span both sides.
     skewed = best.free & model.by_logarithm(len(errors)) & np.isfinite(errors)
