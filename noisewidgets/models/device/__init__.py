@@ -6,6 +6,7 @@ from noisewidgets.models.device.cv_curve import CVCurve
 from noisewidgets.models.device.equilibrium import VBS, at_rest, electrostatics, gate_voltage, limits
 from noisewidgets.models.device.fermi_level import FermiLevel, at_band_bending, at_gate_voltage
 from noisewidgets.models.device.materials import DIELECTRICS, SEMICONDUCTORS, Layer, Semiconductor
+from noisewidgets.models.device.measured_charge import gives_potential
 from noisewidgets.models.device.mosfet import MODELS, REFERENCE_TEMPERATURE, SIO2_BAND_OFFSET, Device
 from noisewidgets.models.device.profile import potential_profile
 
@@ -28,6 +29,7 @@ __all__ = [
     "channel",
     "electrostatics",
     "gate_voltage",
+    "gives_potential",
     "limits",
     "potential_profile",
 ]

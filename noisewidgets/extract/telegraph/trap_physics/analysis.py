@@ -1,233 +1,220 @@
 """Everything that one trap's readings over a sweep tell about it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
-
 import numpy as np
 
-from noisewidgets.extract.arrhenius import SIGNIFICANT, fit_linear
-from noisewidgets.extract.fitting import Bounds
-from noisewidgets.extract.telegraph.trap_physics.kinetics_fit import (
-    POSITION_SPREAD,
-    KineticsFit,
-    Reach,
-    fit_kinetics,
+from noisewidgets.extract.telegraph.trap_physics.exchange import fit_readings
+from noisewidgets.extract.telegraph.trap_physics.findings import Findings, Request
+from noisewidgets.extract.telegraph.trap_physics.kinetics_fit import KineticsFit
+from noisewidgets.extract.telegraph.trap_physics.kinetics_model import (
+    PARAMETERS,
+    Kinetics,
+    Values,
+    emission_energies,
 )
-from noisewidgets.extract.telegraph.trap_physics.kinetics_model import PARAMETERS, Kinetics, emission_energies
-from noisewidgets.extract.telegraph.trap_physics.scattering import fit_scattering
+from noisewidgets.extract.telegraph.trap_physics.problem import POSITION_SPREAD, Reach
+from noisewidgets.extract.telegraph.trap_physics.scattering import tell_scattering
 from noisewidgets.extract.telegraph.trap_physics.sweep_points import Bias, Readings
-from noisewidgets.models.device import Device
+from noisewidgets.extract.verdict import Gravity
+from noisewidgets.models.device import REFERENCE_TEMPERATURE
 from noisewidgets.physics.constants import Array, thermal_voltage
 
 ENERGIES = ("binding_energy", "delta_h", "delta_s", "relaxation_energy")
-
-
-@dataclass(frozen=True)
-class Request:
-    """`signal` is the level at each point that the amplitudes are steps in: negative for a current, which
-    falls as the resistance rises, and NaN if unknown."""
-
-    device: Device
-    bias: Bias
-    signal: Array
-    by_level: bool
-    filled: str
-    kind: str
-    fixed: Mapping[str, float]
-    bounds: Bounds
-
-
-@dataclass
-class Findings:
-    """Single `values` with their `errors`, and `curves` over the points. What is absent could not be told."""
-
-    values: dict[str, Any] = field(default_factory=dict)
-    errors: dict[str, float] = field(default_factory=dict)
-    curves: dict[str, Array] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    clean: bool = False
-
-    def tell(self, name: str, value: float, error: float) -> None:
-        self.values[name], self.errors[name] = float(value), np.inf if np.isnan(error) else float(error)
-
-    def fitted_logs(self, n_points: int) -> Array:
-        """The fit (point, quantity), in the order of the readings that it was made from."""
-        times = ["tau_c_fit", "tau_e_fit"][:: 1 if self.values.get("filled_high", True) else -1]
-        curves = [self.curves.get(name, np.full(n_points, np.nan)) for name in (*times, "amplitude_fit")]
-        return np.log(np.maximum(np.stack(curves, axis=-1), 1e-300))
+MOST_WILD = 0.15  # the share of a trap's times that may be left out as wild
 
 
 def analyse_trap(request: Request, readings: Readings) -> Findings:
-    found = Findings()
-    trend = gate_trend(request, readings)
-    if request.by_level:
-        readings = _orient(request, readings, trend, found)
-        trend = trend if found.values["filled_high"] else -trend
-    for name, logs, errors in zip(
-        ("tau_c", "tau_e", "amplitude"), readings.logs.T, readings.errors.T, strict=True
-    ):
-        found.curves[name] = np.exp(logs)
-        found.curves[f"{name}_err"] = np.exp(logs) * np.where(errors > 0, errors, np.nan)
-    found.curves["level"] = thermal_voltage(request.bias.temperature) * (
-        readings.logs[:, 0] - readings.logs[:, 1]
-    )
     seen = np.isfinite(readings.logs[:, :2])
-    if trend < 0:
-        found.warnings.append(
-            "It empties as the gate turns the channel on, so it was not fitted. Either τ_c and τ_e are "
-            "swapped (pass tau_high and tau_low instead), or it trades carriers with the gate."
-        )
-    elif not seen.any(axis=0).all():
-        found.warnings.append("It needs both of its times at some point of the sweep, so it was not fitted.")
+    n_doubtful = np.count_nonzero(seen.any(axis=1) & ~readings.trusted)
+    rests_on_doubtful = (
+        2 * n_doubtful > seen.any(axis=1).sum() or not seen[readings.trusted].any(axis=0).all()
+    )
+    if rests_on_doubtful:
+        readings = readings._replace(trusted=np.ones(len(seen), dtype=bool))
+    if seen.any(axis=0).all():
+        found = fit_readings(request, readings)
     else:
-        _fit(request, readings, np.asarray(seen.any(axis=1)), found)
+        found = Findings(readings)
+        found.doubt(
+            Gravity.NO_RESULT, "It needs both of its times at some point of the sweep, so it was not fitted."
+        )
+    if rests_on_doubtful:
+        found.doubt(
+            Gravity.DISTRUST, "It rests on times that are not trusted: see their warnings.", n_doubtful
+        )
+    else:
+        found.doubt(
+            Gravity.NOTE, f"{n_doubtful} of its points are not trusted and were left out.", n_doubtful
+        )
+    logs = found.readings.logs
+    for name, values, errors in zip(
+        ("tau_c", "tau_e", "amplitude"), logs.T, found.readings.errors.T, strict=True
+    ):
+        found.curves[name] = np.exp(values)
+        found.curves[f"{name}_err"] = np.exp(values) * np.where(errors > 0, errors, np.nan)
+    found.curves["level"] = thermal_voltage(request.bias.temperature) * (logs[:, 0] - logs[:, 1])
+    if found.fit is not None:
+        _judge_fit(request, found.fit, found)
+        describe(request, found.fit, found)
+        _add_curves(found.fit, found)
     return found
 
 
-def gate_trend(request: Request, readings: Readings) -> int:
-    """+1 if the second time grows against the first as the channel turns on, -1 if it shrinks, else 0."""
-    ratio = readings.logs[:, 1] - readings.logs[:, 0]
-    both = np.isfinite(ratio)
-    if not both.any():
-        return 0
-    bias = request.bias.at(both)
-    reach, inverse_kt = Reach.of(bias), 1 / thermal_voltage(bias.temperature)
-    drive = request.device.sign * bias.vgs - np.abs(bias.vds) / 2
-    if np.ptp(drive) <= 1e-3:
-        return 0
-    columns = [(drive - drive.mean()) * inverse_kt, np.ones(len(drive)), *[inverse_kt] * reach.temperature]
-    line = fit_linear(np.stack(columns, axis=-1), ratio[both], np.hypot(*readings.errors[both, :2].T))
-    return int(np.sign(line.values[0])) if abs(line.values[0]) > SIGNIFICANT * line.errors[0] else 0
-
-
-def _orient(request: Request, readings: Readings, trend: int, found: Findings) -> Readings:
-    """Turn the times low and high into those of capture and emission."""
-    if request.filled != "auto":
-        filled_high = request.filled == "high"
-    elif trend:
-        filled_high = trend > 0
-    else:
-        stated = readings.filled_high[np.isfinite(readings.logs).any(axis=1)]
-        filled_high = bool(2 * stated.sum() >= stated.size)
-        found.warnings.append(
-            "The sweep does not show which of its levels is the filled one, so the "
-            f"{'high' if filled_high else 'low'} one was taken. Sweep V_GS, or pass `filled`."
-        )
-    found.values["filled_high"] = filled_high
-    return readings.oriented(filled_high)
-
-
-def _fit(request: Request, readings: Readings, seen: Array, found: Findings) -> None:
-    device, own = request.device, request.bias.at(seen)
-    vgs, vds, temperature = np.mean(own[:3], axis=1, keepdims=True)
-    centre = Bias(vgs, vds, temperature, np.array([own.reverse.all()]))
-    model = Kinetics(device, request.bias, float(centre.vgs[0]))
-    fixed = {name: value for name, value in request.fixed.items() if name in PARAMETERS}
-    fit = fit_kinetics(model, readings.logs[:, :2], readings.errors[:, :2], fixed, request.bounds)
-    reach = Reach.of(own)
-    found.warnings += fit.warnings
-    found.clean = fit.clean
+def describe(request: Request, fit: KineticsFit, found: Findings) -> Findings:
+    """Fill `found` with the single numbers of `fit`."""
+    model, seen = fit.model, np.asarray(fit.problem.used.any(axis=1))
+    own = request.bias.at(seen)
+    vds, temperature, vbs = np.mean([own.vds, own.temperature, own.vbs], axis=1, keepdims=True)
+    centre = model.replace(
+        bias=Bias(np.array([model.pivot]), vds, temperature, np.array([own.reverse.all()]), vbs)
+    )
+    spare = fit.chosen.spare
     found.values.update(
-        reference_vgs=centre.vgs[0],
-        reference_vds=centre.vds[0],
-        reference_temperature=centre.temperature[0],
-        reduced_chi2=fit.reduced_chi2,
+        reference_vgs=model.pivot,
+        reference_vds=vds[0],
+        reference_temperature=temperature[0],
+        reduced_chi2=fit.chosen.chi2 / spare if spare > 0 and fit.problem.known_noise else np.nan,
+        form="unknown" if fit.rival else model.form,
     )
-    _tell_parameters(fit, reach, found)
-
-    # ΔH and ΔS need a change of temperature, and E_R needs the barrier.
-    has_slope = fit.reach.temperature or not {"entropy", "depth"} & fit.assumed
-    told = np.array([True, has_slope, has_slope, "barrier" not in fit.assumed])
-    values, errors = fit.propagate(emission_energies(device, centre, model.pivot))
-    at_points = emission_energies(device, request.bias, model.pivot)(fit.values)
-    # With no depth, the fit holds only at the one bias that was measured.
-    valid = seen | ("depth" not in fit.assumed)
-    for place in np.flatnonzero(told):
+    found.values.setdefault("exchange", "gate" if model.at_gate else "channel")
+    _tell_parameters(fit, centre, found)
+    _tell_limits(fit, Reach.of(own), found)
+    values, errors = fit.propagate(emission_energies(centre))
+    for place in _told_energies(fit):
         found.tell(ENERGIES[place], values[place, 0], errors[place, 0])
-        found.curves[f"{ENERGIES[place]}_at_bias"] = np.where(valid, at_points[place], np.nan)
-    _arrhenius_curves(model, fit, valid & (seen | ("barrier" not in fit.assumed)), found)
-    _tell_scattering(request, model, fit, readings, found)
+    if found.other is not None and "depth" not in found.other.assumed:
+        found.tell("other_depth", *_depth(found.other))
+    tell_scattering(request, fit, found)
+    return found
 
 
-def _tell_parameters(fit: KineticsFit, reach: Reach, found: Findings) -> None:
-    errors = dict(zip(fit.free, np.sqrt(np.diag(fit.covariance)), strict=True))
-    for name in set(PARAMETERS) - fit.assumed:
+def _told_energies(fit: KineticsFit) -> Array:
+    """ΔH and ΔS need a change of temperature, and E_R needs the barrier."""
+    has_slope = fit.reach.temperature or not {"entropy", "depth"} & fit.assumed
+    return np.flatnonzero([True, has_slope, has_slope, "barrier" not in fit.assumed])
+
+
+def _depth(fit: KineticsFit) -> tuple[float, float]:
+    """The depth, with an error that allows for a neighbouring layer in which the times tell it less well."""
+    stack, (depth, error) = fit.model.stack, fit.propagate(lambda trap: np.array(trap["depth"]))
+    if len(stack.offsets) > 1 and np.isfinite(error):
+        share, spread = fit.propagate(lambda trap: np.array(stack.voltage_share(trap["depth"])))
+        error = max(error, np.abs(stack.depth(share + np.array([-2, 2]) * spread) - depth).max() / 2)
+    return float(depth), float(error)
+
+
+def _tell_parameters(fit: KineticsFit, centre: Kinetics, found: Findings) -> None:
+    model, errors = fit.model, dict(zip(fit.fit.free, np.sqrt(np.diag(fit.covariance)), strict=True))
+    for name in set(PARAMETERS) - fit.assumed - ({"phonon"} if model.form != "phonon" else set()):
         found.tell(name, fit.values[name], errors.get(name, 0.0))
-    if "barrier" in fit.assumed:
-        found.warnings.append(
-            f"{'So narrow a range of' if reach.temperature else 'One'} temperature cannot tell its barrier "
-            "from sigma0, nor give ΔH, ΔS or E_R; `energy` is that at this temperature. Sweep the "
-            "temperature, or fix the barrier."
-        )
-    if "depth" in fit.assumed:
-        found.warnings.append(
-            f"{'This sweep' if reach.gate or reach.drain else 'One bias'} cannot tell its depth from its "
-            "energy. Sweep V_GS at a fixed temperature, or fix the depth."
-        )
-    if "position" in fit.free and (not reach.drain or errors["position"] > 0.7 * POSITION_SPREAD):
+    if "depth" not in fit.assumed:
+        found.tell("depth", *_depth(fit))
+    if "energy" not in fit.assumed:
+        warming = thermal_voltage(centre.bias.temperature[0] - REFERENCE_TEMPERATURE)
+        energy, error = fit.propagate(lambda trap: np.array(trap["energy"] - trap["entropy"] * warming))
+        found.tell("energy_at_reference", energy + model.layer_step(fit.values["depth"]), error)
+        found.values["energy"] += model.layer_step(fit.values["depth"])
+    if model.form != "barrier":
+        higher = centre.replace(bias=centre.bias._replace(vgs=centre.bias.vgs + 1e-3))
+
+        def barrier_and_slope(trap: Values) -> Array:
+            here = centre.barrier(trap)[0]
+            return np.array([here, (higher.barrier(trap)[0] - here) / 1e-3])
+
+        values, spreads = fit.propagate(barrier_and_slope)
+        found.tell("barrier_slope", values[1], spreads[1])
+        if "barrier" not in fit.assumed:
+            found.tell("relaxation", 4 * fit.values["barrier"], 4 * errors.get("barrier", 0.0))
+            found.tell("barrier", values[0], spreads[0])
+
+
+def _tell_limits(fit: KineticsFit, reach: Reach, found: Findings) -> None:
+    found.doubt(
+        Gravity.CAUTION,
+        f"{'So narrow a range of' if reach.temperature else 'One'} temperature cannot tell its barrier "
+        "from sigma0, nor give ΔH, ΔS or E_R; `energy` is that at this temperature. Sweep the "
+        "temperature, or fix the barrier.",
+        "barrier" in fit.assumed,
+    )
+    found.doubt(
+        Gravity.CAUTION,
+        f"{'This sweep' if reach.gate or reach.drain else 'One bias'} cannot tell its depth from its "
+        "energy. Sweep V_GS at a fixed temperature, or fix the depth.",
+        "depth" in fit.assumed,
+    )
+    if "position" in fit.fit.free and (not reach.drain or found.errors["position"] > 0.7 * POSITION_SPREAD):
         found.errors["position"] = np.inf
-        found.warnings.append(
+        found.doubt(
+            Gravity.NOTE,
             "This sweep does not place it along the channel: `position` is only what fits τ_c best, and its "
-            "uncertainty is in the other errors. Sweep V_DS forward and in reverse, or fix the position."
+            "uncertainty is in the other errors. Sweep V_DS forward and in reverse, or fix the position.",
+        )
+    if "depth" not in fit.assumed and np.isfinite(error := found.errors["depth"]):
+        ends = fit.model.stack.layer(found.values["depth"] + np.array([-2, 2]) * error)
+        found.doubt(
+            Gravity.CAUTION,
+            "It may lie in either of two layers, and `energy` is measured from the band edge of its own.",
+            ends[0] != ends[1],
         )
 
 
-def _arrhenius_curves(model: Kinetics, fit: KineticsFit, valid: Array, found: Findings) -> None:
-    local = model.surface(fit.values["position"])
-    fitted = np.exp(np.clip(model.log_times(fit.values), -700, 700))
+def _judge_fit(request: Request, fit: KineticsFit, found: Findings) -> None:
+    chosen, known_noise = fit.chosen, fit.problem.known_noise
+    if np.isnan(fit.misfit.size):
+        mend = (
+            "Measure more points." if known_noise else "Give the times their errors, or measure more points."
+        )
+        found.doubt(Gravity.DISTRUST, f"It has too few times to check the model against. {mend}")
+    elif not fit.misfit.describes:
+        found.doubt(
+            Gravity.DISTRUST,
+            f"The model misses its times by {np.expm1(min(fit.misfit.size, 9)):.0%} beyond their noise, and "
+            "the errors were widened. Check the device's threshold and oxide, and that these are one trap's "
+            "times.",
+        )
+    elif known_noise and not fit.is_within_noise:
+        found.doubt(
+            Gravity.CAUTION,
+            "The model misses its times by more than their errors (reduced χ² "
+            f"{chosen.chi2 / chosen.spare:.3g}), so the errors were widened.",
+        )
+    found.doubt(
+        Gravity.DISTRUST if fit.n_wild > MOST_WILD * fit.problem.used.sum() else Gravity.NOTE,
+        f"{fit.n_wild} of its times lie far off the rest and were left out: see `used`.",
+        fit.n_wild,
+    )
+    found.doubt(
+        Gravity.NOTE,
+        "Its capture cross-section changes with the gate voltage. This is fitted as `barrier_slope`, and "
+        "`barrier` is the value at `reference_vgs`.",
+        "barrier_slope" in fit.fit.free,
+    )
+    found.doubt(Gravity.DISTRUST, "Its fit did not converge.", not fit.fit.converged)
+    for name in fit.fit.at_bound:
+        # A trap may lie at a face of the oxide or have no barrier. One that is pushed past those also
+        # misfits.
+        gravity = Gravity.DISTRUST if name in request.bounds else Gravity.CAUTION
+        found.doubt(gravity, f"Its {name} ended at a bound.", name != "position")
+
+
+def _add_curves(fit: KineticsFit, found: Findings) -> None:
+    model, used = fit.model, fit.problem.used
+    seen = np.isfinite(found.readings.logs[:, :2])
+    # With no depth, the fit holds only at the one bias that was measured; with no barrier, at one
+    # temperature.
+    valid = seen.any(axis=1) | ("depth" not in fit.assumed)
+    at_points = emission_energies(model)(fit.values)
+    for place in _told_energies(fit):
+        found.curves[f"{ENERGIES[place]}_at_bias"] = np.where(valid, at_points[place], np.nan)
+    valid &= seen.any(axis=1) | ("barrier" not in fit.assumed)
+    rates = model.rates(fit.values)
     ways = (
-        ("tau_c", "cross_section", local.log_density),
-        ("tau_e", "emission_section", local.bulk.log_band_density),
+        ("tau_c", "cross_section", rates.log_tau_c, rates.log_supply),
+        ("tau_e", "emission_section", rates.log_tau_e, rates.local.bulk.log_band_density),
     )
-    for (time, section, log_carriers), curve in zip(ways, fitted.T, strict=True):
-        found.curves[f"{time}_fit"] = np.where(valid, curve, np.nan)
-        for suffix in ("", "_fit"):
-            log_rate = -np.log(found.curves[time + suffix] * local.bulk.velocity) - log_carriers
-            found.curves[section + suffix] = np.exp(np.minimum(log_rate, 700))
-    found.curves["used"] = (fit.used == np.isfinite([found.curves["tau_c"], found.curves["tau_e"]]).T).all(
-        axis=1
-    )
-    found.curves["used"] &= fit.used.any(axis=1)
-
-
-def _tell_scattering(
-    request: Request, model: Kinetics, fit: KineticsFit, readings: Readings, found: Findings
-) -> None:
-    step = np.where(readings.filled_high, 1, -1) * found.curves["amplitude"]
-    relative = np.where(found.curves["used"], step / request.signal, np.nan)
-    if np.isnan(relative).all():
-        return
-    sign = request.device.sign
-    charging = {"auto": None, "acceptor": sign, "donor": -sign}[request.kind]
-    fixed = np.array([request.fixed.get(name, np.nan) for name in ("k1", "k2")])
-    position, errors = fit.values["position"], readings.errors[:, 2]
-    line = fit_scattering(model, position, relative, errors, charging, fixed)
-    from_position = fit.propagate(
-        lambda trap: fit_scattering(model, trap["position"], relative, errors, charging, fixed).coefficients
-    )[1]
-    found.curves.update(
-        log_carriers=line.log_carriers,
-        alpha=line.alpha,
-        number_share=line.number_share,
-        mobility_share=line.mobility_share,
-        amplitude_fit=line.fitted * np.abs(request.signal),
-    )
-    if np.isinf(line.errors).any():
-        found.warnings.append("k1 and k2 need its amplitude at three or more gate voltages.")
-        return
-    for name, value, error in zip(
-        ("k1", "k2"), line.coefficients, np.hypot(line.errors, from_position), strict=True
-    ):
-        found.tell(name, value, error)
-    if charging or line.significant:
-        found.values["kind"] = "acceptor" if line.charging == sign else "donor"
-    if not charging and np.nanmedian(relative) < 0:
-        found.warnings.append(
-            "Capture lowers the channel's resistance, which decides its `kind`. If the amplifier inverts, "
-            "pass the other kind."
-        )
-    if np.nanmedian(np.abs(relative)) > 1 / 3:
-        found.warnings.append(
-            "Its step is over a third of the signal, so k1 and k2 mean little: check the gain."
-        )
+    for (time, section, fitted, log_carriers), measured in zip(ways, found.readings.logs.T, strict=False):
+        fitted = np.where(valid, np.clip(fitted, -700, 700), np.nan)
+        found.curves[f"{time}_fit"], found.curves[f"{time}_residual"] = np.exp(fitted), measured - fitted
+        for suffix, log_time in (("", measured), ("_fit", fitted)):
+            log_section = -log_time - np.log(rates.local.bulk.velocity) - log_carriers
+            found.curves[section + suffix] = np.exp(np.minimum(log_section, 700))
+    found.curves["used"] = (used == seen).all(axis=1) & used.any(axis=1)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewidgets.models.device import SIO2_BAND_OFFSET
+from noisewidgets.extract.telegraph.trap_physics.findings import Findings
+from noisewidgets.extract.verdict import Gravity
+from noisewidgets.models.device import SIO2_BAND_OFFSET, Device
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.silicon import band_gap
 
@@ -61,3 +63,23 @@ def mismatches(values: Mapping[str, float], errors: Mapping[str, float], polarit
         ]
         scores.append(np.sqrt(np.mean(np.square(misses))) if misses else np.nan)
     return np.array(scores)
+
+
+def rank_defects(found: Findings, device: Device) -> None:
+    """Add each candidate's mismatch, and name the best if the trap is trusted and lies in SiO2."""
+    values = {name: found.values.get(name, np.nan) for name in TOLERANCE}
+    errors = {name: found.errors.get(name, np.inf) for name in TOLERANCE}
+    found.values["mismatch"] = scores = mismatches(values, errors, device.polarity)
+    if np.isnan(scores).all():
+        return
+    place = int(device.stack.layer(found.values.get("depth", 0.0)))
+    if abs((device.layers[place] if device.layers else device).permittivity - 3.9) > 0.5:
+        found.doubt(
+            Gravity.NOTE, "The candidate defects are those of SiO2, which this oxide is not: none is named."
+        )
+    elif found.values["exchange"] != "channel":
+        found.doubt(Gravity.NOTE, "The candidates' energies are for capture from the channel: none is named.")
+    elif np.nanmin(scores) > GOOD_MATCH:
+        found.doubt(Gravity.NOTE, "It matches none of the candidate defects.")
+    elif found.is_trusted and np.isfinite([values["barrier"], values["energy"]]).all():
+        found.values["defect"] = list(DEFECTS[device.polarity])[int(np.nanargmin(scores))]

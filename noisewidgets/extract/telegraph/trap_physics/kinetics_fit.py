@@ -1,5 +1,6 @@
-"""Fit one trap's capture and emission times over a sweep with the kinetics of Nour 2015, chapter 4."""
+"""Fit one trap's capture and emission times with each form of the capture rate, and choose among them."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,221 +8,215 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, fdtri
 
-from noisewidgets.extract.fitting import Bounds, Fit, fit_least_squares
+from noisewidgets.extract.fitting import Bounds, Fit
+from noisewidgets.extract.misfit import Misfit, NoiseLevel, judge_misfit, roughness
 from noisewidgets.extract.student import student_factor
-from noisewidgets.extract.telegraph.trap_physics.kinetics_model import PARAMETERS, Kinetics, Values
-from noisewidgets.extract.telegraph.trap_physics.sweep_points import Bias
-from noisewidgets.physics.constants import Array, thermal_voltage
+from noisewidgets.extract.telegraph.trap_physics.kinetics_model import Kinetics, Values
+from noisewidgets.extract.telegraph.trap_physics.problem import TYPICAL_NOISE, TYPICAL_PHONON, Problem, Reach
+from noisewidgets.physics.constants import Array
 
 CHANCE = 1e-3  # a misfit or an extra term counts when noise alone would give it less often than this
+DECISIVE = 6.0  # the lead in χ² by which the data prefer one description to another
 OUTLIER = 5.0
-WIDEST_BARRIER_ERROR = 0.5  # eV: any more says nothing of an oxide trap
-POSITION_SPREAD = 12**-0.5  # that of a trap which may lie anywhere along the channel
-TYPICAL_NOISE, LEAST_NOISE, LOOSEST_SCATTER = 0.05, 1e-6, 0.1  # in ln τ
+LEAST_NOISE, TOLERATED_MISS, LOOSEST_SCATTER, WILDEST_SCATTER = 1e-6, 0.05, 0.1, 0.35  # in ln τ
 
 
-class Reach(NamedTuple):
-    """What a sweep varies."""
+class Candidate(NamedTuple):
+    """One form, fitted. `extra` counts its parameters beyond those of a fixed barrier."""
 
-    gate: bool
-    drain: bool
-    temperature: bool
+    model: Kinetics
+    fit: Fit
+    chi2: float
+    spare: int
+    extra: int
 
-    @classmethod
-    def of(cls, bias: Bias) -> "Reach":
-        # Smaller changes than these are the jitter of a supply or a thermometer.
-        spans = (
-            np.ptp(bias.vgs) > 1e-3,
-            np.ptp(bias.directed_vds) > 1e-3,
-            np.ptp(np.log(bias.temperature)) > 5e-3,
-        )
-        return cls(*map(bool, spans))
+    @property
+    def held(self) -> dict[str, float]:
+        return {name: value for name, value in self.fit.values.items() if name not in self.fit.free}
+
+
+def scores(candidates: list[Candidate], known_noise: bool) -> Array:
+    """χ² in units of the best fit's scatter, plus for an extra parameter what an F test asks of it."""
+    closest = min(candidates, key=lambda each: each.chi2 if each.spare > 0 else np.inf)
+    spare, least = max(closest.spare, 1), 1.0 if known_noise else (1e-3 / TYPICAL_NOISE) ** 2
+    scatter, price = max(closest.chi2 / spare, least), fdtri(1, spare, 1 - CHANCE)
+    if known_noise and closest.chi2 <= chdtri(spare, CHANCE):
+        price = chdtri(1, CHANCE)
+    # With few points to spare, an estimated scatter makes any lead less sure.
+    return (
+        np.array([each.chi2 / scatter + each.extra * price for each in candidates])
+        * chdtri(1, CHANCE)
+        / price
+    )
 
 
 @dataclass(frozen=True)
 class KineticsFit:
-    """`assumed` names the parameters that the sweep cannot tell, and that hold stand-in values.
+    """The chosen form. `rival` is the other kind, fixed barrier or multiphonon, if it fits about as well.
 
-    `reach` is what the sweep varies widely enough to be of use.
+    `reach` is what the sweep varies widely enough to be of use. `assumed` names the parameters that it cannot
+    tell, which hold stand-in values. `fit` is made with the noise multiplied by `widening`.
     """
 
-    values: dict[str, float]
-    free: tuple[str, ...]
-    covariance: Array
-    assumed: frozenset[str]
+    problem: Problem
+    chosen: Candidate
+    rival: Candidate | None
+    fit: Fit
+    widening: float
     reach: Reach
-    used: Array
-    reduced_chi2: float
-    clean: bool  # whether it describes every time
-    warnings: list[str]
+    assumed: frozenset[str]
+    misfit: Misfit
+    n_wild: int
+
+    @property
+    def model(self) -> Kinetics:
+        return self.chosen.model
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.fit.values
+
+    @property
+    def covariance(self) -> Array:
+        has_errors = self.chosen.spare > 0 or self.problem.known_noise
+        return self.fit.covariance if has_errors else np.diag(np.full(len(self.fit.free), np.inf))
+
+    @property
+    def is_within_noise(self) -> bool:
+        spare = self.chosen.spare
+        scatter = spare * (LOOSEST_SCATTER / TYPICAL_NOISE) ** 2
+        return spare > 0 and self.chosen.chi2 <= (
+            chdtri(spare, CHANCE) if self.problem.known_noise else scatter
+        )
+
+    def refitted(
+        self, other: Candidate | None = None, *, held: Values | None = None, **changes: object
+    ) -> "KineticsFit":
+        """The same times with another form, or with more `held`, or with `changes` to the model."""
+        start = other or self.chosen._replace(fit=self.fit)
+        model = start.model.replace(**changes)
+        held = {**start.held, **(held or {})}
+        first = self.problem.guess(model, held, [start.fit.values])
+        fit = self.problem.solve(model, first, held, widening=self.widening)
+        chosen = start._replace(model=model, fit=fit, chi2=self.problem.chi2(fit) * self.widening**2)
+        return dataclasses.replace(self, chosen=chosen, fit=fit)
 
     def propagate(self, quantity: Callable[[Values], Array]) -> tuple[Array, Array]:
         """A function of the parameters, and its standard error."""
-        value, errors = quantity(self.values), np.sqrt(np.diag(self.covariance))
-        slopes = np.zeros((len(self.free), *np.shape(value)))
-        for slope, name, error in zip(slopes, self.free, errors, strict=True):
-            step = 1e-4 * min(error, abs(self.values[name]) or np.inf, 1.0)
-            step = max(step, 1e-6 * abs(self.values[name]))
-            slope[...] = (quantity({**self.values, name: self.values[name] + step}) - value) / step
+        covariance, free = self.covariance, self.fit.free
+        value, errors = quantity(self.values), np.sqrt(np.diag(covariance))
+        slopes = np.zeros((len(free), *np.shape(value)))
+        for place, name in enumerate(free):
+            here = self.values[name]
+            step = 1e-4 * (here if name == "sigma0" else self.problem.scale[name])
+            step *= -1 if name == "position" and here > 0.5 else 1
+            slopes[place] = (quantity({**self.values, name: here + step}) - value) / step
         known = np.isfinite(errors)
-        variance = np.einsum(
-            "i...,ij,j...->...", slopes[known], self.covariance[known][:, known], slopes[known]
-        )
+        variance = np.einsum("i...,ij,j...->...", slopes[known], covariance[known][:, known], slopes[known])
         return value, np.where(np.any(slopes[~known] != 0, axis=0), np.inf, np.sqrt(np.maximum(variance, 0)))
 
 
-class _Problem:
-    def __init__(self, model: Kinetics, logs: Array, errors: Array, bounds: Bounds) -> None:
-        device = model.device
-        self.model, self.logs, self.used = model, logs, np.isfinite(logs)
-        self.known_noise = bool(np.all(errors[self.used] > 0))
-        self.noise = errors if self.known_noise else np.full(logs.shape, TYPICAL_NOISE)
-        self.bounds = {"depth": (0, device.tox), "position": (0, 1), "barrier": (0, np.inf), **bounds}
-        kt = float(np.mean(thermal_voltage(model.bias.temperature)))
-        # A typical trap, and the changes that move its times about e-fold.
-        typical = device.tox / 5, 0.5, device.barrier_height, 0.0, 12 * kt, 1e-20, 0.0
-        self.typical = dict(zip(PARAMETERS, typical, strict=True))
-        self.scale = dict(zip(PARAMETERS, (device.tox * kt, 0.1, kt, 1.0, kt, 1e-20, kt), strict=True))
-        self.start = self.typical
+def fit_kinetics(
+    model: Kinetics, logs: Array, errors: Array, forms: tuple[str, ...], fixed: Values, bounds: Bounds
+) -> KineticsFit:
+    """Fit ln τ_c and ln τ_e (point, 2), which hold NaN where unknown, with the best of `forms`."""
+    problem = Problem(model, logs, errors, bounds)
+    reach, chosen, rival = _choose(problem, model, forms, fixed)
+    if n_wild := _drop_wild_times(problem, chosen, reach, fixed):
+        reach, chosen, rival = _choose(problem, model, forms, fixed)
+    misfit, fit, widening = _judge(problem, chosen), chosen.fit, 1.0
+    if chosen.spare > 0 and (chosen.chi2 > chosen.spare or not problem.known_noise):
+        widening = np.sqrt(chosen.chi2 / chosen.spare)
+        if problem.known_noise:
+            widening = max(widening, misfit.inflation * (not misfit.describes))
+        else:
+            widening = max(widening * student_factor(chosen.spare), LEAST_NOISE / TYPICAL_NOISE)
+        fit = problem.solve(chosen.model, fit.values, chosen.held, widening=widening)
+    assumed = frozenset(reach.stand_ins(fixed)[1])
+    return KineticsFit(problem, chosen, rival, fit, widening, reach, assumed, misfit, n_wild)
 
-    def restart(self, held: Values) -> None:
-        """Try places along the channel: at each one, ln τ is linear in all else."""
-        low, high = np.clip(self.bounds["position"], 0, 1)
-        places = [held["position"]] if "position" in held else np.linspace(low, high, 11).tolist()
-        guesses = (self._linear_guess({**self.typical, **held, "position": place}, held) for place in places)
-        self.start = min(guesses, key=lambda guess: guess[0])[1]
-        self.scale["sigma0"] = self.start["sigma0"]
 
-    def _linear_guess(self, trap: dict[str, float], held: Values) -> tuple[float, dict[str, float]]:
-        def moved(name: str, steps: float) -> float:
-            if name == "sigma0":
-                return trap[name] * float(np.exp(np.clip(steps, -150, 150)))
-            return trap[name] + steps * self.scale[name]
+def _choose(
+    problem: Problem, model: Kinetics, forms: tuple[str, ...], fixed: Values
+) -> tuple[Reach, Candidate, Candidate | None]:
+    """What the sweep reaches, the form that the data prefer, and one of the other kind that fits as well."""
+    reach, plain = problem.useful_reach(model, fixed)
+    held = problem.held(reach, fixed)
+    usual = {"barrier_slope": 0.0, "phonon": TYPICAL_PHONON, **held}
 
-        names, misses = [name for name in PARAMETERS if name not in (*held, "position")], self.misses(trap)
-        slopes = [(self.misses({**trap, name: moved(name, 1)}) - misses)[self.used] for name in names]
-        design = np.reshape(slopes, (len(names), self.used.sum())).T
-        # The small ridge leaves what the data do not see at its typical value.
-        steps = np.linalg.solve(design.T @ design + 1e-4 * np.eye(len(names)), -design.T @ misses[self.used])
-        guess = trap | {name: moved(name, step) for name, step in zip(names, steps, strict=True)}
-        cost = (
-            np.sum((misses[self.used] + design @ steps) ** 2)
-            + ((trap["position"] - 0.5) / POSITION_SPREAD) ** 2
+    def candidate(own: Kinetics, fit: Fit, extra: int = 0) -> Candidate:
+        return Candidate(own, fit, problem.chi2(fit), problem.spare(fit), extra)
+
+    def fitted(form: str, starts: list[dict[str, float]], *freed: str) -> Candidate:
+        own = model.replace(form=form)
+        kept = {name: value for name, value in usual.items() if name not in freed or name in held}
+        return candidate(
+            own, problem.solve(own, problem.guess(own, kept, starts), kept), len(usual) - len(kept)
         )
-        return float(cost), guess
 
-    def misses(self, trap: Values) -> Array:
-        return (self.model.log_times(trap) - self.logs) / self.noise
-
-    def solve(self, held: Values, loss: str = "linear") -> Fit:
-        def residuals(trap: Values) -> Array:
-            # The last one says only that the trap is somewhere in the channel. Where the data say no more,
-            # it carries that ignorance into the other errors.
-            return np.append(self.misses(trap)[self.used], (trap["position"] - 0.5) / POSITION_SPREAD)
-
-        fit = fit_least_squares(
-            residuals,
-            self.start,
-            fixed=held,
-            bounds=self.bounds,
-            log=["sigma0"],
-            scale=self.scale,
-            loss=loss,
-            known_noise=True,
-        )
-        self.start = fit.values
-        return fit
-
-    def misfit(self, fit: Fit) -> tuple[float, int]:
-        """χ² of the data, and its degrees of freedom."""
-        told = len(fit.free) - (fit.errors["position"] > 0.9 * POSITION_SPREAD)
-        return float(np.sum(fit.residuals[:-1] ** 2)), int(self.used.sum()) - told
-
-    def drop_outliers(self, held: Values) -> int:
-        if self.used.sum() < 3 * (len(PARAMETERS) - len(held)):
-            return 0
-        misses = np.abs(self.misses(self.solve(held, "soft_l1").values))
-        least = 1.0 if self.known_noise else 0.01 / TYPICAL_NOISE
-        wild = self.used & (misses > OUTLIER * max(1.4826 * np.median(misses[self.used]), least))
-        self.used = self.used & ~wild
-        return int(wild.sum())
-
-
-def fit_kinetics(model: Kinetics, logs: Array, errors: Array, fixed: Values, bounds: Bounds) -> KineticsFit:
-    """Fit ln τ_c and ln τ_e (point, 2), which hold NaN where unknown."""
-    problem = _Problem(model, logs, errors, bounds)
-    reach = _useful_reach(problem, fixed)
-    stand_ins, assumed = _stand_ins(reach, fixed)
-    held = {**{name: problem.typical[name] for name in stand_ins}, **fixed}
-    plain = {"barrier_slope": 0.0, **held}
-    sloped = held if reach.gate else plain
-    warnings = []
-    if dropped := problem.drop_outliers(sloped):
-        warnings.append(f"{dropped} of its times lie far off the rest and were left out: see `used`.")
-    fit = problem.solve(plain)
-    if sloped != plain and _is_better(problem, fit, other := problem.solve(sloped)):
-        fit, plain = other, sloped
-        warnings.append(
-            "Its capture cross-section changes with the gate voltage. This is fitted as `barrier_slope`, and "
-            "`barrier` is the value at `reference_vgs`."
-        )
-    chi2, spare = problem.misfit(fit)
-    allowed = chdtri(spare, CHANCE) if problem.known_noise else spare * (LOOSEST_SCATTER / TYPICAL_NOISE) ** 2
-    clean = bool(spare > 0 and chi2 <= allowed and not dropped)
-    if problem.known_noise and spare > 0 and chi2 > allowed:
-        warnings.append(
-            f"The model misses its times by more than their errors (reduced χ² {chi2 / spare:.3g}), "
-            "so the errors were widened."
-        )
-    if spare > 0 and (chi2 > spare or not problem.known_noise):
-        widening = np.sqrt(chi2 / spare) * (1.0 if problem.known_noise else student_factor(spare))
-        problem.noise = np.maximum(problem.noise * widening, LEAST_NOISE)
-        fit = problem.solve(plain)
-    covariance = fit.covariance
-    if spare <= 0 and not problem.known_noise:
-        covariance = np.diag(np.full(len(fit.free), np.inf))
-        warnings.append(
-            "It has too few times to take errors from their scatter: give the times their errors."
-        )
-    warnings += [f"Its {name} ended at a bound." for name in fit.at_bound if name != "position"]
-    warnings += ["Its fit did not converge."] * (not fit.converged)
-    reduced = chi2 / spare if spare > 0 and problem.known_noise else np.nan
-    return KineticsFit(
-        fit.values, fit.free, covariance, frozenset(assumed), reach, problem.used, reduced, clean, warnings
+    candidates = [candidate(model, plain)] * ("barrier" in forms)
+    if "barrier" in forms and reach.gate and "barrier_slope" not in held:
+        candidates.append(fitted("barrier", [plain.values], "barrier_slope"))
+    starts = [{**plain.values, "barrier": barrier} for barrier in (0.05, 0.1, 0.2, 0.3, 0.45, 0.7, 1.0)]
+    if "relaxation" in forms:
+        candidates.append(fitted("relaxation", starts))
+    if "phonon" in forms and (not candidates or (reach.temperature and _may_tunnel(candidates, problem))):
+        starts = [{**start, "phonon": phonon} for start in starts[1::2] for phonon in (0.015, 0.03, 0.06)]
+        candidates.append(fitted("phonon", starts, "phonon"))
+    candidates = [each for each in candidates if each.spare > 0 or each is candidates[0]]
+    score = scores(candidates, problem.known_noise)
+    is_multiphonon = np.array([each.model.form != "barrier" for each in candidates])
+    # Between equals the thesis's form stands.
+    best = int(np.argmin(score + DECISIVE / 2 * is_multiphonon))
+    others = np.where(is_multiphonon == is_multiphonon[best], np.inf, score)
+    return (
+        reach,
+        candidates[best],
+        candidates[others.argmin()] if others.min() < score[best] + DECISIVE else None,
     )
 
 
-def _useful_reach(problem: _Problem, fixed: Values) -> Reach:
-    """What the sweep varies, less what it varies too little, or only in step with something else."""
-    reach = Reach.of(problem.model.bias.at(np.asarray(problem.used.any(axis=1))))
-    while True:
-        held = {name: problem.typical[name] for name in _stand_ins(reach, fixed)[0]}
-        problem.restart(held := {"barrier_slope": 0.0, **held, **fixed})
-        errors = problem.solve(held).errors
-        if reach.temperature and errors["barrier"] > WIDEST_BARRIER_ERROR:
-            reach = reach._replace(temperature=False)
-        elif (reach.gate or reach.drain) and errors["depth"] > problem.model.device.tox / 2:
-            reach = reach._replace(gate=False, drain=False)
-        else:
-            return reach
+def _may_tunnel(candidates: list[Candidate], problem: Problem) -> bool:
+    """False where a fixed barrier is right within the noise, and clearly better than a relaxation energy."""
+    score, closest = scores(candidates, problem.known_noise), min(candidates, key=lambda each: each.chi2)
+    is_right = not _judge(problem, closest).significant
+    return bool(score[-1] < score.min() + DECISIVE or not is_right)
 
 
-def _stand_ins(reach: Reach, fixed: Values) -> tuple[set[str], set[str]]:
-    """The parameters to hold because the sweep cannot tell them, and all that then mean nothing."""
-    held, assumed = set(), set()
-    if not reach.temperature:
-        held, assumed = {"entropy"}, {"entropy"}
-        if not {"barrier", "sigma0"} & set(fixed):
-            held, assumed = held | {"barrier"}, assumed | {"barrier", "sigma0"}
-    if not (reach.gate or reach.drain or {"depth", "energy"} & set(fixed)):
-        held, assumed = held | {"depth"}, assumed | {"depth", "energy", "entropy"}
-    return held, assumed - set(fixed)
+def _drop_wild_times(problem: Problem, chosen: Candidate, reach: Reach, fixed: Values) -> int:
+    held = chosen.held
+    if chosen.model.form == "barrier" and reach.gate and "barrier_slope" not in fixed:
+        held.pop("barrier_slope", None)
+    least = 1.0 if problem.known_noise else 0.01 / TYPICAL_NOISE
+    if (
+        problem.used.sum() < 3 * (len(problem.typical) - len(held))
+        or np.abs(chosen.fit.residuals).max() < 3 * least
+    ):
+        return 0
+    robust = problem.solve(chosen.model, chosen.fit.values, held, loss="soft_l1")
+    misses = np.abs(problem.misses(chosen.model, robust.values))
+    wild = problem.used & (misses > OUTLIER * max(1.4826 * np.median(misses[problem.used]), least))
+    problem.used = problem.used & ~wild
+    return int(wild.sum())
 
 
-def _is_better(problem: _Problem, plain: Fit, richer: Fit) -> bool:
-    """An F test of one more parameter."""
-    before, (after, spare) = problem.misfit(plain)[0], problem.misfit(richer)
-    if spare <= 0:
-        return False
-    least = 1.0 if problem.known_noise else (1e-3 / TYPICAL_NOISE) ** 2
-    return bool(before - after > fdtri(1, spare, 1 - CHANCE) * max(after / spare, least))
+def _judge(problem: Problem, chosen: Candidate) -> Misfit:
+    """Against the given errors, or else the roughness of the times from one point to the next."""
+    bias = chosen.model.bias
+    order = np.lexsort((bias.vgs, bias.directed_vds, np.round(np.log(bias.temperature) / 0.01)))
+    residuals = np.where(problem.used, problem.logs - chosen.model.log_times(chosen.fit.values), np.nan)[
+        order
+    ].T
+    if problem.known_noise:
+        noise = NoiseLevel(problem.noise[order].T)
+    else:
+        levels = [roughness(curve, order=2) for curve in residuals]
+        scatter = np.sqrt(np.mean([np.asarray(level.sigma)[0] ** 2 for level in levels]))
+        is_credible = scatter <= WILDEST_SCATTER or np.isnan(scatter)
+        noise = (
+            NoiseLevel(scatter, sum(level.freedom for level in levels))
+            if is_credible
+            else NoiseLevel(WILDEST_SCATTER / 2)
+        )
+    told = int(problem.used.sum()) - chosen.spare
+    return judge_misfit(residuals, noise, n_parameters=told, tolerance=TOLERATED_MISS)

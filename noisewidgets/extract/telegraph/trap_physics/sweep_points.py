@@ -8,11 +8,14 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
+from noisewidgets.models.device import VBS
 from noisewidgets.models.sweep import require
+from noisewidgets.models.telegraph import OUTPUTS
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import TEMPERATURE, VDS, VGS, Quantity
 
-BIAS = {"vgs": VGS, "vds": VDS, "temperature": TEMPERATURE}
+TIMES = "a Dataset of tau_c and tau_e, or of tau_high and tau_low, over a sweep"
+BIAS = {"vgs": VGS, "vds": VDS, "temperature": TEMPERATURE, "vbs": VBS}
 
 
 class Bias(NamedTuple):
@@ -22,6 +25,7 @@ class Bias(NamedTuple):
     vds: Array
     temperature: Array
     reverse: Array
+    vbs: Array
 
     def at(self, where: Array) -> "Bias":
         return Bias(*(values[where] for values in self))
@@ -40,14 +44,14 @@ class Readings(NamedTuple):
 
     logs: Array
     errors: Array
-    filled_high: Array  # with no last axis
+    filled_high: Array  # this and the next have no last axis
+    trusted: Array
 
     def oriented(self, filled_high: bool) -> "Readings":
         """From the times low and high to those of capture and emission."""
         order = [0, 1, 2] if filled_high else [1, 0, 2]
-        return Readings(
-            self.logs[..., order], self.errors[..., order], np.full_like(self.filled_high, filled_high)
-        )
+        flags = np.full_like(self.filled_high, filled_high)
+        return Readings(self.logs[..., order], self.errors[..., order], flags, self.trusted)
 
 
 @dataclass(frozen=True)
@@ -62,10 +66,9 @@ class SweepPoints:
 
     @classmethod
     def of(cls, times: xr.Dataset) -> "SweepPoints":
-        what = "a Dataset of tau_c and tau_e, or of tau_high and tau_low, over a sweep"
-        by_level = {"tau_low", "tau_high"} <= set(require(times, what).variables)
+        by_level = {"tau_low", "tau_high"} <= set(times.variables)
         names = ["tau_low", "tau_high"] if by_level else ["tau_c", "tau_e"]
-        require(times, what, *names)
+        require(times, TIMES, *names)
         for name in ("vgs", "temperature"):
             if name not in times.variables:
                 raise InputError(f"The times have no {name}. Add it with times.assign_coords({name}=...).")
@@ -79,18 +82,29 @@ class SweepPoints:
         conditions = [_condition(times, name, quantity, sizes) for name, quantity in BIAS.items()]
         placed = ~np.isnan(conditions).any(axis=0)
         logs[~placed] = np.nan
-        vgs, vds, temperature = (np.where(placed, values, np.nanmax(values)) for values in conditions)
+        vgs, vds, temperature, vbs = (np.where(placed, values, np.nanmax(values)) for values in conditions)
         reverse = (
             _condition(times, "reverse", Quantity("reverse mode, True or False,", "1", 0, 1), sizes) > 0.5
         )
         warnings = ["The times have no vds, so it is taken as 0."] * ("vds" not in times.variables)
-        filled_high = np.ones(logs.shape[:2], dtype=bool)
-        if "filled_high" in times.variables:
-            filled_high = (
-                spread(times, "filled_high", {**sizes, "trap": logs.shape[1]}).reshape(logs.shape[:2]) != 0
-            )
-        readings = Readings(logs, errors, filled_high)
-        return cls(Bias(vgs, vds, temperature, reverse), readings, by_level, sizes, warnings)
+        flags = [_flags(times, name, sizes) for name in ("filled_high", "trusted")]
+        bias = Bias(vgs, vds, temperature, reverse, vbs)
+        return cls(bias, Readings(logs, errors, *flags), by_level, sizes, warnings)
+
+
+def without_leftover_labels(times: xr.Dataset) -> xr.Dataset:
+    """xarray keeps labels through arithmetic, so a time that was computed from a potential of `trap_kinetics`
+    still has that potential's units and long name. Those say nothing of the time."""
+    if not isinstance(times, xr.Dataset):
+        return times
+    others = {labels for labels in OUTPUTS.values() if labels[0] != "s"}
+    stale = {
+        name: xr.Variable(values.dims, values.data)
+        for name, values in times.data_vars.items()
+        if str(name).startswith("tau_")
+        and tuple(str(values.attrs.get(key)) for key in ("units", "long_name")) in others
+    }
+    return times.assign(stale)
 
 
 def spread(times: xr.Dataset, name: str, sizes: dict[Hashable, int]) -> Array:
@@ -132,3 +146,14 @@ def _log_column(times: xr.Dataset, name: str, sizes: dict[Hashable, int]) -> tup
         stated = usable & (errors > 0)
         errors = np.where(stated, errors, errors[stated].max(initial=0.0))
     return np.log(np.where(usable, values, np.nan)), errors
+
+
+def _flags(times: xr.Dataset, name: str, sizes: dict[Hashable, int]) -> Array:
+    """A flag of the shape (point, trap), true where the table has none."""
+    full = {**sizes, "trap": times.sizes.get("trap", 1)}
+    shape = (int(np.prod(list(sizes.values()))), full["trap"])
+    return (
+        spread(times, name, full).reshape(shape) != 0
+        if name in times.variables
+        else np.ones(shape, dtype=bool)
+    )
