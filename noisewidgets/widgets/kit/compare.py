@@ -40,7 +40,12 @@ def curves_of(chart: Chart) -> list[Series]:
     return [series for series in data if series.style in _LINES] or data
 
 
-def with_ghosts(charts: Sequence[Chart], held: Sequence[tuple[str, Sequence[Chart]]]) -> list[Chart]:
+def with_ghosts(
+    charts: Sequence[Chart],
+    held: Sequence[tuple[str, Sequence[Chart]]],
+    colours: Sequence[str] = GHOST_COLOURS,
+    opacity: float = 0.55,
+) -> list[Chart]:
     """`charts`, each over the faint curves of the held charts in its place. `held` is (label, charts)."""
     haunted = []
     for place, chart in enumerate(charts):
@@ -48,13 +53,13 @@ def with_ghosts(charts: Sequence[Chart], held: Sequence[tuple[str, Sequence[Char
             replace(
                 series,
                 label=label if order == 0 and place == 0 else "",
-                name=f"{series.names(1)[0]}, {label}".strip(", "),
+                name=[f"{name}, {label}".strip(", ") for name in series.row_names],
                 colour=colour,
-                opacity=0.55 * series.opacity,
+                opacity=opacity * series.opacity,
                 error=None,
                 on_click=None,
             )
-            for (label, old), colour in zip(held, cycle(GHOST_COLOURS))
+            for (label, old), colour in zip(held, cycle(colours))
             if place < len(old) and is_comparable(chart, old[place])
             for order, series in enumerate(curves_of(old[place]))
         ]
@@ -106,7 +111,7 @@ def _merged(charts: Mapping[str, Chart], colours: Mapping[str, str], is_keyed: b
             recoloured = replace(
                 own,
                 label="",
-                name=f"{name}: {own.names(1)[0]}".strip(": "),
+                name=[f"{name}: {row}".strip(": ") for row in own.row_names],
                 colour=colours[name],
                 style=dashes.get(id(own), own.style),
                 opacity=own.opacity * (0.4 if is_faint or (own.style == "dots" and lines) else 1),

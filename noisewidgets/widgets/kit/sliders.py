@@ -47,12 +47,16 @@ def slider(
     control: Callable[[], Control],
     read: Callable[[], float],
     write: Callable[[float], object],
+    step: float = 0,
 ) -> widgets.FloatSlider | widgets.FloatLogSlider:
-    """A slider whose range grows to hold a value set from code. All numbers are in the shown unit."""
+    """A slider whose range grows to hold a value set from code. All numbers are in the shown unit.
+
+    Without a `step`, a linear slider gets a round one that gives it 150 to 1500 positions.
+    """
     shown: tuple[Control, float] | None = control(), read()
     kind = _Logarithmic if control().log else _Linear
     text = {"description": to_html(label), "description_allow_html": True, "tooltip": tooltip}
-    made = view._kit.make(kind, **text, **_state(control(), read()))
+    made = view._kit.make(kind, **text, **_state(control(), read(), step))
     sent = deque([made.value], maxlen=200)
     is_moving = False
 
@@ -61,7 +65,7 @@ def slider(
         if not is_moving and shown != (wanted := (control(), read())):
             shown = wanted
             with made.hold_sync(), made.hold_trait_notifications():
-                for name, value in _state(*wanted).items():
+                for name, value in _state(*wanted, step).items():
                     setattr(made, name, value)
             sent.append(made.value)
 
@@ -85,7 +89,7 @@ def slider(
     return made
 
 
-def _state(control: Control, value: float) -> dict[str, Any]:
+def _state(control: Control, value: float, step: float) -> dict[str, Any]:
     if control.log:
         value = value if value > 0 else control.low
         low, high, place = (math.log10(x) for x in (min(control.low, value), max(control.high, value), value))
@@ -99,8 +103,9 @@ def _state(control: Control, value: float) -> dict[str, Any]:
             "readout_format": digits,
         }
     low, high = min(control.low, value), max(control.high, value)
-    places = -math.floor(math.log10((high - low) / 150))
-    step = 10.0**-places
+    places = -math.floor(math.log10(step or (high - low) / 150))
+    step = step or 10.0**-places
+    places += not math.isclose(step * 10.0**places, round(step * 10.0**places))
     low = min(float(f"{value - step * math.floor((value - low) / step + 1e-6):.12g}"), value)
     low = 0.0 if abs(low) < 1e-6 * step and value >= 0 else low
     places += not math.isclose(value / step, round(value / step), abs_tol=1e-6)

@@ -13,6 +13,9 @@ from noisewidgets.errors import InputError
 from noisewidgets.experiment import access, settings
 from noisewidgets.io.atomic import atomic_path
 from noisewidgets.widgets.kit import compare, describe, fields
+from noisewidgets.widgets.kit.auto.columns import as_dataset
+from noisewidgets.widgets.kit.auto.drawing import Plotter
+from noisewidgets.widgets.kit.auto.plan import Wishes
 from noisewidgets.widgets.kit.drawing import Drawing, warnings_of
 from noisewidgets.widgets.kit.options import Choice, switch
 from noisewidgets.widgets.kit.owner import show
@@ -80,6 +83,7 @@ class Viewer(PicturedView):
     def __init__(self, experiment: Any = None, **options: Any) -> None:
         self._drawing = Drawing(xr.Dataset, [])
         self._moment = _Moment([], {}, [])
+        self._plotter = Plotter()
         self._held: list[_Moment] = []
         self._subject: list[Any] = []
         self._picture: list[Any] = []
@@ -121,6 +125,7 @@ class Viewer(PicturedView):
 
     def rescale(self) -> None:
         """Fit the axes to the data again."""
+        self._plotter.forget()
         self._subject, self._drawn = [], None
         self._refresh()
 
@@ -253,9 +258,7 @@ class Viewer(PicturedView):
         drawn = self.draw()
         if isinstance(drawn, Drawing):
             return drawn
-        from noisewidgets.widgets.kit.auto.drawing import drawing_of
-
-        return drawing_of(drawn)
+        return self._plotter.drawing(as_dataset(drawn), Wishes(spreads=True))
 
     def _redraw(self) -> None:
         with self._noticing():

@@ -69,7 +69,7 @@ class Series:
     width: float = 2.0
     opacity: float = 1.0
     guide: bool = False
-    name: str = ""  # for the exported table, where the key has no entry
+    name: str | Sequence[str] = ""  # for the readout and the exported table, in place of the label
     error: Any = None
     on_click: Callable[[int], object] | None = None
     along: tuple[str, str, Any] | None = None
@@ -87,8 +87,13 @@ class Series:
 
     def names(self, count: int) -> list[str]:
         """What the readout and the exported table call each of `count` rows."""
-        given = [self.name or self.label] if isinstance(self.label, str) else [*map(str, self.label)] or [""]
+        texts = self.name or self.label
+        given = [texts] if isinstance(texts, str) else [*map(str, texts)] or [""]
         return given if len(given) == count else [f"{given[0]} {place + 1}" for place in range(count)]
+
+    @property
+    def row_names(self) -> list[str]:
+        return self.names(len(self.rows[1]))
 
     @property
     def colours(self) -> list[str]:

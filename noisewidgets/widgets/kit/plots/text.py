@@ -36,15 +36,15 @@ def prefixed(size: float, units: str) -> tuple[float, str]:
     return 10.0**power, f"×10{superscript(power)} {units}".strip()
 
 
-def number(value: Any, units: str = "", error: Any = 0.0) -> str:
-    """Three digits with a prefix; with an `error`, as many digits as it supports."""
+def number(value: Any, units: str = "", error: Any = 0.0, figures: int = 3) -> str:
+    """So many `figures`, with a prefix; with an `error`, as many digits as it supports."""
     value, error = float(value), float(error)
     if math.isnan(value):
         return "unknown"
     if math.isinf(value):
         return "∞"
     factor, name = prefixed(max(abs(value), error) if math.isfinite(error) else abs(value), units)
-    digits = f"{float(f'{value / factor:.3g}'):g}"
+    digits = f"{float(f'{value / factor:.{figures}g}'):g}"
     if not math.isfinite(error):
         name = f"{name} (undetermined)".strip()
     elif error > 0:

@@ -1,0 +1,1 @@
+"""Charts for any Dataset, worked out from its names, attributes and values."""
