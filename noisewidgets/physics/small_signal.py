@@ -9,6 +9,8 @@ from noisewidgets.physics.constants import Array, Real
 from noisewidgets.physics.twoport import Matrix, add_series
 
 TRAP_TERMS = ("cgs_w", "cgd_w", "ggs_w", "ggd_w", "gamma1", "gamma2", "alpha")
+LEADS = ("lg", "ld", "ls")
+PADS = ("cpg", "cpd")
 _TINY = 1e-40  # stands in for a zero in (3), which then opens or shorts the branch
 
 
@@ -53,8 +55,8 @@ def lumped_branches(frequency: Real, p: Mapping[str, Real]) -> Branches:
     )
 
 
-def terminal_y(frequency: Real, p: Mapping[str, Real], branches: Branches | None = None) -> Matrix:
-    """The y-matrix of the paper's Appendix, seen through R_g, R_s and R_d."""
+def intrinsic_y(frequency: Real, p: Mapping[str, Real], branches: Branches | None = None) -> Matrix:
+    """The y-matrix of the paper's Appendix: the transistor inside its access resistances."""
     gs_i, gs_p, gd_i, gd_p, gm = branches or lumped_branches(frequency, p)
     jw = 2j * np.pi * frequency
     ri, rj = channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"])
@@ -62,10 +64,26 @@ def terminal_y(frequency: Real, p: Mapping[str, Real], branches: Branches | None
     ionisation = 1 / (1 + jw * p["tau_i"])
     gi1, gi2 = p["g10"] * ionisation, p["g20"] * ionisation
     feedback = gd_p + p["ggd_leak"] + gd_i / (1 + gd_i * rj)
-    intrinsic = Matrix(
+    return Matrix(
         gs_p + p["ggs_leak"] + gs_i * divider + feedback,
         -feedback,
         (gm - gi2) * divider - feedback - gi1,
         p["gds"] + jw * p["csd"] + gi1 + feedback,
     )
-    return add_series(intrinsic, p["rg"], p["rs"], p["rd"])
+
+
+def embedded(frequency: Real, p: Mapping[str, Real], y: Matrix) -> Matrix:
+    """`y` seen through the access resistances, then the leads, then the pads: Y = (Z + R + jωL)⁻¹ + jωC."""
+    jw = 2j * np.pi * frequency
+    # Most models have neither leads nor pads, and are quicker without the zeros.
+    y = add_series(
+        y, *(p[f"r{at}"] + jw * p[f"l{at}"] if np.any(p[f"l{at}"]) else p[f"r{at}"] for at in "gsd")
+    )
+    if np.any(p["cpg"]) or np.any(p["cpd"]):
+        return y._replace(m11=y.m11 + jw * p["cpg"], m22=y.m22 + jw * p["cpd"])
+    return y
+
+
+def terminal_y(frequency: Real, p: Mapping[str, Real], branches: Branches | None = None) -> Matrix:
+    """The y-matrix at the terminals. `p` holds the fields of an RFModel."""
+    return embedded(frequency, p, intrinsic_y(frequency, p, branches))

@@ -47,9 +47,9 @@ def s_to_y(s: Matrix, z0: float) -> Matrix:
 
 
 def add_series(y: Matrix, rg: Real, rs: Real, rd: Real) -> Matrix:
-    """(Y⁻¹ + Z)⁻¹ for a resistance in each lead, in a form that holds for a singular Y too.
+    """(Y⁻¹ + Z)⁻¹ for an impedance in each lead, in a form that holds for a singular Y too.
 
-    Negative resistances take them away again.
+    Negative impedances take them away again.
     """
     z11, z22 = rg + rs, rd + rs
     det = y.m11 * y.m22 - y.m12 * y.m21

@@ -51,6 +51,12 @@ def write_spice_subcircuit(
     Dataset
         The subcircuit's own `y` and `s` over `band`. ``attrs["deviation"]`` is the largest relative
         difference of a y-parameter from that of `small_signal`.
+
+    Examples
+    --------
+    >>> circuit = nw.write_spice_subcircuit(nw.RFModel(rg=5, lg=45e-12, cpg=15e-15), "mosfet.sub")
+    >>> circuit.attrs["deviation"] < 1e-6
+    True
     """
     check_type("model", model, RFModel)
     check_choice("form", form, ("rc", "exact"))
@@ -92,9 +98,17 @@ def write_spice_subcircuit(
 
 
 def _fixed_elements(p: Mapping[str, float]) -> Iterator[str]:
-    yield "* Access and channel resistances, leakage and the output"
-    for element, nodes in (("rg", "gate g"), ("rs", "source s"), ("rd", "drain d")):
-        yield f"{element.upper()} {nodes} {p[element]:.12g}" if p[element] > 1e-9 else f"V{element} {nodes} 0"
+    yield "* Pads, leads, access and channel resistances, leakage and the output"
+    for element, terminal in (("cpg", "gate"), ("cpd", "drain")):
+        if p[element]:
+            yield f"{element.capitalize()} {terminal} source {p[element]:.12g}"
+    for terminal in ("gate", "source", "drain"):
+        inner, outer = terminal[0], terminal
+        if inductance := p[f"l{inner}"]:
+            outer = f"lead_{inner}"
+            yield f"L{inner} {terminal} {outer} {inductance:.12g}"
+        resistance, nodes = p[f"r{inner}"], f"{outer} {inner}"
+        yield f"R{inner.upper()} {nodes} {resistance:.12g}" if resistance > 1e-9 else f"Vr{inner} {nodes} 0"
     ri, rj = np.clip(np.array(channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"])), 1e-6, 1e18)
     yield f"Ri xs s {ri:.12g}"
     yield f"Rj xd d {rj:.12g}"

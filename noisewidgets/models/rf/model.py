@@ -15,7 +15,7 @@ from noisewidgets.physics.blocks import in_blocks
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.small_signal import TRAP_TERMS, terminal_y
 from noisewidgets.physics.twoport import y_to_s
-from noisewidgets.quantities import FF, FREQUENCY, FS_PER_RAD_S, GHZ, MS, PS, US, Quantity, Sweepable
+from noisewidgets.quantities import FF, FREQUENCY, FS_PER_RAD_S, GHZ, MS, PS, US, Quantity, Sweepable, Unit
 from noisewidgets.units import GHz, fF, fS, mS, ps, uS
 
 F0 = Quantity("traps' cut-off frequency", "Hz", 1e5, 1e16, GHZ)
@@ -40,6 +40,10 @@ def _resistance(long_name: str) -> Quantity:
 
 def _capacitance(long_name: str, low: float = 0.0) -> Quantity:
     return Quantity(long_name, "F", low, 1e-8, FF)
+
+
+def _inductance(long_name: str) -> Quantity:
+    return Quantity(long_name, "H", 0, 1e-6, Unit("pH", 1e-12, " * 1e-12"))
 
 
 def _loss(long_name: str) -> Quantity:
@@ -76,6 +80,17 @@ class RFModel(Parameters):
         Impact ionisation and band-to-band tunnelling, ``g/(1 + jω tau_i)``, driven by V_dg and by V_gs.
     f0 : Hz
         1/(2π τ0), above which no trap responds.
+    lg, ld, ls : H
+        Inductances of the gate, drain and source leads, in series with the access resistances.
+    cpg, cpd : F
+        Capacitances of the gate and drain pads to the source terminal. They lie outside the leads:
+        ``Y = (Z + jωL)⁻¹ + jωC``.
+
+    Examples
+    --------
+    >>> probed = nw.RFModel.preset("iii-v-nanowire").replace(lg=45e-12, cpg=15e-15)
+    >>> probed.gm_i, probed.lg
+    (0.0187, 4.5e-11)
     """
 
     rg: Sweepable = parameter(_resistance("gate resistance"), 0.0)
@@ -102,6 +117,11 @@ class RFModel(Parameters):
     g20: Sweepable = parameter(Quantity("gate-driven impact ionisation", "S", -1, 1, US), 0.0)
     tau_i: Sweepable = parameter(Quantity("impact ionisation's time constant", "s", 0, 1e-3, PS), 500 * ps)
     f0: Sweepable = parameter(F0, 300 * GHz)
+    lg: Sweepable = parameter(_inductance("gate lead's inductance"), 0.0)
+    ld: Sweepable = parameter(_inductance("drain lead's inductance"), 0.0)
+    ls: Sweepable = parameter(_inductance("source lead's inductance"), 0.0)
+    cpg: Sweepable = parameter(_capacitance("gate pad's capacitance"), 0.0)
+    cpd: Sweepable = parameter(_capacitance("drain pad's capacitance"), 0.0)
 
     @classmethod
     def preset(cls, name: str) -> "RFModel":
@@ -119,6 +139,12 @@ def small_signal(model: RFModel, *, frequency: Sweepable, traps: bool = True, z0
     -------
     Dataset
         `y` (S) and `s` (referred to `z0` ohms) over (..., frequency, to_port, from_port).
+
+    Examples
+    --------
+    >>> two_port = nw.small_signal(nw.RFModel.preset("iii-v-nanowire"), frequency=[1e9, 60e9])
+    >>> two_port.y.sel(to_port=2, from_port=1).real.values.round(4)
+    array([0.0163, 0.0145])
     """
     check_type("model", model, RFModel)
     if not isinstance(traps, bool | np.bool_):

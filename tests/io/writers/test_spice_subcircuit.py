@@ -42,6 +42,8 @@ def simulated_y(folder, sweep="dec 5 1e7 6.7e10"):
         (TABLE_1.replace(g20=2e-4, cm=-2e-15, alpha=-0.01, gamma2=-0.1, f0=2e10), "exact"),
         (TRAP_FREE.replace(g20=2e-4), "rc"),
         (nw.RFModel(), "rc"),
+        (TABLE_1.replace(lg=40e-12, ld=30e-12, ls=5e-12, cpg=15e-15, cpd=20e-15), "exact"),
+        (TRAP_FREE.replace(rg=0, lg=40e-12, ls=5e-12, cpd=20e-15), "rc"),
         (TRAP_FREE.replace(cgd_i=0, tau_i=0), "rc"),
     ],
 )
