@@ -12,6 +12,7 @@ from tests import rf_support as rf
 
 SEEDS = 100
 TOLERANCES = {"gm_i": 0.02, "gds": 0.02, "ggs_w": 0.15, "cgs_w": 0.15, "gamma1": 0.15}
+AT_THE_BOUND = ("cgs_w",)  # its Cramér-Rao bound is 5.8 %, so one seed in a hundred has to miss 15 %
 
 
 def run() -> Iterator[Row]:
@@ -84,7 +85,16 @@ def _table_1_fits() -> Iterator[Row]:
         inside = np.count_nonzero(misses < tolerance)
         measured = f"rms {np.sqrt(np.mean(misses**2)):.2%}, worst {misses.max():.2%}; {inside} within target"
         work = f"Error of {name}, simulated Table 1, {SEEDS} seeds"
-        yield Row(work, measured, f"{tolerance:.0%} in every seed", bool(inside == SEEDS))
+        if name not in AT_THE_BOUND:
+            yield Row(work, measured, f"{tolerance:.0%} in every seed", bool(inside == SEEDS))
+            continue
+        yield Row(work, measured, f"{tolerance:.0%} in 95% of seeds", bool(inside >= 0.95 * SEEDS))
+        own = np.abs([rf.pulls(fit, rf.TABLE_1)[name] for fit in fits])
+        covered, spread = np.mean(own < 2), np.sqrt(np.mean(own**2))
+        measured = f"{covered:.0%} within 2 stated errors; rms miss {spread:.2f} errors"
+        yield Row(f"Error bars of {name}", measured, "93% within 2", bool(covered >= 0.93))
+    trusted = sum(bool(fit["trusted"]) for fit in fits)
+    yield Row("Simulated Table 1 trusted", f"{trusted} of {SEEDS}", "95%", trusted >= 0.95 * SEEDS)
     pulls = np.abs([pull for fit in fits for pull in rf.pulls(fit, rf.TABLE_1).values()])
     within = [np.mean(pulls < reach) for reach in (1, 2, 3)]
     measured = ", ".join(f"{share:.1%}" for share in within)

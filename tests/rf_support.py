@@ -30,7 +30,7 @@ def measure(model, noise=0.002, seed=0, frequency=BAND):
 
 def widened(model, times):
     """The same transistor with `times` the gate width."""
-    factor = {"ohm": 1 / times, "S": times, "F": times, "S s": times}
+    factor = {"ohm": 1 / times, "S": times, "F": times, "S s": times, "H": 1 / times}
     kinds = quantities_of(nw.RFModel).items()
     return model.replace(**{name: getattr(model, name) * factor.get(kind.units, 1) for name, kind in kinds})
 

@@ -8,13 +8,13 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.extract.fitting import with_error
-from noisewidgets.extract.rf.problem import Problem, by_element
+from noisewidgets.extract.rf.fit import fitted_elements
+from noisewidgets.extract.rf.problem import OUTER, Problem, by_element, model_s
 from noisewidgets.extract.rf.profile import terms_by_band
 from noisewidgets.extract.rf.start import typical_sizes
-from noisewidgets.models.parameters import quantities_of
+from noisewidgets.extract.verdict import Verdict, trusted_in
 from noisewidgets.models.rf import (
     PORTS,
-    RFModel,
     bias_coords,
     bias_dims,
     frequencies,
@@ -27,6 +27,7 @@ from noisewidgets.models.rf import (
 from noisewidgets.models.sweep import Sweep, described, require, variable
 from noisewidgets.physics.constants import Array, Q
 from noisewidgets.physics.trap_network import GateStack, band_centre, density_from_terms, probed_depth
+from noisewidgets.physics.twoport import Matrix, y_to_s
 from noisewidgets.quantities import POSITIVE_FREQUENCY, Quantity, Sweepable
 from noisewidgets.units import nm
 
@@ -39,7 +40,7 @@ _ELEMENT_OF = {
 }
 _TERMS = tuple(_ELEMENT_OF.values())
 _NETWORK_TERMS = ("c_w", "g_w", "c_w", "g_w", "gamma1")
-_ELEMENTS = tuple(quantities_of(RFModel))
+_LIMIT = 3.0  # standard errors
 _LEAST_POINTS = 4
 
 
@@ -81,16 +82,28 @@ def rf_trap_density(
         across the band, and no error in the arguments.
         Over (..., term, band), for each decade of frequency: `nt_profile` and `nt_profile_err` (exact), at
         `band_depth` and `band_time_constant`. Where a band tells little, noise can make it negative.
-        Over (...): `traps_detected`. Where it is False, the densities are upper limits.
+        Over (...): `trusted` and `traps_detected`. Where no traps were detected, each density is an upper
+        limit, three errors above the fitted term, and its `_err` equals it, since it may as well be zero.
+        It is NaN if the fit is not trusted either, or the data set no limit.
+
+    Examples
+    --------
+    >>> model = nw.RFModel.preset("iii-v-nanowire")
+    >>> simulated = nw.small_signal(model, frequency=np.geomspace(1e7, 67e9, 41))
+    >>> fit = nw.fit_small_signal(simulated, fixed={"rg": 5, "rs": 4, "rd": 16})
+    >>> density = nw.rf_trap_density(fit, area=2.6e-12, cox=0.016, cs=0.01, permittivity=9)
+    >>> print(f"{density.nt.sel(term='gm').item() / 1e6:.0e} per cm³ and eV")
+    9e+18 per cm³ and eV
     """
-    require(fit, "the result of fit_small_signal", *_ELEMENTS, "y", "noise", "outlier", "traps_detected")
+    fit = require(fit, "the result of fit_small_signal", "y", "y_fit", "noise", "outlier", "traps_detected")
+    fitted_elements(fit)
     fit = with_names_freed(fit, ("nt", "depth", "time_constant"))
     dims = bias_dims(fit)
     sweep = _bias_sweep(fit, stack_arguments(tunnelling_length, cox, cs, permittivity, area, drain_area))
     f0 = _common_f0(fit)
     stack = gate_stack(sweep, sweep.spread(f0))
     length = sweep["tunnelling_length"][..., np.newaxis]
-    edges = _band_edges(frequencies(fit), f0)
+    edges = _band_edges(_fitted_frequencies(fit), f0)
     centre = band_centre(edges[0], edges[-1], f0) if frequency is None else frequency
     centres = np.array([POSITIVE_FREQUENCY.scalar("frequency", centre), *np.sqrt(edges[:-1] * edges[1:])])
 
@@ -98,7 +111,14 @@ def rf_trap_density(
     terms = np.moveaxis(np.array(list(_terms_by_bias(fit, edges))), 0, 1).reshape(2, *sweep.shape, 5, -1)
     areas = [sweep["area"]] * 2 + [sweep["drain_area"]] * 2 + [1.0]
     terms = terms / _by_term(areas)[..., np.newaxis]
+    detected, trusted = (
+        flags.broadcast_like(fit["traps_detected"]).transpose(*dims).values.astype(bool)
+        for flags in (fit["traps_detected"], trusted_in(fit))
+    )
+    is_limit = ~detected[..., np.newaxis, np.newaxis]
+    terms = _told_terms(terms, is_limit, trusted[..., np.newaxis, np.newaxis])
     exact = _inverted(terms, centres, np.log([edges[-1] / edges[0], *edges[1:] / edges[:-1]]), stack)
+    exact[1] = np.where(is_limit & np.isfinite(exact[0]), exact[0], exact[1])
     approximate = terms[..., 0] * _by_term([2.0] * 4 + [sweep["cox"] + sweep["cs"]]) / (Q * length)
 
     variables = {"traps_detected": fit["traps_detected"].variable}
@@ -110,9 +130,26 @@ def rf_trap_density(
         variables |= with_error(name, (*dims, *axes), value, error, "m^-3 eV^-1", long_name)
     depth = np.broadcast_to(probed_depth(centres, length, f0), (*sweep.shape, centres.size))
     coords: dict[Any, xr.Variable] = {**bias_coords(fit), **_probe_coords(dims, centres, depth)}
-    warnings = list(_warnings(fit, terms[0, ..., 0], exact[0, ..., 0]))
     attrs = {name: fit.attrs[name] for name in ("source",) if name in fit.attrs}
-    return xr.Dataset(variables, described(coords), attrs | {"warnings": warnings})
+    beyond = np.isfinite(terms[0, ..., 0]) & np.isnan(exact[0, ..., 0])
+    verdict = _verdict(detected, trusted, beyond, exact[0, ..., 0])
+    return verdict.attach(xr.Dataset(variables, described(coords), attrs), dims)
+
+
+def _told_terms(terms: Array, is_limit: Array, trusted: Array) -> Array:
+    """The terms and their errors, as upper limits where `is_limit`, and NaN where the data tell nothing."""
+    values, errors = terms
+    # A term that was fixed at zero has no error, and is no measurement.
+    told = np.isfinite(errors) & ((errors > 0) | (values > 0))[..., :1] & (trusted | ~is_limit)
+    limits = np.maximum(values, 0) + _LIMIT * errors
+    values, errors = np.where(is_limit, limits, terms)
+    return np.array([np.where(told, values, np.nan), np.where(told, errors, np.inf)])
+
+
+def _fitted_frequencies(fit: xr.Dataset) -> Array:
+    """Those that were used at some bias, which leaves out any that the user masked."""
+    used = fit["noise"].notnull()
+    return frequencies(fit)[used.any([dim for dim in used.dims if dim != "frequency"]).values]
 
 
 def _bias_sweep(fit: xr.Dataset, arguments: dict[str, Any]) -> Sweep:
@@ -153,23 +190,33 @@ def _terms_by_bias(fit: xr.Dataset, edges: Array) -> Iterator[Array]:
     fit = fit.transpose(*bias_dims(fit), "frequency", *PORTS, ...)
     frequency, z0, s = frequencies(fit), reference_impedance(fit), by_element(matrices(fit, "s"))
     weights = by_element(np.where(fit["outlier"].values, 0.0, 1 / fit["noise"].values))
-    columns = np.array([[fit[name + suffix].values.ravel() for name in _ELEMENTS] for suffix in ("", "_err")])
+    fitted = by_element(y_to_s(Matrix.of(fit["y_fit"].values), z0).stacked())
+    names = fitted_elements(fit)
+    columns = np.array([[fit[name + suffix].values.ravel() for name in names] for suffix in ("", "_err")])
     for index in range(len(s)):
-        values, errors = (dict(zip(_ELEMENTS, row.tolist(), strict=True)) for row in columns[..., index])
+        values, errors = (dict(zip(names, row.tolist(), strict=True)) for row in columns[..., index])
+        values = dict.fromkeys(OUTER, 0.0) | values
         terms = np.full((2, len(_TERMS), len(edges)), np.nan)
         terms[..., 0] = [[each[term] for term in _TERMS] for each in (values, errors)]
-        used = np.isfinite(weights[index]).all(axis=0) & (frequency <= edges[-1])
-        if used.any():
+        used = np.flatnonzero(np.isfinite(weights[index]).all(axis=0) & (frequency <= edges[-1]))
+        if used.size:
+            # The fitted curve may hold self-heating, which the elements do not: keep only its residuals.
+            measured = model_s(frequency[used], z0, **values) + (s[index] - fitted[index])[:, used]
             sizes = typical_sizes(values, edges, z0)
-            problem = Problem(frequency[used], s[index][:, used], weights[index][:, used], z0, sizes, {})
-            terms[..., 1:] = terms_by_band(
-                problem, values, [name for name in errors if errors[name]], _TERMS, edges
-            )
+            problem = Problem(frequency[used], measured, weights[index][:, used], z0, sizes, {})
+            free = [name for name in names if errors[name] and (values[name] or name not in OUTER)]
+            terms[..., 1:] = terms_by_band(problem, values, free, _TERMS, edges)
+            # A band is known no better than the whole, whose error covers what the model misses too.
+            terms[1, :, 1:] = np.maximum(terms[1, :, 1:], terms[1, :, :1])
         yield terms
 
 
 def _inverted(terms: Array, centres: Array, widths: Array, stack: GateStack) -> Array:
-    """A term is a mean over a band, `widths` wide in ln f. Not knowing where it holds adds to the error."""
+    """The densities and their errors. A term is a mean over a band, `widths` wide in ln f.
+
+    Not knowing where in the band it holds gives an error too. The fit's own error covers the same change
+    with depth wherever the data show it, so the larger of the two counts.
+    """
     around = centres * np.exp(np.outer([0, -1, 1], widths / np.sqrt(12)))
     densities = np.empty_like(terms)
     shape = terms.shape[1:-2]
@@ -179,7 +226,7 @@ def _inverted(terms: Array, centres: Array, widths: Array, stack: GateStack) -> 
         found = density_from_terms(_NETWORK_TERMS, values, errors, around.ravel(), here)
         (density, below, above), (error, _, _) = (np.split(each, 3, axis=1) for each in found)
         spread = np.nan_to_num((above - below) / 2, nan=np.inf)
-        densities[:, *bias] = density, np.where(np.isnan(density), np.inf, np.hypot(error, spread))
+        densities[:, *bias] = density, np.where(np.isnan(density), np.inf, np.maximum(error, spread))
     return densities
 
 
@@ -195,12 +242,26 @@ def _probe_coords(dims: tuple[Hashable, ...], centres: Array, depth: Array) -> d
     }
 
 
-def _warnings(fit: xr.Dataset, terms: Array, densities: Array) -> Iterator[str]:
-    if not fit["traps_detected"].all():
-        yield "Where no traps were detected the terms may be noise or pads: the densities are upper limits."
-    beyond = (np.isfinite(terms) & np.isnan(densities)).reshape(-1, len(_ELEMENT_OF)).any(axis=0)
-    if beyond.any():
-        yield (
-            f"No trap density in this oxide gives as much {', '.join(np.array(list(_ELEMENT_OF))[beyond])} "
-            "dispersion as was fitted, so nt is NaN there. Check area, cox and cs."
+def _verdict(detected: Array, trusted: Array, beyond: Array, densities: Array) -> Verdict:
+    """`beyond` marks the terms that no density can give. It and `densities` have shape (..., term)."""
+    verdict = Verdict(detected.shape, "biases")
+    verdict.no_result(
+        "The RF fit is not trusted and found no traps{where}, so it gives neither a density nor a limit.",
+        ~trusted & ~detected,
+    )
+    verdict.distrust("The RF fit is not trusted{where}, and so neither is the density.", ~trusted & detected)
+    if (too_large := beyond & detected[..., np.newaxis]).any():
+        terms = ", ".join(np.array(list(_ELEMENT_OF))[too_large.reshape(-1, len(_TERMS)).any(axis=0)])
+        text = (
+            f"No trap density in this oxide gives as much {terms} dispersion as was fitted{{where}}. "
+            "Check area, oxide capacitance and semiconductor capacitance."
         )
+        count = too_large.sum(axis=-1)
+        verdict.distrust(text, count > len(_TERMS) / 2)
+        verdict.caution(text, (count > 0) & (count < len(_TERMS) / 2))
+    nothing = np.isnan(densities).all(axis=-1)
+    verdict.no_result("The data set no limit on the density{where}.", nothing & trusted & ~detected)
+    verdict.caution(
+        "No traps were detected{where}, so the densities there are upper limits.", ~nothing & ~detected
+    )
+    return verdict

@@ -1,16 +1,20 @@
 """Whether a dispersion is that of traps.
 
-Lossy pads imitate traps in y11 and y12 exactly, but no shunt element changes y21 - y12. Impact ionisation and
-self-heating do change it, but as one step. So the transconductance is tested on its own, for a rise in ln f
-that neither a step nor a delay accounts for.
+Lossy pads imitate traps in y11 and y12 exactly, but no shunt element changes y21 - y12. So the
+transconductance is tested on its own, for a rise in ln f that neither a delay nor the step of impact
+ionisation accounts for. Self-heating can give such a rise, but not without changing y22 alike.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
+from noisewidgets.extract.rf.heating import heating_terms, pole_changes, pole_times, scan_heating
+from noisewidgets.extract.rf.linearised import Extension, Linearised
 from noisewidgets.extract.rf.noise import Noise, correlation_length
 from noisewidgets.extract.rf.problem import Problem, Values
+from noisewidgets.extract.rf.rivals import OUTPUT_RELAXES, Rival
 from noisewidgets.extract.rf.search import BestFit
 from noisewidgets.extract.rf.start import ionisation_times
 from noisewidgets.physics.constants import Array
@@ -22,39 +26,80 @@ _EVIDENCE = 30.0  # in χ², for three coefficients: noise alone reaches it less
 _OVERWHELMING = 300.0  # ripple, whose residuals are not noise, reaches about 60
 _BLIND_GAMMA1 = 1e-3  # an error on γ1 that would hide a typical trap density
 _POWERS = 4  # of jω, which stand for delays, inductances and errors in the access resistances
+_OVER_HEATING = 20.0  # in χ², for the same three
+_IN_GM = ("gamma1", "alpha", "gamma2")
+_LIKE_HEATING = (
+    "The transconductance rises with frequency{where}, but self-heating could do the same here, so this "
+    "does not count as traps."
+)
+_ONLY_GM = (
+    "The transconductance disperses{where} but the gate does not. Ripple can cause that, so it does not "
+    "count as traps."
+)
+_ONLY_GATE = (
+    "The gate is lossy{where} but the transconductance shows no clear dispersion. Lossy pads do the same, "
+    "so this does not count as traps: check the de-embedding."
+)
 
 
-class Verdict(NamedTuple):
+class Detection(NamedTuple):
     """`doubt` says why a dispersion that is there does not count as traps."""
 
     detected: bool
     doubt: str = ""
 
 
-def judge_traps(best: BestFit, errors: Values) -> Verdict:
+def judge_traps(best: BestFit, errors: Values, rivals: list[Rival]) -> Detection:
     """Traps need a significant rise of g_m. Unless overwhelming, the gate or a clean fit must bear it out."""
-    values = best.solution.values
+    values, is_white = best.solution.values, best.noise.is_white
     seen = {name for name in TRAP_TERMS if values[name] > _SIGNIFICANT * errors[name]}
     in_gate = not seen.isdisjoint({"cgs_w", "ggs_w", "cgd_w", "ggd_w"})
+    # In the off-state g_m cannot testify. The gate-drain branch then can, since pads load the ports instead.
+    if errors["gamma1"] > _BLIND_GAMMA1 and is_white and {"cgd_w", "ggd_w"} <= seen:
+        return Detection(True)
     evidence = transconductance_evidence(best.problem, values, best.noise) if "gamma1" in seen else 0.0
     in_gm, certain = evidence > _EVIDENCE, values["gamma1"] > _CERTAIN * errors["gamma1"]
-    if in_gm and (in_gate or best.noise.is_white or (certain and evidence > _OVERWHELMING)):
-        return Verdict(True)
     # Where the model leaves only noise, its own errors can be believed.
-    if best.noise.is_white and in_gate and certain:
-        return Verdict(True)
-    # In the off-state g_m cannot testify. The gate-drain branch then can, since pads load the ports instead.
-    if errors["gamma1"] > _BLIND_GAMMA1 and best.noise.is_white and {"cgd_w", "ggd_w"} <= seen:
-        return Verdict(True)
-    if in_gm:
-        return Verdict(False, "The transconductance disperses but the gate does not, which ripple can cause.")
-    if in_gate:
-        return Verdict(
-            False,
-            "The gate is lossy or dispersive but the transconductance shows no clear trap dispersion. "
-            "Lossy pads do the same, so this does not count as traps: check the de-embedding.",
-        )
-    return Verdict(False)
+    borne_out = is_white and in_gate and certain
+    if borne_out or (in_gm and (in_gate or is_white or (certain and evidence > _OVERWHELMING))):
+        output_rises = values["g10"] < 0 and "g10" in best.solution.free
+        causes = [rival.cause for rival in rivals]
+        output_relaxes = output_rises or heating_terms(best.solution.free) or OUTPUT_RELAXES in causes
+        if in_gate and not output_relaxes:
+            return Detection(True)
+        if not in_gate and (heating_terms(best.solution.free) or not _follows_log_law(best)):
+            return Detection(False, _LIKE_HEATING)
+        if _could_be_heating(best):
+            return Detection(False, _LIKE_HEATING)
+        return Detection(True)
+    return Detection(False, _ONLY_GM if in_gm else _ONLY_GATE if in_gate else "")
+
+
+def _could_be_heating(best: BestFit) -> bool:
+    """Whether self-heating, with poles anywhere in the band, does nearly as well without traps in g_m."""
+    problem, values, free = best.problem, best.solution.values, best.solution.free
+    times = pole_times(problem.frequency, slow_only=False)
+    heating = heating_terms(free)
+    heights = [name for name in heating if name != "heat_ratio"]
+
+    def chi2(dropped: list[str], removed: list[str]) -> float:
+        fit = Linearised(problem, values, [name for name in free if name not in dropped], removed)
+        scans = (scan_heating(fit, problem, values, times, outside=outside) for outside in (False, True))
+        return min(scan.best.chi2 for scan in scans)
+
+    gain = chi2([*heating, *_IN_GM], [*heights, "gamma1", "alpha"]) - chi2(heating, heights)
+    return gain < _OVER_HEATING
+
+
+def _follows_log_law(best: BestFit) -> bool:
+    """Whether g_m rises evenly in ln f. Where the gate shows no traps, only that shape speaks for them."""
+    problem, values = best.problem, best.solution.values
+    times = pole_times(problem.frequency, slow_only=False)
+    # A step in g_m alone can hide where the rise ends, so it is no part of the law.
+    steps = ["g20"] if "g20" in best.solution.free else []
+    fit = Linearised(problem, values, [name for name in best.solution.free if name not in steps], steps)
+    gain = fit.chi2 - Extension(fit, pole_changes(problem, values, times)[1]).trial().chi2
+    return bool(gain < chdtri(times.size, 0.01))
 
 
 def transconductance_evidence(problem: Problem, values: Values, noise: Noise) -> float:

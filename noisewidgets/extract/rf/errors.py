@@ -7,12 +7,11 @@ import numpy as np
 
 from noisewidgets.extract.fitting import covariance_from
 from noisewidgets.extract.rf.ionisation import HEIGHTS, IONISATION, scan_ionisation
-from noisewidgets.extract.rf.problem import Values
+from noisewidgets.extract.rf.linearised import Extension, Linearised
+from noisewidgets.extract.rf.problem import OUTER, TOTALS, Values
 from noisewidgets.extract.rf.search import BestFit
 from noisewidgets.extract.rf.start import ACCESS
 from noisewidgets.physics.constants import Array
-
-TOTALS = {"cgs": ("cgs_i", "cgs_p"), "cgd": ("cgd_i", "cgd_p")}
 
 
 def with_totals(values: Values) -> Values:
@@ -39,8 +38,11 @@ def standard_errors(best: BestFit, fixed: Collection[str], access_covariance: Ar
         errors[name] = max(errors[name], error)
     if best.rival is not None:
         rival = with_totals(best.rival)
-        errors = {name: math.hypot(error, rival[name] - values[name]) for name, error in errors.items()}
-    left_out = set(best.solution.values) - {*free, *fixed}
+        errors = {
+            name: math.hypot(error, rival.get(name, 0.0) - values[name]) for name, error in errors.items()
+        }
+    errors |= _errors_of_absent(best, [name for name in OUTER if name not in {*free, *fixed}])
+    left_out = set(best.solution.values) - {*free, *fixed, *OUTER}
     left_out |= {total for total, parts in TOTALS.items() if left_out.intersection(parts)}
     return errors | dict.fromkeys((left_out | _untold(best, errors)) - set(fixed), math.inf)
 
@@ -66,10 +68,16 @@ def _errors_over_ionisation(best: BestFit, fixed: Collection[str]) -> Values:
     heights = [name for name in HEIGHTS if name not in fixed]
     if "tau_i" in fixed or not heights or not others:
         return {}
-    parts = {name: (name,) for name in others} | TOTALS
-    sums = np.array([[name in summed for name in others] for summed in parts.values()], float)
-    errors = scan_ionisation(best.problem, best.solution.values, others, heights, sums).errors
-    return dict(zip(parts, errors.tolist(), strict=True))
+    return scan_ionisation(best.problem, best.solution.values, others, heights).errors
+
+
+def _errors_of_absent(best: BestFit, names: Sequence[str]) -> Values:
+    """How large each of `names`, which the fit holds at zero, could be without the data asking for it."""
+    if not names:
+        return {}
+    fit = Linearised(best.problem, best.solution.values, best.solution.free)
+    trial = Extension(fit, best.problem.changes(best.solution.values, names)).trial()
+    return dict(zip(names, trial.amount_errors.tolist(), strict=True))
 
 
 def _linear_errors(best: BestFit, access_covariance: Array | None) -> Values:
@@ -78,7 +86,7 @@ def _linear_errors(best: BestFit, access_covariance: Array | None) -> Values:
 
 
 def _slopes(best: BestFit, names: Sequence[str]) -> Array:
-    return best.problem.jacobian(best.solution.values, names) / [best.problem.sizes[name] for name in names]
+    return best.problem.slopes(best.solution.values, names)
 
 
 def _total_error(best: BestFit, parts: tuple[str, str], access_covariance: Array | None) -> float:

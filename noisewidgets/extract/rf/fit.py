@@ -1,13 +1,13 @@
 """From a measured two-port to the elements of the small-signal model, with and without traps."""
 
 import math
-from collections import Counter
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import in_si
 from noisewidgets.errors import InputError
 from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
 from noisewidgets.extract.rf.bias import (
@@ -18,8 +18,8 @@ from noisewidgets.extract.rf.bias import (
     fit_bias,
     usable_points,
 )
-from noisewidgets.extract.rf.errors import TOTALS
-from noisewidgets.extract.rf.problem import Values, by_element, model_s
+from noisewidgets.extract.rf.problem import OUTER, TOTALS, Values, by_element, model_s
+from noisewidgets.extract.verdict import Verdict
 from noisewidgets.models.parameters import check_type, quantities_of
 from noisewidgets.models.rf import (
     PORT_COORDS,
@@ -45,6 +45,11 @@ _ELEMENTS = quantities_of(RFModel)
 _LABELS = {name: (kind.units, kind.long_name) for name, kind in _ELEMENTS.items()} | dict(
     zip(TOTALS, [("F", "gate-source capacitance"), ("F", "gate-drain capacitance")], strict=True)
 )
+_TOO_FEW = f"Fewer than {LEAST_POINTS} frequencies can be used{{where}}, so nothing was fitted there."
+_COLD_MISSED = (
+    "The model misses the measurement at V_DS = 0, which gave the access resistances. "
+    "Measure it below threshold, or give the resistances."
+)
 
 
 def fit_small_signal(
@@ -56,13 +61,17 @@ def fit_small_signal(
     flip: bool = False,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Fit the model of `small_signal` to a de-embedded two-port, one bias at a time.
+    """Fit the model of `small_signal` to a two-port, one bias at a time.
+
+    Pads and leads, impact ionisation and self-heating are fitted only where the data ask for them. To fit a
+    band, select it first. A frequency whose S-parameters are NaN is left out.
 
     Parameters
     ----------
     fixed, bounds
         By the names of RFModel's fields. `f0` trades exactly against the capacitances and `gm_i`, so it is
-        never fitted: it is 300 GHz unless fixed at another value.
+        never fitted: it is 300 GHz unless fixed at another value. A pad or lead that has bounds is always
+        fitted, and one that is fixed at 0 never.
     cold
         The same device, de-embedded, at V_DS = 0 and best below threshold. It gives whichever of `rg`, `rs`
         and `rd` are not fixed, and their errors carry into the rest. With neither, they are fitted.
@@ -74,54 +83,74 @@ def fit_small_signal(
     -------
     Dataset
         Over the biases: each field of RFModel and the sums `cgs` and `cgd`, each with its `_err`, which is
-        infinite for what one bias cannot tell; `traps_detected`; and `misfit` and `misfit_without_traps`,
-        the rms distance in S. `ports_swapped` is one flag for all.
+        infinite for what one bias cannot tell; `trusted`; `traps_detected`; and `misfit` and
+        `misfit_without_traps`, the rms distance in S. `ports_swapped` is one flag for all.
         Over (..., frequency, to_port, from_port): the measured `y`; `y_fit` and `y_fit_without_traps`;
         `noise`, the uncertainty given to each S-parameter; and `outlier`.
         With `part` ("real", "imag") as well: `residual` and `residual_without_traps`, measured less fitted y
         over that part of `y_fit`, as in Figs. 4b and 6b of Hellenbrand et al. (2020).
         A coordinate that has the name of an element, as in a simulated sweep, gets the suffix `_given`.
+
+    Examples
+    --------
+    >>> model = nw.RFModel.preset("iii-v-nanowire").replace(lg=40e-12)
+    >>> simulated = nw.small_signal(model, frequency=np.geomspace(1e7, 67e9, 41))
+    >>> fit = nw.fit_small_signal(simulated, fixed={"rg": 5, "rs": 4, "rd": 16})
+    >>> fit.trusted.item(), round(fit.gamma1.item(), 4), round(fit.lg.item() * 1e12)
+    (True, 0.006, 40)
     """
     check_type("flip", flip, bool)
     held, limits = _constraints(fixed, bounds)
+    two_port = in_si(two_port)
     data = with_names_freed(flip_ports(two_port) if flip else two_port, _LABELS)
     frequency, z0, s = frequencies(data), reference_impedance(data), by_element(matrices(data, "s"))
     _check_band(frequency)
-    warnings, access = list(data.attrs.get("warnings", ())), None
+    verdict, access = Verdict(tuple(data.sizes[dim] for dim in bias_dims(data)), "biases"), None
+    verdict.inherit(data)
     with np.errstate(divide="ignore", invalid="ignore"):
-        swapped = looks_swapped(np.abs(s[:, 2] / s[:, 1]))
+        ratios = np.abs(s[:, 2] / s[:, 1])
+    swapped = looks_swapped(ratios[~np.isnan(ratios)])
     if swapped:
-        warnings.append(f"{SWAPPED} Nothing was fitted: pass flip={not flip} to turn the device round.")
+        verdict.no_result(f"{SWAPPED} Nothing was fitted: turn the device round (flip={not flip}).")
     elif cold is not None:
-        resistances, access, notes = access_from_cold(*_one_bias(flip_ports(cold) if flip else cold), held)
-        held, warnings = held | resistances, warnings + notes
+        resistances, access, is_described = access_from_cold(
+            *_one_bias(flip_ports(cold) if flip else cold), held
+        )
+        held = held | resistances
+        verdict.distrust(_COLD_MISSED, where=not is_described)
 
     fits: dict[int, tuple[Array, BiasFit]] = {}
-    notes_by_bias: Counter[str] = Counter()
     for index, points in enumerate(s[:0] if swapped else s):
         if progress:
             progress(index / len(s))
         if (usable := usable_points(frequency, points, z0)).size:
             fit = fit_bias(frequency[usable], points[:, usable], z0, held, limits, access)
             fits[index] = usable, fit
-            notes_by_bias.update(fit.warnings)
+            for doubt in fit.doubts:
+                verdict.add(*doubt, where=index)
         else:
-            notes_by_bias[f"Fewer than {LEAST_POINTS} frequencies hold a y-matrix, so the fit is NaN."] += 1
+            verdict.no_result(_TOO_FEW, where=index)
     if progress:
         progress(1.0)
-    for note, count in notes_by_bias.items():
-        warnings.append(note if count == len(s) else f"At {count} of {len(s)} biases: {note}")
-    return _dataset(data, s, fits, swapped, warnings)
+    result = _dataset(data, s, fits, swapped)
+    return verdict.attach(result, result["gm_i"].dims)
 
 
 def fitted_model(fit: xr.Dataset, **index: int) -> RFModel:
     """The RFModel of one bias of a fit, chosen by position as in `isel`."""
-    chosen = require(fit, "the result of fit_small_signal", *_ELEMENTS)[list(_ELEMENTS)].isel(index)
+    names = fitted_elements(fit)
+    chosen = in_si(fit)[names].isel(index)
     if swept := [dim for dim, size in chosen.sizes.items() if size > 1]:
         raise InputError(f"The fit runs over {swept[0]}: pick one bias, as in {swept[0]}=0.")
     if np.isnan(chosen["gm_i"].item()):
         raise InputError("This bias was not fitted: the fit's warnings say why.")
-    return RFModel(**{name: chosen[name].item() for name in _ELEMENTS})
+    return RFModel(**{name: chosen[name].item() for name in names})
+
+
+def fitted_elements(fit: xr.Dataset) -> list[str]:
+    """The fields of RFModel that `fit` holds. One saved by an earlier release has no pads or leads."""
+    require(fit, "the result of fit_small_signal", *(name for name in _ELEMENTS if name not in OUTER))
+    return [name for name in _ELEMENTS if name in fit.data_vars]
 
 
 def _constraints(fixed: Mapping[str, float] | None, bounds: Bounds | None) -> tuple[Values, Bounds]:
@@ -157,9 +186,7 @@ def _one_bias(cold: xr.Dataset) -> tuple[Array, Array, float]:
     return frequencies(cold), s[0], reference_impedance(cold)
 
 
-def _dataset(
-    data: xr.Dataset, s: Array, fits: dict[int, tuple[Array, BiasFit]], swapped: bool, warnings: list[str]
-) -> xr.Dataset:
+def _dataset(data: xr.Dataset, s: Array, fits: dict[int, tuple[Array, BiasFit]], swapped: bool) -> xr.Dataset:
     dims = bias_dims(data)
     shape = tuple(data.sizes[dim] for dim in dims)
     values, errors = np.full((2, len(_LABELS), math.prod(shape)), np.nan)
@@ -182,9 +209,7 @@ def _dataset(
         **PORT_COORDS,
     }
     attrs = {name: data.attrs[name] for name in ("source",) if name in data.attrs}
-    return xr.Dataset(
-        variables, described(coords), attrs | {"z0": reference_impedance(data), "warnings": warnings}
-    )
+    return xr.Dataset(variables, described(coords), attrs | {"z0": reference_impedance(data)})
 
 
 def _curves(

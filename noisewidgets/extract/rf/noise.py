@@ -8,16 +8,25 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from noisewidgets.physics.constants import Array
 
 NOISE_FLOOR = 1e-6  # in S: far below any instrument, and above the rounding of a noiseless simulation
-_OUTLIER = 5.0  # standard deviations
+_OUTLIER = 6.0  # standard deviations
 _LEAST_WINDOW = 41
 
 
 class Noise(NamedTuple):
-    """`sigma` is that of the real and of the imaginary part. `correlation` is in points."""
+    """`sigma` is that of the real and of the imaginary part. `correlation` is in points.
+
+    `rough_share` is the part of the residuals' power that changes from one point to the next, as noise does.
+    """
 
     sigma: Array
     outliers: Array
     correlation: float
+    rough_share: float
+
+    @property
+    def white_share(self) -> float:
+        """What noise alone adds to χ² for each number, under these weights."""
+        return self.rough_share / self.correlation
 
     @property
     def is_white(self) -> bool:
@@ -34,10 +43,15 @@ class Noise(NamedTuple):
         return np.where(self.outliers, 0.0, 1 / self.uncertainty)
 
 
+def noise_window(n_points: int) -> int:
+    """Over how many points a local noise level is taken."""
+    return max(_LEAST_WINDOW, n_points // 6) | 1
+
+
 def estimate_noise(misfit: Array) -> Noise:
     """The local scatter of each row of complex residuals. It includes whatever the model fails to follow."""
     power = np.abs(misfit) ** 2 / 2
-    window = max(_LEAST_WINDOW, power.shape[1] // 6) | 1
+    window = noise_window(power.shape[1])
     if power.shape[1] <= window:
         typical = np.median(power, axis=1, keepdims=True)
     else:
@@ -51,7 +65,8 @@ def estimate_noise(misfit: Array) -> Noise:
         total, count = uniform_filter1d(kept, window)
     sigma = np.sqrt(np.maximum(total / np.maximum(count, 1 / window), NOISE_FLOOR**2))
     whitened = np.where(outliers, 0.0, misfit / sigma)
-    return Noise(sigma, outliers, float(np.mean([correlation_length(row) for row in whitened])))
+    correlation = float(np.mean([correlation_length(row) for row in whitened]))
+    return Noise(sigma, outliers, correlation, min(float(np.mean(np.abs(np.diff(whitened)) ** 2)) / 4, 1.0))
 
 
 def correlation_length(whitened: Array) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import in_si
 from noisewidgets.errors import InputError
 from noisewidgets.models.rf import (
     bias_coords,
@@ -28,7 +29,16 @@ def deembed(dut: xr.Dataset, *, open: xr.Dataset, short: xr.Dataset | None = Non
     -------
     Dataset
         `y` and `s`, as `read_twoport` gives.
+
+    Examples
+    --------
+    >>> pads = nw.RFModel(gm_i=0, gds=0, cgs_i=0, cgd_i=0, cpg=20e-15, cpd=20e-15)
+    >>> models = nw.RFModel(), nw.RFModel(cpg=20e-15, cpd=20e-15), pads
+    >>> bare, probed, opened = (nw.small_signal(model, frequency=[1e9, 1e10]) for model in models)
+    >>> np.allclose(nw.deembed(probed, open=opened).s, bare.s)
+    True
     """
+    dut = in_si(dut)
     dummies = {"open": open} if short is None else {"open": open, "short": short}
     frequency, z0 = frequencies(dut), reference_impedance(dut)
     order = np.argsort(frequency, kind="stable")

@@ -18,10 +18,12 @@ from noisewidgets.models.parameters import quantities_of
 from noisewidgets.models.rf import RFModel
 from noisewidgets.physics.blocks import in_blocks
 from noisewidgets.physics.constants import Array, Real
-from noisewidgets.physics.small_signal import terminal_y
+from noisewidgets.physics.small_signal import LEADS, PADS, lumped_branches, terminal_y
 from noisewidgets.physics.twoport import y_to_s
 
 Values: TypeAlias = dict[str, float]
+OUTER = (*LEADS, *PADS)
+TOTALS = {"cgs": ("cgs_i", "cgs_p"), "cgd": ("cgd_i", "cgd_p")}
 _STEP = 1e-7
 _ANY_GAMMA2 = (quantities_of(RFModel)["gamma2"].low, quantities_of(RFModel)["gamma2"].high)
 
@@ -34,10 +36,23 @@ class Solution(NamedTuple):
 
 
 def model_s(frequency: Array, z0: float, **elements: Real) -> Array:
+    """S with shape (4, ..., frequency), from the fields of an RFModel and any of these:
+
+    `phase_slope`
+        The product α γ2, in place of γ2.
+    `heat_0`, `heat_1`, ... with `time_0`, `time_1`, ... and `heat_ratio`
+        Self-heating, which adds Σ heat/(1 + jω time) to g_ds, and `heat_ratio` times that to g_m.
+    """
     if "phase_slope" in elements:
         elements["alpha"] = np.where(elements["alpha"] == 0, 1e-30, elements["alpha"])
         elements["gamma2"] = elements["phase_slope"] / elements["alpha"]
-    return np.array(y_to_s(terminal_y(frequency, elements), z0))
+    branches = lumped_branches(frequency, elements)
+    if poles := [name.removeprefix("time_") for name in elements if name.startswith("time_")]:
+        jw = 2j * np.pi * frequency
+        heating = sum(elements[f"heat_{pole}"] * (1 / (1 + jw * elements[f"time_{pole}"])) for pole in poles)
+        elements["gds"] = elements["gds"] + heating
+        branches = branches._replace(gm=branches.gm + elements["heat_ratio"] * heating)
+    return np.array(y_to_s(terminal_y(frequency, elements, branches), z0))
 
 
 def by_element(matrices: Array) -> Array:
@@ -47,7 +62,7 @@ def by_element(matrices: Array) -> Array:
 
 def as_real(values: Array) -> Array:
     """Complex (..., 4, frequency) as real (..., 8 × frequency)."""
-    return np.ascontiguousarray(values).reshape(*values.shape[:-2], -1).view(float)
+    return np.ascontiguousarray(values).reshape(*values.shape[:-2], math.prod(values.shape[-2:])).view(float)
 
 
 def sensitivities(frequency: Array, z0: float, values: Values, sizes: Mapping[str, float]) -> Array:
@@ -85,10 +100,19 @@ class Problem:
     def chi2(self, values: Values) -> float:
         return float(np.sum(self.residuals(values) ** 2))
 
-    def jacobian(self, values: Values, names: Sequence[str]) -> Array:
-        """The derivatives of `residuals` by value/size, one column for each of `names`."""
+    def changes(self, values: Values, names: Sequence[str]) -> Array:
+        """The derivatives of the weighted S by each of `names`, with shape (name, 4, frequency)."""
         sizes = {name: self.sizes[name] for name in names}
-        return as_real(sensitivities(self.frequency, self.z0, values, sizes) * self.weights).T
+        per_size = (
+            sensitivities(self.frequency, self.z0, values, sizes)
+            if names
+            else np.empty((0, *self.s.shape), complex)
+        )
+        return per_size * (self.weights / np.reshape(list(sizes.values()), (-1, 1, 1)))
+
+    def slopes(self, values: Values, names: Sequence[str]) -> Array:
+        """The derivatives of `residuals`, one column for each of `names`."""
+        return as_real(self.changes(values, names)).T
 
     def solve(
         self, start: Values, free: Collection[str], max_steps: int, tolerance: float, loss: str = "linear"
@@ -125,7 +149,7 @@ class Problem:
         found = least_squares(
             lambda point: self.residuals(to_values(point)),
             np.clip([start[name] for name in names] / size, low, high),
-            lambda point: self.jacobian(to_values(point), names),
+            lambda point: self.slopes(to_values(point), names) * size,
             bounds=(low, high),
             x_scale="jac",
             loss=loss,

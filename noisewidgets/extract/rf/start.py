@@ -23,13 +23,15 @@ def thinned(frequency: Array) -> Array:
 
 
 def direct_extraction(frequency: Array, s: Array, z0: float, known: Mapping[str, float]) -> Values:
-    """Read the elements off the four branches of the π circuit, inside the `known` access resistances.
+    """Read the elements off the four branches of the π circuit, inside the `known` outer elements.
 
     Each gate capacitance goes whole into the parasitic element, and the trap terms start small.
     """
     values = dict(vars(RFModel())) | dict(known)
-    y = add_series(s_to_y(Matrix(*s), z0), *(-values[name] for name in ACCESS))
     omega = 2 * np.pi * frequency
+    y, jw = s_to_y(Matrix(*s), z0), 1j * omega
+    y = y._replace(m11=y.m11 - jw * values["cpg"], m22=y.m22 - jw * values["cpd"])
+    y = add_series(y, *(-values[f"r{at}"] - jw * values[f"l{at}"] for at in "gsd"))
     # A point tells most about a capacitance where the port is near its reference impedance.
     trust = np.abs((1 + s[0]) * (1 + s[3])) ** 2
     trust = trust * np.where(omega <= np.median(omega), 1.0, (np.median(omega) / omega) ** 2)
@@ -68,6 +70,7 @@ def typical_sizes(values: Mapping[str, float], frequency: Array, z0: float) -> V
     conductance = max(values["gm_i"], values["gds"], 1e-2 / z0)
     by_unit = {
         "ohm": min(1 / conductance, z0),
+        "H": min(1 / conductance, z0) / omega[-1],
         "S": conductance,
         "F": capacitance,
         "S s": capacitance,

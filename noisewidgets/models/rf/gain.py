@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import in_si
 from noisewidgets.errors import InputError
 from noisewidgets.models.assembly import assemble
 from noisewidgets.models.rf.network import (
@@ -49,7 +50,14 @@ def gains(two_port: xr.Dataset, *, band: tuple[float, float] | None = None) -> x
         Over (...): `ft` and `fmax` in Hz, NaN for a device with no gain; `ft_extrapolated` and
         `fmax_extrapolated`, False for a crossing; and the k-point `fk`, where k rises through 1, NaN if it
         does not within the data.
+
+    Examples
+    --------
+    >>> two_port = nw.small_signal(nw.RFModel.preset("iii-v-nanowire"), frequency=np.geomspace(1e9, 2e11))
+    >>> round(nw.gains(two_port).ft.item() / 1e9)
+    77
     """
+    two_port = in_si(two_port)
     frequency, dims, along = frequencies(two_port), bias_dims(two_port), frequency_dims(two_port)
     curves = _gain_curves(two_port)
     shape = curves.k.shape[:-1]
@@ -124,7 +132,15 @@ def stability_circles(two_port: xr.Dataset) -> xr.Dataset:
 
     Returns `source_centre` (complex), `source_radius` and `source_stable_inside`, and the same for `load`,
     over (..., frequency).
+
+    Examples
+    --------
+    >>> two_port = nw.small_signal(nw.RFModel.preset("iii-v-nanowire"), frequency=80e9)
+    >>> circles = nw.stability_circles(two_port)
+    >>> bool(abs(circles.load_centre) - circles.load_radius > 1)  # no passive load makes it oscillate
+    True
     """
+    two_port = in_si(two_port)
     along = frequency_dims(two_port)
     s = matrices(two_port, "s")
     ports = Matrix.of(s if along else s[..., 0, :, :])

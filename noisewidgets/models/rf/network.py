@@ -100,7 +100,7 @@ def with_names_freed(two_port: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
 
 def frequencies(two_port: xr.Dataset) -> Array:
     frequency_dims(two_port)
-    return np.atleast_1d(two_port.variables["frequency"].values)
+    return np.atleast_1d(require(two_port, _TWO_PORT).variables["frequency"].values)
 
 
 def matrices(two_port: xr.Dataset, name: str) -> Array:
@@ -143,6 +143,12 @@ def from_network(network: "skrf.Network") -> xr.Dataset:
     """The two-port Dataset of a scikit-rf Network: `y` and `s` over (frequency, to_port, from_port).
 
     A reference impedance that is complex, or differs between ports or frequencies, is renormalised to 50 Ω.
+
+    Examples
+    --------
+    >>> import skrf
+    >>> nw.from_network(skrf.Network(f=[1], f_unit="GHz", s=[[[0.5, 0], [-2, 0.5]]], z0=50)).s.dims
+    ('frequency', 'to_port', 'from_port')
     """
     import skrf
 
@@ -162,7 +168,13 @@ def from_network(network: "skrf.Network") -> xr.Dataset:
 
 
 def to_network(two_port: xr.Dataset) -> "skrf.Network":
-    """The scikit-rf Network of a two-port at one bias."""
+    """The scikit-rf Network of a two-port at one bias.
+
+    Examples
+    --------
+    >>> nw.to_network(nw.small_signal(nw.RFModel(), frequency=[1e9, 2e9])).s.shape
+    (2, 2, 2)
+    """
     import skrf
 
     s = matrices(two_port, "s")

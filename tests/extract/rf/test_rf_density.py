@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import noisewidgets as nw
+from noisewidgets.extract.rf import fitted_model
 from noisewidgets.models.rf.distributed import lumped_trap_terms
 from noisewidgets.models.rf.network import two_port_dataset
 from noisewidgets.physics.constants import EPS_0, Q
@@ -70,15 +71,46 @@ def test_a_rising_profile_is_resolved():
     np.testing.assert_allclose(found["nt_profile"], rising(found["band_depth"]), rtol=0.15)
 
 
-def test_without_traps_the_density_is_an_upper_limit():
-    found = density(measure(TRAP_FREE))
+@pytest.mark.parametrize("nt", [0.0, 1e23])
+def test_without_a_detection_the_density_is_an_upper_limit(nt):
+    found = density(measure(lumped_trap_terms(TRAP_FREE, nt=nt, **GATE)))
+    assert not found["traps_detected"]
+    assert found["trusted"]
+    assert ((found["nt"] > nt) & (found["nt"] < 2e25)).all()
     assert (found["nt"] < 3 * found["nt_err"]).all()
     assert "upper limits" in found.attrs["warnings"][0]
+
+
+def test_a_fit_that_misses_gives_no_limit_and_no_trusted_density():
+    leads = {"lg": 90e-12, "ld": 90e-12}
+    forbidden = ACCESS | dict.fromkeys(("lg", "ld", "ls", "cpg", "cpd"), 0.0)
+    fit = nw.fit_small_signal(measure(TRAP_FREE.replace(**leads), frequency=BAND[::4]), fixed=forbidden)
+    found = nw.rf_trap_density(fit, **GATE)
+    assert not fit["trusted"]
+    assert not found["trusted"]
+    assert found["nt"].isnull().all()
+    assert found["nt_approx"].isnull().all()
+
+
+def test_masked_points_do_not_count_towards_the_band():
+    two_port = measure(TABLE_1, frequency=BAND[::4])
+    inside = two_port["frequency"] > 1e9
+    masked, selected = density(two_port.where(inside)), density(two_port.sel(frequency=inside))
+    xr.testing.assert_allclose(masked[["nt", "nt_profile"]], selected[["nt", "nt_profile"]])
+
+
+def test_a_fit_that_was_saved_without_pads_and_trust_still_gives_its_density():
+    fit = nw.fit_small_signal(measure(TABLE_1, frequency=BAND[::4]), fixed=ACCESS)
+    outer = ("lg", "ld", "ls", "cpg", "cpd")
+    saved = fit.drop_vars(["trusted", *outer, *(f"{name}_err" for name in outer)])
+    xr.testing.assert_allclose(*(nw.rf_trap_density(each, **GATE)["nt"] for each in (fit, saved)))
+    assert fitted_model(saved) == fitted_model(fit)
 
 
 def test_a_dispersion_that_no_density_gives_is_nan():
     found = density(measure(TABLE_1), area=1e-14)
     assert np.isnan(found["nt"]).values.tolist() == [True] * 4 + [False]
+    assert not found["trusted"]
     assert "Check area" in found.attrs["warnings"][0]
 
 

@@ -44,6 +44,8 @@ def fits():
 def test_table_1_is_recovered(fits):
     for found in fits:
         assert found["traps_detected"]
+        assert found["trusted"]
+        assert not found.attrs["warnings"]
         for name, tolerance in {
             "gm_i": 0.02,
             "gds": 0.02,
@@ -63,7 +65,6 @@ def test_errors_are_neither_too_small_nor_too_large(fits):
 def test_what_one_bias_cannot_tell_has_no_error_bar(fits):
     infinite = {name[:-4] for name, value in fits[0].items() if name.endswith("_err") and np.isinf(value)}
     assert infinite == {"cgs_i", "cgs_p", "cgd_i", "cgd_p", "cm"}
-    assert warns(fits[0], "cannot tell cm, cgs_i, cgd_i, cgs_p, cgd_p")
     assert fits[0]["rg_err"] == 0
     split = fit(measure(TABLE_1), fixed=ACCESS | {"cgs_p": 20e-15, "cgd_p": 6e-15})
     assert abs(pulls(split, TABLE_1)["cgs_i"]) < 3
@@ -158,7 +159,7 @@ def test_access_resistances_from_a_cold_device_or_from_the_fit():
     alone = fit(measure(TABLE_1), fixed=None)
     assert alone["rs_err"] > found["rs_err"]
     assert worst_pull(alone, TABLE_1) < 4
-    assert warns(alone, "rg, rs, rd lean on")
+    assert warns(alone, "access resistances were fitted")
     with pytest.raises(nw.InputError, match="has gain"):
         fit(measure(TABLE_1), cold=measure(TABLE_1))
 
@@ -167,6 +168,7 @@ def test_swapped_ports_are_noticed_and_can_be_flipped(fits):
     swapped = flip_ports(measure(TABLE_1))
     refused = fit(swapped)
     assert refused["ports_swapped"]
+    assert not refused["trusted"]
     assert np.isnan(refused["gm_i"])
     assert warns(refused, "flip=True")
     xr.testing.assert_allclose(fit(swapped, flip=True)["gm_i"], fits[0]["gm_i"])
@@ -178,7 +180,8 @@ def test_a_sweep_with_a_missing_bias_reports_progress():
     found = fit(swept.where(swept["gm_i"] != 0.015), progress=steps.append)
     np.testing.assert_allclose(found["gm_i"], [0.01, np.nan, 0.02], rtol=0.01)
     assert steps == [0, 1 / 3, 2 / 3, 1]
-    assert warns(found, "At 1 of 3 biases: Fewer than")
+    assert warns(found, "Fewer than 8 frequencies can be used at 1 of 3 biases")
+    assert found["trusted"].values.tolist() == [True, False, True]
     assert fitted_model(found, gm_i_given=2).gm_i == found["gm_i"][2]
     with pytest.raises(nw.InputError, match="pick one bias"):
         fitted_model(found)
@@ -187,7 +190,7 @@ def test_a_sweep_with_a_missing_bias_reports_progress():
 def test_bounds_hold_and_everything_may_be_fixed():
     found = fit(measure(TABLE_1), bounds={"gds": (1.6e-3, 2e-3)})
     assert found["gds"].item() == pytest.approx(1.6e-3, rel=1e-3)
-    assert warns(found, "gds ended at its bound")
+    assert warns(found, "output conductance ended at its bound")
     assert fitted_model(fit(measure(TABLE_1), fixed=vars(TABLE_1))) == TABLE_1
 
 
@@ -214,10 +217,15 @@ def test_unusable_frequencies_are_refused():
 
 
 @pytest.mark.parametrize("name", ["device", "device_OSDeemb"])
-def test_the_gan_hemt_shows_no_traps(shared_data, name):
-    found = nw.fit_small_signal(nw.read_twoport(shared_data / "rf" / "gan-hemt" / f"{name}.s2p"))
+def test_the_gan_hemt_is_followed_nearly_to_its_ripple_and_shows_no_traps(shared_data, name):
+    measured = nw.read_twoport(shared_data / "rf" / "gan-hemt" / f"{name}.s2p").thin(frequency=5)
+    found = nw.fit_small_signal(measured)
+    # The scatter of the de-embedded S about polynomials of degree 8 to 40 is 0.015.
+    assert found["misfit"] < 0.02
     assert not found["traps_detected"]
+    assert not found["trusted"]
     assert warns(found, "not noise")
+    assert np.isfinite(found["gamma1_err"])
 
 
 @pytest.mark.parametrize("gm", [1e-9, 1e-4])
