@@ -134,9 +134,10 @@ def unit_at(path: str) -> Unit:
     return quantity.shown
 
 
-def labelled(path: str) -> str:
-    unit = unit_at(path).label
-    return f"{control_at(path).label} ({unit})" if unit else control_at(path).label
+def labelled(path: str, label: str | None = None) -> str:
+    """The parameter's label, or this one, with the shown unit."""
+    label, unit = control_at(path).label if label is None else label, unit_at(path).label
+    return f"{label} ({unit})" if unit and not label.endswith(f"({unit})") else label
 
 
 def shown_value(path: str, value: float, error: float = 0.0) -> str:

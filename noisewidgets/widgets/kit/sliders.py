@@ -7,13 +7,14 @@ the grid is shifted to pass through the value, and what comes back of a value th
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
 
 from noisewidgets.experiment.settings import names_of, quantity_at
 from noisewidgets.experiment.traits import Count
-from noisewidgets.widgets.kit.controls import Control, control_at, control_for, labelled, unit_at
+from noisewidgets.widgets.kit.controls import Control, control_for, labelled, unit_at
 from noisewidgets.widgets.kit.fields import on_edit
 from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.plots.text import to_html
@@ -113,24 +114,37 @@ def _state(control: Control, value: float, step: float) -> dict[str, Any]:
     return {"min": low, "max": high, "step": step, "value": value, "readout_format": digits}
 
 
-def parameter_slider(view: View, path: str, where: Callable[[], str | None] | None = None) -> widgets.Widget:
-    """The slider of a parameter. `where` gives the path in force, if that varies or is None for a while."""
-    experiment, unit, digits = view.experiment, unit_at(path), ".3g" if control_at(path).log else ".6g"
+def parameter_slider(
+    view: View,
+    path: str,
+    where: Callable[[], str | None] | None = None,
+    control: Callable[[], Control] | None = None,
+    put: Callable[[str, float], object] | None = None,
+) -> widgets.Widget:
+    """The slider of a parameter. `where` gives the path in force, if that varies or is None for a while.
+
+    `control` replaces the parameter's usual range, and `put` the experiment's `set`.
+    """
+    experiment, unit = view.experiment, unit_at(path)
+    span = control or partial(control_for, experiment, path)
+    digits = ".3g" if span().log else ".6g"
     current, is_count = where or (lambda: path), path in names_of(Count)
 
     def value() -> float | None:
         return experiment.get(target) if (target := current()) else None
 
     def read() -> float:
-        return control_for(experiment, path).low if (now := value()) is None else now / unit.scale
+        return span().low if (now := value()) is None else now / unit.scale
 
     def write(value: float) -> None:
         if target := current():
-            experiment.set(target, round(value) if is_count else unit.to_si(float(format(value, digits))))
+            (put or experiment.set)(
+                target, round(value) if is_count else unit.to_si(float(format(value, digits)))
+            )
 
     meaning = quantity_at(path).long_name
     tooltip = meaning[0].upper() + meaning[1:]
-    made = slider(view, labelled(path), tooltip, lambda: control_for(experiment, path), read, write)
+    made = slider(view, labelled(path), tooltip, span, read, write)
     view._followers.append(lambda: show(made, value() is not None))  # an optional field may be unset
     return made
 

@@ -5,7 +5,7 @@ The style sheet hides it for as long as the live view above it exists.
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from IPython.display import display
@@ -40,10 +40,13 @@ class PicturedView(View):
     def _charts(self) -> Sequence[Chart]:
         raise NotImplementedError
 
-    def _caption(self) -> str:
-        """The settings that the picture shows: by default those of each active viewer within this view."""
+    def _caption(self, sliders: Mapping[Any, Sequence[str]] | None = None) -> str:
+        """The settings that the picture shows: by default those of each active viewer within this view.
+
+        `sliders` gives, for each experiment, parameters to state whatever their values.
+        """
         inner = [view for view in self._descendants() if isinstance(view, PicturedView)]
-        return "\n".join(dict.fromkeys(v._caption() for v in inner if getattr(v, "active", False)))
+        return "\n".join(dict.fromkeys(v._caption(sliders) for v in inner if getattr(v, "active", False)))
 
     def _ipython_display_(self) -> None:
         # The live view goes first: the browser builds it while the kernel draws the picture.

@@ -63,6 +63,8 @@ class View(widgets.VBox):
         self._kit = Kit()
         self._watching: list[tuple[Experiment, Callable[..., None], list[str]]] = []
         self.experiments = named(Experiment() if experiment is None else experiment)
+        self.has_own_experiment = experiment is not None  # and not just a default one, to hold its lock
+        self.has_given_names = isinstance(experiment, Mapping)
         if unknown := [name for name in options if not self.has_trait(name)]:
             raise InputError(f"{type(self).__name__} has no option {unknown[0]!r}.")
         self.experiment = next(iter(self.experiments.values()))

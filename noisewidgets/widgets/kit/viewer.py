@@ -12,6 +12,7 @@ from traitlets import Bool, Int
 from noisewidgets.errors import InputError
 from noisewidgets.experiment import access, settings
 from noisewidgets.io.atomic import atomic_path
+from noisewidgets.models.parameters import check_type
 from noisewidgets.widgets.kit import compare, describe, fields
 from noisewidgets.widgets.kit.auto.columns import as_dataset
 from noisewidgets.widgets.kit.auto.drawing import Plotter
@@ -128,6 +129,12 @@ class Viewer(PicturedView):
         self._plotter.forget()
         self._subject, self._drawn = [], None
         self._refresh()
+
+    def share_axes(self, other: "Viewer") -> None:
+        """Keep the same limits and zoom as `other`, wherever both plot the same quantity."""
+        check_type("other", other, Viewer)
+        with self.experiment.lock:
+            self._grid.share_axes(other._grid)
 
     def hold(self) -> None:
         """Keep the present curves as ghosts, to compare with what follows. The last four are kept."""
@@ -307,9 +314,8 @@ class Viewer(PicturedView):
         roots, lines = {name for _, name in self._followed}, []
         for name, then in self._moment.settings.items():
             words = describe.described(then, roots, (sliders or {}).get(self.experiments[name], ()))
-            lines.append(
-                f"{name}: " * (len(self.experiments) > 1) + "  ·  ".join([*words, *self._moment.words])
-            )
+            said = "  ·  ".join(dict.fromkeys([*words, *self._moment.words]))
+            lines.append(f"{name}: {said}" if len(self.experiments) > 1 else said)
         return "\n".join(lines)
 
     def _report(self, _change: object = None) -> None:

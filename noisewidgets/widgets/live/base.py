@@ -227,7 +227,7 @@ class DataViewer(Viewer):
         meaning = label_of(dim, self._whole.variables[dim]) if dim in self._whole.variables else dim
         label = meaning if len(meaning) <= 22 else dim
         slider = self._kit.make(
-            widgets.SelectionSlider, options=[("", None)], description=label, tooltip=meaning
+            widgets.SelectionSlider, options=[("", 0)], description=label, tooltip=meaning
         )
 
         def moved(value: Any) -> None:
