@@ -2,44 +2,83 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any
 
 from noisewidgets import units
 from noisewidgets.errors import InputError
 from noisewidgets.experiment.nesting import arguments_of
-from noisewidgets.experiment.settings import DECLARED, MEASUREMENTS, SETTINGS, Family, Settings
+from noisewidgets.experiment.origins import Opened, origin_of
+from noisewidgets.experiment.settings import DECLARED, FITS, MEASUREMENTS, SETTINGS, Family, Settings
+from noisewidgets.experiment.steering import is_plain, plain_keywords
 from noisewidgets.models.parameters import Parameters, quantities_of
 from noisewidgets.models.presets import PRESETS
 from noisewidgets.quantities import Quantity
 
 LINE = 100
+_NOT_CODE = re.compile(r"""#.*|"(\\.|[^"\\])*"|'(\\.|[^'\\])*'""")  # comments, and users' texts
+_BY_NAME = ("slices", "steering")  # the call of a fit sets its steering
 
 
-def experiment_code(experiment: Settings) -> str:
-    """Start from the preset, or from the device, and list only what differs."""
+def experiment_code(experiment: Settings, then: Sequence[str] = ()) -> str:
+    """Start from the preset, or from the device, list only what differs, and end with the lines `then`."""
     if (preset := experiment.preset_name) in PRESETS:
         base, lines = Settings(preset), [f"experiment = nw.Experiment({preset!r})"]
     else:
         base = Settings(device=experiment.device)
         lines = [_call("experiment = nw.Experiment", [f"device={_value(experiment.device, None, 1)}"], 0)]
-    changes = [
-        f"{name}={_setting(name, value, getattr(base, name))}"
-        for name in SETTINGS
-        if (value := getattr(experiment, name)) != getattr(base, name)
-    ]
-    if changes:
-        lines.append(_call("experiment.update", changes, 0))
-    lines += [_opening(experiment, slot) for slot in MEASUREMENTS if getattr(experiment, slot) is not None]
-    body = "\n".join(lines)
-    used = sorted(
-        {name for name in re.findall(r"[*/] (\w+)", body) if isinstance(getattr(units, name, None), float)}
-    )
+    lines += _update({name: getattr(experiment, name) for name in SETTINGS if name not in _BY_NAME}, base)
+    lines += _openings(experiment)
+    lines += _update({"slices": experiment.slices}, base)  # opening a file would put its pickers back
+    body = "\n".join([*lines, *then])
+    code = _NOT_CODE.sub("", body)
+    names = set(re.findall(r"[*/] (\w+)", code))
+    used = sorted(name for name in names if isinstance(getattr(units, name, None), float))
     imports = [
+        *["from math import inf\n"] * bool(re.search(r"\binf\b", code)),
         "import noisewidgets as nw",
         *([f"from noisewidgets.units import {', '.join(used)}"] if used else []),
     ]
     return "\n".join([*imports, "", body, ""])
+
+
+def fit_lines(experiment: Settings, name: str, call: str) -> list[str]:
+    """The lines that make the fit `name` again through `call`, with the settings as they were at the time."""
+    origin = origin_of(getattr(experiment, name))
+    if isinstance(origin, Opened):
+        return []  # it comes with the saved experiment
+    inputs = origin.inputs if origin else {}
+    if origin is None or any(
+        inputs[slot] is not getattr(experiment, slot) for slot in {*inputs} - {*SETTINGS}
+    ):
+        return [f"# experiment.{name} was not made here from these data: assign it again."]
+    keywords = plain_keywords(origin.options)
+    lost = [key for key, value in origin.options.items() if not is_plain(value)]
+    past = {key: inputs[key] for key in SETTINGS if key in inputs}
+    there = _update(past, experiment)
+    back = _update({key: getattr(experiment, key) for key in past}, SimpleNamespace(**past))
+    return [
+        *["# The fit was made with other settings."] * bool(there),
+        *there,
+        *(f"# Add {key}=, which cannot be written here." for key in lost),
+        _call(call, [f"{key}={_keyword(key, value)}" for key, value in keywords.items()], 0),
+        *back,
+    ]
+
+
+def _keyword(name: str, value: Any) -> str:
+    return _call("", [*map(repr, value)], 1, "[]") if name == "leave_out" else repr(value)
+
+
+def _update(wanted: dict[str, Any], base: Any) -> list[str]:
+    changes = [
+        f"{name}={_setting(name, value, getattr(base, name))}"
+        for name, value in wanted.items()
+        if value != getattr(base, name)
+    ]
+    return [_call("experiment.update", changes, 0)] if changes else []
 
 
 def _call(opening: str, arguments: list[str], depth: int, brackets: str = "()") -> str:
@@ -87,8 +126,22 @@ def _value(value: Any, quantity: Quantity | None, depth: int) -> str:
     return repr(value)
 
 
-def _opening(experiment: Settings, slot: str) -> str:
-    data, arguments, options = experiment.origins.get(slot, (None, (), {}))
-    if data is not getattr(experiment, slot):
-        return f"# experiment.{slot} did not come from a file: assign it again, or use Experiment.load."
-    return _call("experiment.open", [*map(repr, arguments), *(f"{k}={v!r}" for k, v in options.items())], 0)
+def _openings(experiment: Settings) -> list[str]:
+    lines, loaded = [], []
+    for slot in (*MEASUREMENTS, *FITS):
+        data = getattr(experiment, slot)
+        if isinstance(origin := origin_of(data), Opened):
+            note = "  # an upload: put it in the notebook's folder" * origin.is_upload
+            if origin.kind == "experiment":
+                load = f"saved = nw.Experiment.load({origin.path!r}){note}"
+                loaded += [load] * (load not in loaded) + [f"experiment.{slot} = saved.{slot}"]
+            else:
+                options = [f"{name}={value!r}" for name, value in origin.options.items()]
+                lines.append(
+                    _call("experiment.open", [repr(origin.path), repr(origin.kind), *options], 0) + note
+                )
+        elif data is not None and slot in MEASUREMENTS:
+            lines.append(
+                f"# experiment.{slot} did not come from a file: assign it again, or use Experiment.load."
+            )
+    return [*lines, *loaded]

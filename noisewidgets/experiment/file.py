@@ -28,7 +28,7 @@ def write_experiment(experiment: Settings, path: str | os.PathLike[str]) -> None
     document = {
         "format": FORMAT,
         "version": VERSION,
-        "settings": {name: state[name] for name in SETTINGS},
+        "settings": {name: DECLARED[name].saved(state[name]) for name in SETTINGS},
         "data": {name: _packed(state[name]) for name in (*MEASUREMENTS, *FITS) if state[name] is not None},
     }
     text = json.dumps(document, indent=1, default=arguments_of, allow_nan=False)

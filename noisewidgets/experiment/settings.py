@@ -14,6 +14,7 @@ from traitlets import HasTraits
 
 from noisewidgets.errors import InputError
 from noisewidgets.experiment import nesting
+from noisewidgets.experiment.steering import ByName
 from noisewidgets.experiment.traits import (
     FROM_PRESET,
     Control,
@@ -134,11 +135,14 @@ class Settings(HasTraits):
     reverse = Plain(False)
     linked = Plain(False)
     sweep = _Sweep(None)
+    slices = ByName()  # for each measurement, the position shown along each of its extra dimensions
+    steering = ByName()  # for each fit, the keywords that its controls hold
 
     measured_trace = Trace()
     measured_sweep = Measurement("signal")
     measured_spectrum = Measurement("psd", "frequency")
     measured_admittance = Measurement("capacitance", "conductance", "frequency")
+    paired_dc = Measurement()  # the I-V that goes with a C-V in measured_dc, or the reverse
     measured_dc = Measurement()
     measured_twoport = Measurement("y", "s", "frequency")
     open_dummy = Measurement("y", "s", "frequency")
@@ -150,12 +154,11 @@ class Settings(HasTraits):
     cnf_fit = Fit()
     conductance_fit = Fit()
     rf_fit = Fit()
+    device_fit = Fit()
 
     def __init__(self, preset: str = DEFAULT_PRESET, **changes: Any) -> None:
         super().__init__()
         self.lock = threading.RLock()  # fits end, and pictures are taken, in other threads
-        # For each measurement that came from a file: the data, (path, kind), and the reader's options.
-        self.origins: dict[str, tuple[Any, tuple[Any, str], dict[str, Any]]] = {}
         start = preset_settings(preset)
         if "device" in changes:
             start |= _suited_to(DECLARED["device"].typed(changes["device"]), start)

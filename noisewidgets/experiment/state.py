@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from traitlets import Int, TraitType, Unicode
+from traitlets import Bool, Int, TraitType, Unicode
 
 from noisewidgets.errors import InputError, check_count
 from noisewidgets.experiment import access, settings
 from noisewidgets.experiment.code import experiment_code
+from noisewidgets.experiment.history import History
 from noisewidgets.experiment.settings import DECLARED, DEFAULT_PRESET, FITS, Settings
 
 
@@ -58,8 +59,12 @@ class Experiment(Settings):
     measured_trace, measured_sweep, measured_spectrum, measured_admittance, measured_dc, measured_twoport,
     open_dummy, short_dummy
         Datasets as the readers give them, or None. See `open`.
-    trap_fit, physics_fit, spectrum_fit, cnf_fit, conductance_fit, rf_fit
+    paired_dc
+        The I-V curves that were opened before a C-V curve in `measured_dc`, or the reverse.
+    trap_fit, physics_fit, spectrum_fit, cnf_fit, conductance_fit, rf_fit, device_fit
         The latest fits made in the viewers, or None.
+    slices, steering : dict
+        Which curve of each measurement the pickers show, and the keywords that each fit's controls hold.
 
     Examples
     --------
@@ -73,9 +78,12 @@ class Experiment(Settings):
     selected_trap = Int(0, help="The index of the trap that is being edited.")
     open_topics = TraitType[frozenset[str], frozenset[str]](frozenset(), help="Of the viewers on screen.")
     refusal = Unicode("", help="Why the last thing that the user asked of a control was refused.")
+    can_undo, can_redo = Bool(False), Bool(False)
 
     def __init__(self, preset: str = DEFAULT_PRESET, **changes: Any) -> None:
+        self.history = History()
         super().__init__(preset, **changes)
+        self.history = History(self._note_history)  # the start is not undone
         self._remembered: dict[object, Any] = {}
         self._viewers: dict[int, str] = {}
         self.observe(self._forget_refusal, list(DECLARED))
@@ -94,7 +102,63 @@ class Experiment(Settings):
     def preset(self, name: str) -> None:
         # A fit to simulated data belongs to the device that is being replaced.
         stale = [fit for fit in FITS if getattr(getattr(self, fit), "attrs", {}).get("source") == "simulated"]
-        self.update(**settings.preset_settings(name), **dict.fromkeys(stale))
+        start = {
+            key: new for key, new in settings.preset_settings(name).items() if DECLARED[key].follows_preset
+        }
+        steering = {fit: keywords for fit, keywords in self.steering.items() if fit not in stale}
+        self.update(**start, **dict.fromkeys(stale), steering=steering)
+
+    def update(self, **changes: Any) -> None:
+        """Change several attributes with one redraw, as one step. If one is refused, none changes."""
+        with self.lock, self.history.together():
+            super().update(**changes)
+
+    def undo(self) -> bool:
+        """Take back the last change of settings, measurements or fits. Return whether there was one.
+
+        One assignment, one `update`, one opened file or one whole drag is a step. The last 200 are kept.
+
+        Examples
+        --------
+        >>> experiment = nw.Experiment(vgs=1.3)
+        >>> experiment.vgs = 1.1
+        >>> experiment.undo(), experiment.vgs
+        (True, 1.3)
+        """
+        return self._replay(backwards=True)
+
+    def redo(self) -> bool:
+        """Make the change again that `undo` took back. Return whether there was one.
+
+        Examples
+        --------
+        >>> experiment = nw.Experiment(vgs=1.3)
+        >>> experiment.vgs = 1.1
+        >>> experiment.undo(), experiment.redo(), experiment.vgs
+        (True, True, 1.1)
+        """
+        return self._replay(backwards=False)
+
+    def notify_change(self, change: Any) -> None:
+        if change["type"] != "change" or change["name"] not in DECLARED:
+            super().notify_change(change)
+            return
+        with self.lock, self.history.together():  # what the observers change in answer is part of the step
+            self.history.record(change["name"], change["old"], change["new"])
+            super().notify_change(change)
+
+    def _replay(self, *, backwards: bool) -> bool:
+        with (
+            self.lock,
+            self.history.replaying(backwards=backwards) as values,
+            self.hold_trait_notifications(),
+        ):
+            for name, value in values.items():
+                setattr(self, name, value)
+        return bool(values)
+
+    def _note_history(self) -> None:
+        self.can_undo, self.can_redo = bool(self.history.done), bool(self.history.undone)
 
     def get(self, parameter: str) -> float:
         """The number that `parameter` names, in SI: "vgs", "device.tox", "traps.0.depth", "rf.gm_i"."""
@@ -123,7 +187,9 @@ class Experiment(Settings):
         """Read a measurement, a folder of traces or a saved experiment into this one, and return its kind.
 
         `kind` is "trace", "sweep", "spectrum", "admittance", "dc", "twoport", "open", "short" or
-        "experiment"; by default the file decides. `options` go to the reader.
+        "experiment"; by default the file decides. `options` go to the reader; ``split_by="temperature"``
+        turns a staircase in one trace into a sweep. A new two-port keeps the open and short only if they
+        have served no device yet, or lie in its folder.
         """
         from noisewidgets.experiment.opening import open_into  # the readers are slow to import
 

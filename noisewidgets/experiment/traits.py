@@ -36,6 +36,7 @@ class Setting(TraitType[Value, Any], Generic[Value]):
 
     allow_none = True
     group: ClassVar[str] = "setting"
+    follows_preset: ClassVar[bool] = True
 
     def __init__(self, default: Any = FROM_PRESET, *, sweepable: bool = False) -> None:
         super().__init__(None)
@@ -47,6 +48,10 @@ class Setting(TraitType[Value, Any], Generic[Value]):
 
     def check(self, value: Value) -> None:
         """Refuse a value that is out of range."""
+
+    def saved(self, value: Value) -> Any:
+        """`value` in the form that is written as JSON."""
+        return value
 
     def restored(self, saved: Any) -> Any:
         """The value that `saved`, as JSON gives it, stands for."""

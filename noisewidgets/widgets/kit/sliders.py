@@ -80,7 +80,8 @@ def slider(
         sent.clear()
         shown, is_moving = None, True
         try:
-            write(value)
+            with view.experiment.history.dragging(made):
+                write(value)
         finally:
             is_moving = False
         shown = control(), read()

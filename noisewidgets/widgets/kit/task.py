@@ -6,7 +6,6 @@ from typing import Any, TypeAlias
 
 import ipywidgets as widgets
 
-from noisewidgets.errors import InputError
 from noisewidgets.progress import Progress
 from noisewidgets.widgets.kit.fields import button
 from noisewidgets.widgets.kit.owner import show
@@ -22,6 +21,8 @@ class Cancelled(BaseException):
 
 
 class Task:
+    """Runs one piece of work at a time for a view. Starting another cancels the one before."""
+
     def __init__(self, view: View) -> None:
         self._view = view
         self._thread: threading.Thread | None = None
@@ -29,46 +30,65 @@ class Task:
         self.box = view._kit.row(classes="nw-hidden nw-task")
         self._bar: widgets.FloatProgress | None = None
 
-    def start(self, title: str, work: Work, wait: bool) -> None:
-        """With `wait`, do the work here and let it raise; else in a thread, reporting to the status line."""
-        if self._thread and self._thread.is_alive():
-            raise InputError("A fit is still running here. Wait for it, or cancel it.")
+    @property
+    def is_running(self) -> bool:
+        return "nw-hidden" not in self.box._dom_classes
+
+    def start(self, title: str, work: Work, wait: bool, keep: Callable[[Store], None] | None = None) -> None:
+        """With `wait`, do the work here and let it raise; else in a thread, reporting to the status line.
+
+        `keep` is given what the work returns. By default that updates the experiment.
+        """
+        self.cancel()
+        keep = keep or (lambda store: self._view.experiment.update(**store))
         if wait:
-            self._view.experiment.update(**work(lambda _fraction: None))
+            keep(work(lambda _fraction: None))
             return
         if self._bar is None:
             self._bar = self._view._kit.make(widgets.FloatProgress, max=1, tooltip="Progress")
             self.box.children = (self._bar, button(self._view, "Cancel", "Stop this fit", self.cancel))
         self._bar.description, self._bar.value = title, 0.03
-        self._cancelled.clear()
+        self._cancelled = threading.Event()
         show(self.box, True)
-        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+        arguments = work, keep, self._cancelled, self._thread
+        self._thread = threading.Thread(target=self._run, args=arguments, daemon=True)
         self._thread.start()
 
     def cancel(self) -> None:
         self._cancelled.set()
+        show(self.box, False)
 
     def join(self) -> None:
         if self._thread:
             self._thread.join()
 
-    def _progress(self, fraction: float) -> None:
-        if self._cancelled.is_set():
-            raise Cancelled
-        if self._bar is not None and fraction > self._bar.value + 0.02:
-            self._bar.value = fraction
+    def _run(
+        self,
+        work: Work,
+        keep: Callable[[Store], None],
+        cancelled: threading.Event,
+        earlier: threading.Thread | None,
+    ) -> None:
+        def progress(fraction: float) -> None:
+            if cancelled.is_set():
+                raise Cancelled
+            if self._bar is not None and fraction > self._bar.value + 0.02:
+                self._bar.value = fraction
 
-    def _run(self, work: Work) -> None:
+        if earlier is not None:
+            earlier.join()  # it stops at its next report of progress
+        outcome: Store | Exception
         try:
-            store = work(self._progress)
-            self._progress(1.0)
+            progress(0.0)
+            outcome = work(progress)
         except Cancelled:
-            pass
+            return
         except Exception as error:
-            with self._view._reporting():
-                raise error
-        else:
-            with self._view._reporting():
-                self._view.experiment.update(**store)
-        finally:
-            show(self.box, False)
+            outcome = error
+        with self._view.experiment.lock:
+            if not cancelled.is_set():
+                show(self.box, False)
+                with self._view._reporting():
+                    if isinstance(outcome, Exception):
+                        raise outcome
+                    keep(outcome)

@@ -101,5 +101,5 @@ class BandDiagram:
         moved = np.flatnonzero(np.any(np.array(now) != self._placed, axis=0))
         self._placed = np.array(now)
         for index in moved.tolist():
-            with self._view._reporting():
+            with self._view._reporting(), self._view.experiment.history.dragging(self):
                 self._on_move(index, round(now[0][index], 2) * nm, now[1][index])

@@ -101,10 +101,9 @@ class FilePanel(View):
         return {"": f"{len(loaded)} open"} | names
 
     def _close_file(self, slot: str) -> None:
-        from noisewidgets.experiment.opening import KINDS
+        from noisewidgets.experiment.opening import replace_measurements
 
-        fits = {kind.outdates: None for kind in KINDS.values() if kind.slot == slot and kind.outdates}
-        self.experiment.update(**{slot: None}, **fits)
+        replace_measurements(self.experiment, **{slot: None})
         self._fill_drawer(None)
 
     def _fill_drawer(self, content: widgets.Widget | None) -> None:

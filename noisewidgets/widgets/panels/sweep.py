@@ -197,9 +197,9 @@ class SweepController(View):
             spacing = (
                 np.geomspace if self._is_log() and sweep.values[0] * sweep.values[-1] > 0 else np.linspace
             )
-            self.experiment.set(
-                sweep.parameter, spacing(sweep.values[0], sweep.values[-1], FRAMES + 1)[frame]
-            )
+            with self.experiment.history.dragging(self._play):
+                frames = spacing(sweep.values[0], sweep.values[-1], FRAMES + 1)
+                self.experiment.set(sweep.parameter, frames[frame])
 
     def _redraw(self) -> None:
         show(self._details, self.experiment.sweep is not None)
