@@ -4,6 +4,7 @@ Band bending `u` is in kT/q and positive towards depletion. Capacitances are per
 is Y/(jω): its real part stores charge, and minus its imaginary part is G/ω.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -35,6 +36,42 @@ def continuum(omega_tau: Real, sigma: Real) -> tuple[Array, Array]:
         here = spread == value
         storage[here], noise[here] = _continuum(omega_tau[here], float(value))
     return storage, noise
+
+
+def graded_continuum(omega_tau: Array, sigma: Real, density: Callable[[Array], Real]) -> tuple[Array, Array]:
+    """C_p - jG_p/ω over the static capacitance, for a density of states that varies with energy.
+
+    ``density(u)`` is that at u kT from the mean Fermi level, away from the majority band, and takes u with
+    one axis more in front than `omega_tau` has. The first result is for exchange with the majority band, and
+    the second with the other. Both are good to about 0.3 %.
+    """
+    results = np.zeros((2, *(1,) * omega_tau.ndim), dtype=complex)
+    for value in np.unique(sigma).tolist():
+        grid, shares = _times_and_levels(value)
+        heights = np.asarray(density(grid.reshape(-1, *(1,) * omega_tau.ndim))) + 1e-30
+        z = omega_tau * np.exp(grid).reshape(-1, *(1,) * omega_tau.ndim)
+        debye = 1 / (1 + 1j * z)
+        weights = [np.tensordot(shares, each, 1) for each in (heights, heights[::-1])]
+        results = results + (sigma == value) * np.array([(w * debye).sum(0) / w.sum(0) for w in weights])
+    return results[0], results[1]
+
+
+@lru_cache(maxsize=16)
+def _times_and_levels(sigma: float) -> tuple[Array, Array]:
+    """A grid, and on it the share of the response at each ln(time/τ) (rows) and level in kT (columns).
+
+    On a patch that is bent by v more, a level ε above the patch's Fermi level counts f(1 - f) and answers in
+    τ e^v f, with f = 1/(1 + e^-ε).
+    """
+    step, count = 0.25, int((5 * sigma + 16) / 0.25) + 2
+    deviations, level = np.linspace(-5, 5, 81 + 40 * int(sigma))[:, None], np.arange(-16, 16, step / 2)
+    weights = np.exp(-(deviations**2) / 2) / np.cosh(level / 2) ** 2
+    places = np.array([sigma * deviations - np.logaddexp(0, -level), sigma * deviations + level]) / step
+    below, shares = np.floor(places).astype(int), np.zeros((2 * count + 1, 2 * count + 1))
+    for corner in np.array([[0, 0], [0, 1], [1, 0], [1, 1]])[..., None, None]:
+        nearness = (1 - np.abs(below + corner - places)).prod(axis=0)
+        np.add.at(shares, tuple(below + corner + count), weights * nearness)
+    return step * np.arange(-count, count + 1), shares
 
 
 def _continuum(omega_tau: Array, sigma: float) -> tuple[Array, Array]:
@@ -109,8 +146,19 @@ def time_constant(band_bending: Real, capture: Real, doping: Real) -> Real:
     return np.exp(band_bending) / (capture * doping)
 
 
-def debye_length(doping: Real, temperature: Real) -> Real:
-    return np.sqrt(EPS_SI * thermal_voltage(temperature) / (Q * doping))
+def minority_conductance(
+    intrinsic: Real, doping: Real, width: Real, potential: Real, lifetime: Real, mobility: Real, kt: Real
+) -> Real:
+    """In S/m², from the bulk to an inversion layer: q n_i W/(τ ψ_s) + q μ n_i²/(N L), with L² = μ kT τ/q.
+
+    The first term is generation in a depletion layer of `width` W, and the second diffusion from below it.
+    """
+    diffusion = intrinsic / doping * np.sqrt(mobility / (kt * lifetime))
+    return Q * intrinsic * (width / (lifetime * potential) + diffusion)
+
+
+def debye_length(doping: Real, temperature: Real, permittivity: Real = EPS_SI) -> Real:
+    return np.sqrt(permittivity * thermal_voltage(temperature) / (Q * doping))
 
 
 def _field_over_bending(u: Real) -> Array:
@@ -120,10 +168,17 @@ def _field_over_bending(u: Real) -> Array:
     return np.sqrt(np.where(small, 1 - u / 3 + u * u / 12, 2 * (safe + np.expm1(-safe)) / safe**2))
 
 
-def depletion_capacitance(band_bending: Real, doping: Real, temperature: Real) -> Array:
-    """C_D in F/m², from majority carriers and fully ionised dopants. At flat band it is ε_Si/L_D."""
+def depletion_capacitance(
+    band_bending: Real, doping: Real, temperature: Real, permittivity: Real = EPS_SI
+) -> Array:
+    """C_D in F/m², from majority carriers and fully ionised dopants. At flat band it is ε/L_D."""
     u = np.where(band_bending == 0, 1e-30, band_bending)
-    return EPS_SI / debye_length(doping, temperature) * (-np.expm1(-u) / u) / _field_over_bending(u)
+    return (
+        permittivity
+        / debye_length(doping, temperature, permittivity)
+        * (-np.expm1(-u) / u)
+        / _field_over_bending(u)
+    )
 
 
 def depletion_charge(band_bending: Real, doping: Real, temperature: Real) -> Array:
@@ -148,6 +203,8 @@ def nyquist_noise(gp_over_omega2: Array, surface: Array, temperature: Real) -> t
     return charge / Q**2, charge / (surface.real**2 + surface.imag**2)
 
 
-def sigma_from_fixed_charge(density: Real, cd: Real, cox: Real, temperature: Real) -> Real:
+def sigma_from_fixed_charge(
+    density: Real, cd: Real, cox: Real, temperature: Real, permittivity: Real = EPS_SI
+) -> Real:
     """σ in kT/q from `density` charges per m², (7), for patches twice as wide as the space charge, (16)."""
-    return Q * np.sqrt(density) * cd / (2 * EPS_SI * (cox + cd) * thermal_voltage(temperature))
+    return Q * np.sqrt(density) * cd / (2 * permittivity * (cox + cd) * thermal_voltage(temperature))

@@ -1,72 +1,38 @@
 """The admittance and noise of a MOS capacitor with interface states."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 import xarray as xr
+from scipy.special import expit
 
-from noisewidgets.errors import check_choice
-from noisewidgets.models.device import Device, channel
-from noisewidgets.models.parameters import Parameters, check_type, parameter
-from noisewidgets.models.sweep import Output, Sweep
-from noisewidgets.physics import interface, silicon
-from noisewidgets.physics.constants import Array, Q, Real, thermal_voltage
-from noisewidgets.quantities import (
-    CM3_PER_S,
-    FREQUENCY,
-    PER_CM2,
-    PER_CM2_EV,
-    TEMPERATURE,
-    Quantity,
-    Sweepable,
+from noisewidgets.errors import InputError, check_choice
+from noisewidgets.models.capacitor.states import (
+    BAND_BENDING,
+    DIT,
+    Gap,
+    InterfaceStates,
+    density_at,
+    is_uniform,
 )
-from noisewidgets.units import cm
+from noisewidgets.models.capacitor.surface import (
+    MID_GAP_MARGIN,
+    THERMAL_VARIANCE,
+    Surface,
+    Window,
+    at_band_bending,
+    at_gate_voltage,
+)
+from noisewidgets.models.device import Device
+from noisewidgets.models.parameters import check_type
+from noisewidgets.models.sweep import Output, Sweep
+from noisewidgets.physics import interface
+from noisewidgets.physics.constants import EPS_0, Array, Q, Real, thermal_voltage
+from noisewidgets.quantities import FREQUENCY, TEMPERATURE, VGS, Quantity, Sweepable
 
 MODELS = ("fluctuating", "continuum", "single")
-BAND_BENDING = Quantity("band bending in kT/q", "1", -50, 200)
 SERIES_RESISTANCE = Quantity("series resistance", "ohm", 0, 1e12)
-FIXED_CHARGE = Quantity("fixed oxide charge density", "m^-2", 2e12, 1e19, PER_CM2, zero=True)
-SIGMA = Quantity("spread σ of the band bending in kT/q", "1", 0, 8)
-DIT = Quantity("interface state density", "m^-2 eV^-1", 2e12, 1e19, PER_CM2_EV, zero=True)
-MID_GAP_MARGIN = 3.0  # kT/q: the paper's "a few"
-FREEZE_OUT = 150.0  # K
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class InterfaceStates(Parameters):
-    """A continuum of states at the silicon surface. The defaults are those of Nicollian and Melchior 1967.
-
-    Parameters
-    ----------
-    dit : m⁻²eV⁻¹
-    sigma : kT/q
-        Standard deviation of the band bending over the gate.
-    capture : m³/s
-        Capture coefficient of the majority carriers: cross-section times thermal velocity.
-    """
-
-    dit: Sweepable = parameter(DIT, 3e11 / cm**2)
-    sigma: Sweepable = parameter(SIGMA, 2.6)
-    capture: Sweepable = parameter(
-        Quantity("capture coefficient", "m^3/s", 1e-22, 9e-11, CM3_PER_S), 2.2e-9 * cm**3
-    )
-
-    def with_fixed_charge(
-        self, device: Device, density: Sweepable, *, band_bending: Sweepable, temperature: Sweepable = 300.0
-    ) -> Self:
-        """These states, with the σ that `density` randomly placed oxide charges per m² give: (7) and (16)."""
-        check_type("device", device, Device)
-        sweep = Sweep(
-            device,
-            density=(FIXED_CHARGE, density),
-            band_bending=(BAND_BENDING, band_bending),
-            temperature=(TEMPERATURE, temperature),
-        )
-        device = sweep.align(device)
-        cd = interface.depletion_capacitance(sweep["band_bending"], device.mean_doping, sweep["temperature"])
-        sigma = interface.sigma_from_fixed_charge(sweep["density"], cd, device.cox, sweep["temperature"])
-        return self.replace(sigma=sweep.dataset({"sigma": Output(sigma, "1", SIGMA.long_name)}).sigma)
+LIFETIME = Quantity("minority carrier lifetime", "s", 1e-15, 1.0, zero=True)
+# In the cold, times and rates leave the range of floating point. Nothing changes past these.
+_LONGEST_LOG_TIME, _LEAST_OMEGA = 120.0, 1e-80
 
 
 def interface_response(
@@ -74,109 +40,187 @@ def interface_response(
     states: InterfaceStates,
     *,
     frequency: Sweepable,
-    band_bending: Sweepable,
+    band_bending: Sweepable | None = None,
+    vgs: Sweepable | None = None,
     temperature: Sweepable = 300.0,
     model: str = "fluctuating",
     series_resistance: Sweepable = 0.0,
+    lifetime: Sweepable = 1e-6,
 ) -> xr.Dataset:
-    """Loss, capacitance and noise of interface states (Nicollian and Melchior 1967).
+    """C-V, G-V, loss and noise of a MOS capacitor with interface states (Nicollian and Melchior 1967).
 
     With z = ωτ e^v and v ~ Normal(0, σ): G_p/ω = q D_it ⟨ln(1 + z²)/(2z)⟩ and C_p = q D_it ⟨arctan(z)/z⟩.
 
     Parameters
     ----------
+    vgs : V
+        The gate voltage, from accumulation to inversion. The states' charge stretches the curves out.
     band_bending : kT/q
-        Positive in depletion and negative in accumulation, for either polarity.
+        In place of `vgs`. Positive in depletion and negative in accumulation, for either polarity. On a
+        charge-sheet device this is the paper's theory, with majority carriers alone.
     model
         "continuum" ignores σ; "single" is one level with the same τ and static capacitance.
     series_resistance : Ω
         It changes only `capacitance` and `conductance`.
+    lifetime : s
+        Of minority carriers in the bulk, which sets how fast an inversion layer follows. The default is
+        assumed. With 0 it follows at once, as under a gate with a source beside it; a film's always does.
 
     Returns
     -------
-    Dataset. Over frequency: `gp_over_omega`, `cp`, `charge_psd` and `voltage_psd`, all for unit area, and
-    the terminals' parallel `capacitance` and `conductance`, as `fit_conductance` takes them. At each bias:
-    `tau`, `cd`, `vgs`, `energy` (of the states probed, from mid-gap), `peak_frequency`, the 1/f band
-    `flicker_low` to `flicker_high`, the `fixed_charge` that would explain σ, and `valid`, which is False
-    where minority carriers, which the theory leaves out, would take part.
+    Dataset. Over frequency: the terminals' parallel `capacitance` and `conductance`, as `fit_conductance`
+    takes them; and for unit area `gp_over_omega`, `cp`, `charge_psd` and `voltage_psd`, which past mid-gap
+    include the inversion layer. At each bias: `vgs`, `band_bending`, `surface_potential`, the `stretch_out`
+    that the states add to `vgs`, `tau`, `cd`, the `energy` (from mid-gap) and `probed_density` of the states
+    at the Fermi level, `peak_frequency`, the 1/f band `flicker_low` to `flicker_high`, the `fixed_charge`
+    that would explain σ, and `valid`, which is True where majority carriers alone take part.
+
+    Examples
+    --------
+    >>> device, states = nw.Device.preset("capacitor-1967"), nw.InterfaceStates()
+    >>> response = nw.interface_response(device, states, frequency=1e4, band_bending=8.1)
+    >>> print(f"{response.peak_frequency:.0f} Hz")
+    5578 Hz
+    >>> curves = nw.interface_response(device, states, frequency=[1e3, 1e6], vgs=np.linspace(-3, 3, 121))
+    >>> curves.capacitance.dims
+    ('vgs', 'frequency')
     """
     check_type("device", device, Device)
     check_type("states", states, InterfaceStates)
     check_choice("model", model, MODELS)
+    if vgs is not None and band_bending is None:
+        bias = {"vgs": (VGS, vgs)}
+    elif band_bending is not None and vgs is None:
+        bias = {"band_bending": (BAND_BENDING, band_bending)}
+    else:
+        raise InputError("Give the capacitor's bias either as vgs or as band_bending.")
+    has_minority = vgs is not None or device.model != "charge-sheet"
     sweep = Sweep(
         device,
         states,
         series_resistance=(SERIES_RESISTANCE, series_resistance),
         temperature=(TEMPERATURE, temperature),
-        band_bending=(BAND_BENDING, band_bending),
+        **({"lifetime": (LIFETIME, lifetime)} if has_minority else {}),
+        **bias,
         frequency=(FREQUENCY, frequency),
     )
-    device, states = sweep.align(device), sweep.align(states)
-    sigma = states.sigma if model == "fluctuating" else 0.0
-    steady = _at_each_bias(device, states, sigma, model, sweep["band_bending"], sweep["temperature"])
-    omega, tau = 2 * np.pi * sweep["frequency"], steady["tau"].values
-    shapes = (
-        interface.single_level(omega * tau) if model == "single" else interface.continuum(omega * tau, sigma)
-    )
-    cp, gp_over_omega2 = Q * states.dit * shapes[0], Q * states.dit * tau * shapes[1]
-    loss = gp_over_omega2 * omega
-    surface = steady["cd"].values + cp - 1j * loss
-    charge_psd, voltage_psd = interface.nyquist_noise(gp_over_omega2, surface, sweep["temperature"])
+    device, states, kelvin = sweep.align(device), sweep.align(states), sweep["temperature"]
+    sigma, kt = states.sigma if model == "fluctuating" else 0.0, thermal_voltage(kelvin)
+    window = Window(states, Gap.of(device, kelvin), device.sign, kt * np.sqrt(THERMAL_VARIANCE + sigma**2))
+    if vgs is None:
+        surface = at_band_bending(device, sweep["band_bending"], kelvin)
+    else:
+        surface = at_gate_voltage(device, window, sweep["vgs"], kelvin)
+
+    omega, tau = np.maximum(2 * np.pi * sweep["frequency"], _LEAST_OMEGA), _time_constant(surface, states)
+    to_bulk, to_channel = _admittances(window, surface, omega * tau, sigma, kt, model)
+    if surface.log_minority is None:
+        added = to_bulk
+    else:
+        share = expit(surface.log_minority - surface.log_majority)
+        rest = expit(surface.log_majority - surface.log_minority)
+        supply = _supply(device, window.gap, surface, sweep["lifetime"], kt) + share * rest * to_bulk / tau
+        held = surface.inversion + share * to_channel
+        added = rest * to_bulk + held / (1 + 1j * omega * held / supply)
+    loss, total = -added.imag, surface.depletion + added
+    charge_psd, voltage_psd = interface.nyquist_noise(loss / omega, total, kelvin)
+    omega = 2 * np.pi * sweep["frequency"]
     terminal = interface.terminal_capacitance(
-        surface, device.cox, device.area, sweep["series_resistance"], omega
+        total, device.cox, device.area, sweep["series_resistance"], omega
     )
     outputs = {
-        "gp_over_omega": Output(loss, "F/m^2", "interface state loss G_p/ω"),
-        "cp": Output(cp, "F/m^2", "interface state capacitance"),
+        "gp_over_omega": Output(loss * (omega > 0), "F/m^2", "interface state loss G_p/ω"),
+        "cp": Output(added.real, "F/m^2", "interface state capacitance"),
         "charge_psd": Output(charge_psd, "m^-2/Hz", "noise of the trapped number, per area"),
         "voltage_psd": Output(voltage_psd, "V^2 m^2/Hz", "open-circuit voltage noise, times area"),
         "capacitance": Output(terminal.real, "F", "parallel capacitance at the terminals"),
         "conductance": Output(-omega * terminal.imag, "S", "parallel conductance at the terminals"),
     }
-    warnings = limits_passed(steady["valid"].values, sweep["temperature"])
-    return sweep.dataset(outputs | steady, warnings=warnings, source="simulated", model=model)
+    steady = _at_each_bias(device, window, surface, tau, sigma, model, kelvin)
+    outputs |= {name: output for name, output in steady.items() if name not in bias}
+    return sweep.dataset(outputs, warnings=surface.warnings, source="simulated", model=model)
 
 
-def mid_gap_bending(doping: Real, temperature: Real) -> Real:
-    """The band bending in kT/q that brings the surface's Fermi level to mid-gap."""
-    return np.log(doping) - silicon.log_intrinsic_density(temperature)
+def _time_constant(surface: Surface, states: InterfaceStates) -> Array:
+    """1/(c (p + n)) in s."""
+    log_carriers = surface.log_majority
+    if surface.log_minority is not None:
+        log_carriers = np.logaddexp(log_carriers, surface.log_minority)
+        log_carriers = np.maximum(log_carriers, -_LONGEST_LOG_TIME - np.log(states.capture))
+    return np.asarray(np.exp(-log_carriers) / states.capture)
 
 
-def limits_passed(valid: Array, temperature: Real) -> list[str]:
-    warnings = []
-    if not np.all(valid):
-        warnings.append(
-            f"Within {MID_GAP_MARGIN:g} kT of mid-gap and beyond, minority carriers take part and this "
-            "theory does not hold: see `valid`."
+def _admittances(
+    window: Window, surface: Surface, omega_tau: Array, sigma: Real, kt: Real, model: str
+) -> tuple[Array, Array]:
+    """C_p - jG_p/ω of the states if they traded with the bulk alone, and with the channel alone.
+
+    They differ if the density varies with energy: a patch that is slow for one band is quick for the other.
+    """
+    static = Q * window.density(surface.past_mid_gap)
+    if model == "single" or is_uniform(window.states):
+        storage, noise = (
+            interface.single_level(omega_tau) if model == "single" else interface.continuum(omega_tau, sigma)
         )
-    if np.any(temperature < FREEZE_OUT):
-        warnings.append(f"The dopants are taken as fully ionised, which fails below about {FREEZE_OUT:g} K.")
-    return warnings
+        both = static * (storage - 1j * omega_tau * noise)
+        return both, both
+    to_bulk, to_channel = interface.graded_continuum(
+        omega_tau,
+        sigma,
+        lambda level: density_at(
+            window.states, window.gap, window.sign * (surface.past_mid_gap + level * kt)
+        ),
+    )
+    return static * to_bulk, static * to_channel
+
+
+def _supply(device: Device, gap: Gap, surface: Surface, lifetime: Real, kt: Real) -> Array:
+    """The conductance in S/m² through which the bulk feeds the inversion layer."""
+    is_fed = (device.film > 0) | (lifetime == 0)
+    conductance = interface.minority_conductance(
+        np.exp(np.maximum(gap.log_intrinsic, -_LONGEST_LOG_TIME)),
+        np.where(is_fed, 1e22, device.mean_doping),
+        device.material.permittivity * EPS_0 / surface.depletion,
+        np.maximum(surface.potential, kt),
+        np.where(is_fed, 1.0, lifetime),
+        device.mobility,
+        kt,
+    )
+    return np.where(is_fed, 1e60, conductance)
 
 
 def _at_each_bias(
-    device: Device, states: InterfaceStates, sigma: Real, model: str, bending: Array, temperature: Array
+    device: Device, window: Window, surface: Surface, tau: Array, sigma: Real, model: str, temperature: Array
 ) -> dict[str, Output]:
-    doping, kt = device.mean_doping, thermal_voltage(temperature)
-    tau = interface.time_constant(bending, states.capture, doping)
-    cd = interface.depletion_capacitance(bending, doping, temperature)
-    # The states are neutral at flat band, so their charge stretches the curve out on both sides of it.
-    charge = interface.depletion_charge(bending, doping, temperature) + Q * states.dit * bending * kt
-    vgs = device.sign * (channel.bulk(device, temperature).flat_band + bending * kt + charge / device.cox)
-    past_mid_gap = bending - mid_gap_bending(doping, temperature)
+    kt, permittivity = thermal_voltage(temperature), device.material.permittivity * EPS_0
+    stretch_out = device.sign * window.charge(surface.potential, surface.past_mid_gap) / device.cox
     peaks = np.reshape([interface.loss_peak(value)[0] for value in np.ravel(sigma)], np.shape(sigma))
     peak = (1.0 if model == "single" else peaks) / (2 * np.pi * tau)
     low, high = interface.flicker_band(peak, sigma)
-    fixed_charge = (sigma / interface.sigma_from_fixed_charge(1.0, cd, device.cox, temperature)) ** 2
+    one_charge = interface.sigma_from_fixed_charge(
+        1.0, surface.depletion, device.cox, temperature, permittivity
+    )
     described = {
         "tau": (tau, "s", "time constant at the mean band bending"),
-        "cd": (cd, "F/m^2", "depletion capacitance"),
-        "vgs": (vgs, "V", "gate voltage"),
-        "energy": (device.sign * past_mid_gap * kt, "eV", "energy of the states probed, above mid-gap"),
+        "cd": (surface.depletion, "F/m^2", "depletion capacitance"),
+        "vgs": (surface.ideal_vgs + stretch_out, "V", "gate voltage"),
+        "band_bending": (surface.potential / kt, "1", BAND_BENDING.long_name),
+        "surface_potential": (device.sign * surface.potential, "V", "surface potential"),
+        "stretch_out": (stretch_out, "V", "gate voltage that the states' charge takes"),
+        "energy": (device.sign * surface.past_mid_gap, "eV", "energy of the states probed, above mid-gap"),
+        "probed_density": (
+            window.density(surface.past_mid_gap),
+            DIT.units,
+            "mean density of the states probed",
+        ),
         "peak_frequency": (peak, "Hz", "frequency of the peak in G_p/ω"),
         "flicker_low": (low, "Hz", "lower end of the 1/f band"),
         "flicker_high": (high, "Hz", "upper end of the 1/f band"),
-        "fixed_charge": (fixed_charge, "m^-2", "fixed oxide charge density that would give σ"),
-        "valid": (past_mid_gap <= -MID_GAP_MARGIN, "1", "whether majority carriers alone take part"),
+        "fixed_charge": ((sigma / one_charge) ** 2, "m^-2", "fixed oxide charge density that would give σ"),
+        "valid": (
+            surface.past_mid_gap <= -MID_GAP_MARGIN * kt,
+            "1",
+            "whether majority carriers alone take part",
+        ),
     }
     return {name: Output(*parts, without=("frequency",)) for name, parts in described.items()}
