@@ -1,6 +1,6 @@
 """The conductance method: interface states from a capacitor's admittance (Nicollian and Melchior 1967)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,20 +8,29 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.extract.capacitor import checks, results
-from noisewidgets.extract.capacitor.one_bias import FEWEST_FREQUENCIES, Curve
-from noisewidgets.extract.capacitor.results import PARAMETERS, Layout
-from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
+from noisewidgets.extract.capacitor.admittance import (
+    Admittance,
+    estimate_resistance,
+    exceeds_oxide,
+    past_the_knee,
+)
+from noisewidgets.extract.capacitor.circuit import Term
+from noisewidgets.extract.capacitor.energies import Substrate, energies
+from noisewidgets.extract.capacitor.fits import Fits, Setup, checked_constraints, fit_sweep
+from noisewidgets.extract.fitting import Bounds, with_error
+from noisewidgets.extract.verdict import Verdict
 from noisewidgets.models.capacitor import SERIES_RESISTANCE
 from noisewidgets.models.device import Device
 from noisewidgets.models.parameters import check_single, check_type, quantities_of
 from noisewidgets.models.sweep import described, require
 from noisewidgets.physics.constants import Array
 from noisewidgets.progress import Progress
-from noisewidgets.quantities import FREQUENCY, TEMPERATURE, UF_PER_CM2, Quantity, Unit
-from noisewidgets.units import um
+from noisewidgets.quantities import TEMPERATURE, TUNNELLING_LENGTH, UF_PER_CM2, Quantity, Unit
+from noisewidgets.units import nm, um
 
 COX = Quantity("oxide capacitance per area", "F/m^2", 1e-5, 0.5, UF_PER_CM2)
 AREA = Quantity("gate area", "m^2", 1e-18, 0.1, Unit("µm²", um**2, " * um**2"))
+ACCUMULATED = 5.0  # the C_D/C_ox from which a surface of unknown doping counts as accumulated
 
 
 def fit_conductance(
@@ -33,61 +42,110 @@ def fit_conductance(
     device: Device | None = None,
     doping: float | None = None,
     temperature: float | None = None,
+    band: tuple[float, float] | None = None,
+    tunnelling_length: float = 0.1 * nm,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
-    """Fit D_it, τ, σ and C_D at each bias, and predict the noise from the measured loss.
+    """Fit interface states at each bias, with border traps, a lossy oxide or leakage where the data ask.
 
     Parameters
     ----------
     data
-        Parallel `capacitance` (F) and `conductance` (S) over `frequency` and any sweeps; NaN where missing.
+        Parallel `capacitance` (F) and `conductance` (S) over `frequency` and any sweeps. NaN is left out.
     cox : F/m², area : m², doping : m⁻³
-        By default those of `device`. The doping is needed only for energies and capture coefficients.
+        By default those of `device`. The doping gives energies and capture coefficients, and tells
+        depletion from accumulation.
     series_resistance : Ω
         Or "estimate", to take it from the bias that is deepest in accumulation.
     temperature : K
         By default the data's own coordinate, else 300.
+    band : Hz
+        The lowest and highest frequency to fit.
+    tunnelling_length : m
+        The λ that turns the border traps' loss, (π/2) q λ N, into their density N.
+    fixed, bounds
+        For `dit`, `tau`, `sigma`, `cd`, `border_density`, `loss_tangent` and `leakage`. Fix one of the last
+        three at 0 to keep it out of the model.
 
     Returns
     -------
-    Dataset. At each bias: `dit`, `tau`, `sigma`, `cd` and, with a doping, `band_bending`, `energy` (above
-    mid-gap) and `capture`, each with its `_err`; `peak_frequency`; `dit_peak`, the "2.5 × peak" estimate.
-    They are NaN unless `trusted`, and these say why: `too_few_points`, `cox_too_low`, `resistance_dominates`,
-    `peak_outside_band`, `poor_fit`. Over frequency: the measured `gp_over_omega`, the noise that it implies,
-    `charge_psd` and `voltage_psd`, and as `_fit` these three, `capacitance` and `conductance`.
-    Also `series_resistance` and its error.
+    Dataset. At each bias, each with its `_err`: `dit`, `tau`, `sigma`, `cd` and, with a doping,
+    `band_bending`, `energy` (above mid-gap) and `capture`. These and `peak_frequency` are NaN unless
+    `trusted`, and flags say why: `too_few_points`, `accumulation`, `cox_too_low`, `resistance_dominates`,
+    `peak_outside_band`, `poor_fit`. `dit_peak` is the plain "2.5 × peak" estimate, trusted or not.
+    `border_density` (with its own flag, `border_trusted`), `loss_tangent` and `leakage` are NaN where the
+    data do not ask for them. `misfit` is the rms relative miss in G around the peak.
+
+    Over frequency: the measured `gp_over_omega` and the noise that it implies, `charge_psd` and
+    `voltage_psd`; as `_fit` these three, `capacitance` and `conductance`; the `_residual` of the loss and of
+    those two; the parts `gp_over_omega_states` and `gp_over_omega_leakage`; and `used`.
+
+    Examples
+    --------
+    >>> device = nw.Device.preset("capacitor-1967")
+    >>> frequency = np.geomspace(20, 2e6, 31)
+    >>> data = nw.interface_response(device, nw.InterfaceStates(), frequency=frequency, band_bending=8.1)
+    >>> fit = nw.fit_conductance(data, device=device)
+    >>> print(f"{fit.dit:.2g} per m² and eV, σ = {fit.sigma:.2f}, trusted: {fit.trusted.item()}")
+    3e+15 per m² and eV, σ = 2.60, trusted: True
     """
     cox, area, doping = _geometry(device, cox, area, doping)
-    held, limits = _constraints(fixed, bounds)
-    layout, terminal = _read(data)
-    kelvin = _temperature(data, layout, temperature)
-    curves = [_curve(layout.omega, row, cox, area) for row in terminal]
-    resistance = _resistance(curves, series_resistance)
-    curves = [replace(curve, resistance=resistance[0], resistance_err=resistance[1]) for curve in curves]
+    length = TUNNELLING_LENGTH.scalar("tunnelling_length", tunnelling_length)
+    data = require(data, "an admittance, as from read_admittance", "capacitance", "conductance", "frequency")
+    constraints, sweep = checked_constraints(fixed, bounds), Admittance.of(data, band)
+    setup = Setup(cox, area, *_resistance(sweep, cox * area, series_resistance), length, *constraints)
+    kelvin = _temperature(data, sweep, temperature)
+    substrate = None if doping is None else Substrate.of(device, doping, kelvin)
 
-    outcomes = _examine_all(curves, held, limits, progress)
-    fits = [None if outcome.flags else outcome.fitted for outcome in outcomes]
-    variables = results.parameters(layout, curves, fits)
-    variables |= results.spectra(
-        layout, replace(curves[0], omega=layout.omega, terminal=terminal), fits, kelvin
+    count = len(sweep.terminal)
+    flags = {name: np.zeros(count, dtype=bool) for name in checks.FLAGS}
+    flags["too_few_points"], flags["accumulation"] = ~sweep.has_enough, past_the_knee(sweep)
+    flags["cox_too_low"] = exceeds_oxide(sweep, cox * area, setup.resistance)
+    rows = np.flatnonzero(~flags["too_few_points"] & ~flags["cox_too_low"])
+    verdict, misfit = Verdict(count, "biases"), np.full(count, np.nan)
+    describes, border_trusted = np.zeros((2, count), dtype=bool)
+    fits: Fits | None = None
+    if len(rows):
+        fits, judgement = checks.judge(fit_sweep(sweep, rows, setup, progress), setup)
+        for name, raised in judgement.flags.items():
+            flags[name][rows] = raised
+        limit = ACCUMULATED * cox if substrate is None else substrate.flat_band_capacitance[rows]
+        flags["accumulation"][rows] |= fits.value(Term.CD) > limit
+        misfit[rows], describes[rows] = judgement.near_peak, judgement.describes
+        border_trusted[rows] = ~fits.choice.may_be_oxide & (
+            3 * fits.error(Term.BORDER) < fits.value(Term.BORDER)
+        )
+    elif progress:
+        progress(1.0)
+    checks.explain(flags, verdict)
+    trusted = verdict.trusted
+    has_background = describes & ~flags["resistance_dominates"]
+    border_trusted &= has_background & ~flags["accumulation"] & ~flags["peak_outside_band"]
+
+    variables = results.parameters(sweep, fits, setup, trusted, has_background)
+    variables |= results.peaks(sweep, fits, setup, trusted, ~flags["cox_too_low"])
+    variables |= results.curves(sweep, fits, setup, kelvin)
+    variables |= with_error(
+        "series_resistance", (), setup.resistance, setup.resistance_err, "ohm", "series resistance"
     )
-    variables |= with_error("series_resistance", (), *resistance, "ohm", "series resistance")
-    variables["trusted"] = layout.per_bias(
-        [fit is not None for fit in fits], "1", "whether no flag is raised"
+    variables["misfit"] = sweep.per_bias(misfit, "1", "rms relative miss in G around the peak")
+    variables["trusted"] = sweep.per_bias(trusted, "1", "whether D_it can be trusted")
+    variables["border_trusted"] = sweep.per_bias(
+        border_trusted, "1", "whether the border density can be trusted"
     )
-    for flag, reason in checks.FLAGS.items():
-        variables[flag] = layout.per_bias([flag in each.flags for each in outcomes], "1", f"whether {reason}")
-    warnings = checks.explain(outcomes)
-    if doping is not None:
-        sign = device.sign if device else _substrate_sign(data, warnings)
-        variables |= results.energies(layout, fits, doping, kelvin, sign, warnings)
-    coords = {
-        key: label for key, label in data["capacitance"].coords.variables.items() if key not in variables
-    }
-    attrs = {"cox": cox, "area": area, "source": data.attrs.get("source", ""), "warnings": warnings}
-    return xr.Dataset(variables, described(coords), attrs)
+    for name, reason in checks.FLAGS.items():
+        variables[name] = sweep.per_bias(flags[name], "1", f"whether {reason}")
+    if substrate is not None:
+        sign = device.sign if device else _substrate_sign(sweep, verdict)
+        variables |= energies(sweep, fits, substrate, sign, verdict)
+    if fits is not None:
+        checks.remark(fits, judgement, setup, verdict)
+    labels = data["capacitance"].coords.variables
+    coords = described({key: label for key, label in labels.items() if key not in variables})
+    attrs = {"cox": cox, "area": area, "tunnelling_length": length, "source": data.attrs.get("source", "")}
+    return xr.Dataset(variables, coords, attrs | {"warnings": verdict.warnings})
 
 
 def _geometry(
@@ -97,99 +155,39 @@ def _geometry(
         check_type("device", device, Device)
         check_single("fit_conductance", device)
         cox, area = device.cox if cox is None else cox, device.area if area is None else area
-        doping = device.mean_doping if doping is None else doping
+        # A film's capacitance does not follow its band bending, so its doping tells nothing here.
+        doping = device.mean_doping if doping is None and not device.film else doping
     if cox is None or area is None:
         raise InputError("Give cox= in F/m² and area= in m², or a device= that has them.")
     if doping is not None:
-        doping = quantities_of(Device)["doping"].scalar("doping", doping)
+        doping = replace(quantities_of(Device)["doping"], zero=False).scalar("doping", doping)
     return COX.scalar("cox", cox), AREA.scalar("area", area), doping
 
 
-def _constraints(fixed: Mapping[str, float] | None, bounds: Bounds | None) -> tuple[dict[str, float], Bounds]:
-    """`fixed` and `bounds`, checked, with σ² in place of σ."""
-    check_constraints(PARAMETERS, fixed, bounds)
-    held = {name: PARAMETERS[name].scalar(name, value) for name, value in (fixed or {}).items()}
-    limits = {}
-    for name, (low, high) in (bounds or {}).items():
-        allowed = PARAMETERS[name]
-        limits[name] = max(low, allowed.low), min(high, allowed.high)
-        if limits[name][0] >= limits[name][1]:
-            raise InputError(
-                f"bounds[{name!r}] must overlap {allowed.low:g} to {allowed.high:g} {allowed.units}."
-            )
-    if "sigma" in held:
-        held["variance"] = held.pop("sigma") ** 2
-    if "sigma" in limits:
-        low, high = limits.pop("sigma")
-        limits["variance"] = low**2, high**2
-    return held, limits
-
-
-def _read(data: xr.Dataset) -> tuple[Layout, Array]:
-    """The complex capacitance C - jG/ω, as (bias, frequency)."""
-    require(data, "an admittance, as from read_admittance", "capacitance", "conductance", "frequency")
-    if "frequency" not in data["capacitance"].dims or set(data["conductance"].dims) != set(
-        data["capacitance"].dims
-    ):
-        raise InputError(
-            "capacitance and conductance must both run along frequency, and along the same sweeps."
-        )
-    capacitance = data["capacitance"].transpose(..., "frequency")
-    conductance = data["conductance"].transpose(*capacitance.dims)
-    omega = 2 * np.pi * FREQUENCY.numbers("frequency", data["frequency"].values)
-    omega = np.where(omega > 0, omega, np.nan)
-    usable = np.isfinite(capacitance.values + conductance.values + omega) & (capacitance.values != 0)
-    if not (capacitance.values[usable] > 0).any():
-        raise InputError("There is no positive capacitance at any frequency above zero.")
-    with np.errstate(invalid="ignore"):
-        terminal = np.where(usable, capacitance.values - 1j * (conductance.values / omega), np.nan)
-    return Layout(capacitance.dims[:-1], capacitance.shape[:-1], omega), terminal.reshape(-1, len(omega))
-
-
-def _temperature(data: xr.Dataset, layout: Layout, given: float | None) -> Array:
+def _temperature(data: xr.Dataset, sweep: Admittance, given: float | None) -> Array:
     """One for each bias."""
-    own = data.variables.get("temperature", xr.Variable((), 300.0)) if given is None else None
-    kelvin = (
-        xr.Variable((), TEMPERATURE.scalar("temperature", given)) if own is None else own.to_base_variable()
-    )
-    return TEMPERATURE.numbers(
-        "temperature", kelvin.set_dims(dict(zip(layout.dims, layout.shape, strict=True)))
-    ).ravel()
+    if given is not None:
+        return np.full(len(sweep.terminal), TEMPERATURE.scalar("temperature", given))
+    own = data.variables.get("temperature", xr.Variable((), 300.0)).to_base_variable()
+    sizes = dict(zip(sweep.dims, sweep.shape, strict=True))
+    return TEMPERATURE.numbers("temperature", own.set_dims(sizes)).ravel()
 
 
-def _curve(omega: Array, terminal: Array, cox: float, area: float) -> Curve:
-    order = [index for index in np.argsort(omega) if np.isfinite(terminal[index])]
-    return Curve(omega[order], terminal[order], cox, area, 0.0)
-
-
-def _resistance(curves: Sequence[Curve], given: float | str) -> tuple[float, float]:
+def _resistance(sweep: Admittance, oxide: float, given: float | str) -> tuple[float, float]:
     if not isinstance(given, str):
         return SERIES_RESISTANCE.scalar("series_resistance", given), 0.0
     if given != "estimate":
         raise InputError(f'series_resistance={given!r} must be a number of ohms, or "estimate".')
-    return checks.estimate_resistance(curves)
+    return estimate_resistance(sweep, oxide)
 
 
-def _examine_all(
-    curves: Sequence[Curve], fixed: Mapping[str, float], bounds: Bounds, progress: Progress | None
-) -> list[checks.Outcome]:
-    excesses = [checks.excess_over_cox(curve) for curve in curves if len(curve.omega) >= FEWEST_FREQUENCIES]
-    # One bias that is clearly above C_ox shows that C_ox is wrong at all of them.
-    disproved = any(excess > 0.01 + 4 * error for excess, error in excesses)
-    outcomes = []
-    for done, curve in enumerate(curves, 1):
-        refused = checks.Outcome(None, frozenset({"cox_too_low"}))
-        outcomes.append(refused if disproved else checks.examine(curve, fixed, bounds))
-        if progress:
-            progress(done / len(curves))
-    return outcomes
-
-
-def _substrate_sign(data: xr.Dataset, warnings: list[str]) -> float:
+def _substrate_sign(sweep: Admittance, verdict: Verdict) -> float:
     """+1 for a p-type substrate, whose capacitance falls as the gate voltage rises."""
-    capacitance = data["capacitance"]
-    if "vgs" in capacitance.coords and capacitance["vgs"].size > 1:
-        trend = xr.cov(capacitance, capacitance["vgs"], dim=capacitance["vgs"].dims, ddof=0)
-        return 1.0 if trend.sum() < 0 else -1.0
-    warnings.append("The substrate is taken as p-type for the sign of `energy`: give device= if it is not.")
+    capacitance = sweep.fastest_capacitance()
+    known = np.isfinite(capacitance + (np.nan if sweep.vgs is None else sweep.vgs))
+    if sweep.vgs is not None and known.sum() > 1:
+        return 1.0 if np.cov(capacitance[known], sweep.vgs[known])[0, 1] < 0 else -1.0
+    verdict.note(
+        "The substrate is taken as p-type, which sets the sign of the energies. Give the device if not."
+    )
     return 1.0

@@ -115,7 +115,7 @@ def fitted_device(fit: xr.Dataset, *, doping: float, **changes: Any) -> Device:
 
     The curves do not give `doping`, in m⁻³. `changes` set or replace any other field.
     """
-    require(fit, "a result of fit_device", "vth", "tox", "effective_length", "width")
+    fit = require(fit, "a result of fit_device", "vth", "tox", "effective_length", "width")
     known: dict[str, Any] = {
         name: float(fit[name]) for name in FIELDS if name in fit.variables and np.isfinite(fit[name])
     }

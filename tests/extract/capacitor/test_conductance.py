@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import noisewidgets as nw
+from noisewidgets.extract.capacitor.checks import FLAGS
 from noisewidgets.units import cm, nm, um
 
 # All data here are simulated, so the truth is known. The states are those of Nicollian and Melchior 1967.
@@ -82,8 +83,8 @@ def test_a_ragged_sweep_gives_density_against_energy(polarity):
 def test_a_spoilt_measurement_is_flagged_and_gives_no_number(made, told, flag):
     fit = nw.fit_conductance(measure(**made), **GEOMETRY | told)
     assert fit[flag]
-    assert np.isnan([fit.dit, fit.tau, fit.sigma, fit.dit_peak]).all()
-    assert any(flag in warning for warning in fit.warnings)
+    assert np.isnan([fit.dit, fit.tau, fit.sigma]).all()
+    assert FLAGS[flag] in fit.warnings[0]
 
 
 def test_a_forgotten_resistance_is_named():
