@@ -17,6 +17,7 @@ from noisewidgets.experiment.state import Experiment
 from noisewidgets.models.parameters import check_type
 from noisewidgets.widgets.kit.owner import Kit
 from noisewidgets.widgets.kit.status import explain, status_html
+from noisewidgets.widgets.kit.wording import in_screen_words
 
 __all__ = ["View", "explain", "named", "status_html"]
 
@@ -186,7 +187,7 @@ class View(widgets.VBox):
             self._following = was_following
 
     def _report(self, _change: object = None) -> None:
-        self._status.value = status_html(self.error)
+        self._status.value = status_html(in_screen_words(self.error))
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:

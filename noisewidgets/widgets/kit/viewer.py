@@ -27,6 +27,7 @@ from noisewidgets.widgets.kit.plots.text import table_html
 from noisewidgets.widgets.kit.status import status_html
 from noisewidgets.widgets.kit.still import PicturedView
 from noisewidgets.widgets.kit.task import Task, Work
+from noisewidgets.widgets.kit.wording import in_screen_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,8 +102,9 @@ class Viewer(PicturedView):
     @property
     def status(self) -> str:
         """The status line as text: any refusal, the key figures, and the warnings."""
-        drawing = self._current()
-        return "\n".join(filter(None, [self.error, drawing.summary, *drawing.warnings]))
+        self._current()
+        error, summary, warnings = self._said()
+        return "\n".join(filter(None, [error, summary, *warnings]))
 
     def figure(self) -> "Figure":
         """What is on screen as a matplotlib Figure, two journal columns wide."""
@@ -123,6 +125,12 @@ class Viewer(PicturedView):
         with self.experiment.lock:
             self._current()
             self._grid.zoom(plot, x, y)
+
+    def zoomed(self, plot: int = 0) -> tuple[Limits | None, Limits | None]:
+        """The ranges of x and y to which a plot is zoomed, as `zoom` takes them."""
+        self._current()
+        shown = self._grid.plot_at(plot)
+        return shown.x.span.zoom, shown.y.span.zoom
 
     def rescale(self) -> None:
         """Fit the axes to the data again."""
@@ -319,7 +327,12 @@ class Viewer(PicturedView):
         return "\n".join(lines)
 
     def _report(self, _change: object = None) -> None:
-        self._status.value = status_html(self.error, self._drawing.summary, self._drawing.warnings)
+        self._status.value = status_html(*self._said())
+
+    def _said(self) -> tuple[str, str, Sequence[str]]:
+        """The refusal, the key figures and the warnings, naming controls in place of arguments."""
+        drawing = self._drawing
+        return in_screen_words(self.error), drawing.summary, [*map(in_screen_words, drawing.warnings)]
 
     def _offer(self, suffix: str) -> None:
         if not self._drawing.charts:

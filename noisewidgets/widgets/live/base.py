@@ -1,6 +1,6 @@
 """A viewer of any Dataset, with menus for what to plot and a slider for each dimension that is left."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -145,6 +145,10 @@ class DataViewer(Viewer):
         super()._redraw()
         self._whole = self._latest
         self._follow()  # the menus and sliders depend on what was drawn
+
+    def _said(self) -> tuple[str, str, Sequence[str]]:
+        """The user wrote the code here, so its names stay as they are."""
+        return self.error, self._drawing.summary, self._drawing.warnings
 
     def _words(self) -> list[str]:
         data, places = self._latest, self._places(self._latest)

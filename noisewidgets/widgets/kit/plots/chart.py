@@ -127,7 +127,9 @@ class Heat:
 
 @dataclass(frozen=True)
 class Chart:
-    """`span` is its width in sixths of the viewer. A `square` chart has equal scales.
+    """`span` is its width in sixths of the viewer, and `height` the weight of its row among the rows.
+
+    A `square` chart has equal scales.
 
     With `on_drag`, dragging across the plot calls it with the lowest and highest x, in the data's units.
     What lies outside `band` is veiled, and its edges can be dragged. With `on_zoom`, the viewer looks after
@@ -146,6 +148,7 @@ class Chart:
     band: Limits | None = None
     on_zoom: Callable[[Limits | None], object] | None = None
     heat: Heat | None = None
+    height: float = 1
 
 
 def rows_of(charts: Sequence[Chart]) -> list[list[Chart]]:
@@ -156,6 +159,10 @@ def rows_of(charts: Sequence[Chart]) -> list[list[Chart]]:
             rows.append([])
         rows[-1].append(chart)
     return rows
+
+
+def row_heights(charts: Sequence[Chart]) -> list[float]:
+    return [max(chart.height for chart in row) for row in rows_of(charts)]
 
 
 def drawable(values: Array, axis: Axis) -> Array:

@@ -11,7 +11,7 @@ from noisewidgets.errors import InputError
 from noisewidgets.quantities import Quantity
 from noisewidgets.widgets.kit.owner import Kit, show
 from noisewidgets.widgets.kit.plots import pointer
-from noisewidgets.widgets.kit.plots.chart import Axis, Chart, Limits, rows_of
+from noisewidgets.widgets.kit.plots.chart import Axis, Chart, Limits, row_heights
 from noisewidgets.widgets.kit.plots.plot import Plot
 from noisewidgets.widgets.kit.plots.ruler import Ruler, Span
 
@@ -45,7 +45,7 @@ class Grid:
         on_change: Callable[[], object],
     ) -> None:
         self._kit, self._reporting, self._enlarge, self._on_change = kit, reporting, enlarge, on_change
-        self.box = kit.make(widgets.Box, "nw-grid")
+        self.box = kit.make(widgets.Box, "nw-grid", layout=kit.keep(widgets.Layout()))
         self.charts: Sequence[Chart] = []
         self.shown: list[Plot] = []
         self.plots: dict[tuple[Any, ...], Plot] = {}
@@ -69,7 +69,8 @@ class Grid:
             ruler.leave()
 
     def show(self, charts: Sequence[Chart], enlarged: int | None = None, has_table: bool = False) -> None:
-        height = 260 if len(rows_of(charts)) == 1 else 100
+        rows = row_heights(charts)
+        height = 260 if len(rows) == 1 else 100
         plots = [self._plot(place, chart, height) for place, chart in enumerate(charts)]
         for ruler in _rulers([plot for plot in self.shown if plot not in plots]):
             ruler.leave()
@@ -77,6 +78,10 @@ class Grid:
         self._enlarged = enlarged if enlarged is not None and enlarged < len(charts) else None
         self._is_alone = len(charts) == 1 and not has_table
         (self.box.remove_class if self._enlarged is None else self.box.add_class)("nw-enlarged")
+        # Each row has the same room for its title and its axis, and shares out the rest by weight.
+        shares = [f"calc(64px + (100% - {64 * len(rows)}px) * {row / sum(rows):.3f})" for row in rows]
+        is_even = self._enlarged is not None or len(set(rows)) < 2
+        self.box.layout.grid_template_rows = None if is_even else " ".join(shares)
         self.repaint()
         self.box.children = tuple(plot.box for plot in plots)
 
@@ -103,11 +108,14 @@ class Grid:
             if zoom_too:
                 plot.x.span.zoom = plot.y.span.zoom = None
 
-    def zoom(self, place: int, x: Any, y: Any) -> None:
-        """Fix the limits of one plot, in the data's units. None lets an axis follow the data."""
+    def plot_at(self, place: int) -> Plot:
         if not (isinstance(place, int) and 0 <= place < len(self.shown)):
             raise InputError(f"plot={place!r} must be from 0 to {len(self.shown) - 1}.")
-        plot = self.shown[place]
+        return self.shown[place]
+
+    def zoom(self, place: int, x: Any, y: Any) -> None:
+        """Fix the limits of one plot, in the data's units. None lets an axis follow the data."""
+        plot = self.plot_at(place)
         x, y = _limits("x", x, plot.x.log), _limits("y", y, plot.y.log)
         plot.y.span.zoom = y
         if plot.chart.on_zoom:

@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from noisewidgets.physics.constants import Array
-from noisewidgets.widgets.kit.plots.chart import GREY, INK, Chart, Heat, Series, drawable, rows_of
+from noisewidgets.widgets.kit.plots.chart import (
+    GREY,
+    INK,
+    Chart,
+    Heat,
+    Series,
+    drawable,
+    row_heights,
+    rows_of,
+)
 from noisewidgets.widgets.kit.plots.limits import choose_limits, colour_limits, extent
 from noisewidgets.widgets.kit.plots.strokes import extents, strokes_of, thinned_to
 from noisewidgets.widgets.kit.plots.text import SUBSCRIPT, to_plain
@@ -28,13 +37,14 @@ def to_figure(charts: Sequence[Chart], caption: str = "") -> "Figure":
     from matplotlib.backends.backend_agg import FigureCanvasAgg  # matplotlib is slow to import
     from matplotlib.figure import Figure
 
-    rows = rows_of(charts)
+    rows, heights = rows_of(charts), row_heights(charts) or [1]
     lines = [part for line in to_plain(caption).splitlines() for part in textwrap.wrap(line, 120)]
-    figure = Figure(figsize=(PAGE_WIDTH, 1 + 2.4 * len(rows) + 0.15 * len(lines)), layout="constrained")
+    inches = 1 + sum(0.6 + 1.8 * height / max(heights) for height in heights) + 0.15 * len(lines)
+    figure = Figure(figsize=(PAGE_WIDTH, inches), layout="constrained")
     if lines:
         figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=7.5, parse_math=False)
     FigureCanvasAgg(figure)
-    grid = figure.add_gridspec(max(len(rows), 1), 1)
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     for place, row in enumerate(rows):
         cells = grid[place].subgridspec(1, len(row), width_ratios=[chart.span for chart in row])
         for column, chart in enumerate(row):

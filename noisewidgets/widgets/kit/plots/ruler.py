@@ -103,8 +103,9 @@ class Ruler:
         """Data in the shown unit, kept near enough to the plot that the browser can draw it."""
         low, high = self.ticks.limits
         if self.log:
-            reach = math.exp(min(1e3 * math.log(high / low), 690))
-            low, high = low / reach, high * reach
+            ends = math.log(low), math.log(high)
+            reach = 1e3 * (ends[1] - ends[0])
+            low, high = math.exp(max(ends[0] - reach, -690)), math.exp(min(ends[1] + reach, 690))
         else:
             low, high = low - 1e3 * (high - low), high + 1e3 * (high - low)
         return np.clip(values if self.ticks.factor == 1 else values / self.ticks.factor, low, high)
