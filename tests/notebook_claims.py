@@ -65,6 +65,10 @@ near(0.02542 * slope(lever, lambda k: np.log(k.tau_e / k.tau_c)) * device.tox, 2
     "whose slope doubles": """
 shallow, deep = (slope(moved(lever, "traps.0.depth", x * nm), lambda k: np.log(k.tau_e)) for x in (1.5, 3))
 near(deep / shallow, 2)""",
+    "The axes of that plot are pinned": """
+for x in (1.5, 3):
+    moved(lever, "traps.0.depth", x * nm)
+    near(plots.figure().axes[0].get_ylim(), [1e-5, 1e-1])""",
     "about 2600 times": """
 low = both_times(kinetics(hill))
 near(both_times(kinetics(moved(hill, "traps.0.barrier", 0.5))) / low, 2600)""",
@@ -158,6 +162,25 @@ amplifier.update(vgs=1.3, temperature=270)
 near(band_noise(amplifier), 48 * uV, 0.02)""",
     "down to 26 µV": 'amplifier.temperature = 220\nassert "26." in readout.value',
 }
+_STRESS = {
+    "After 0.1 ms only the first trap is sure to be filled": """
+filled = shown(nw.StressViewer, moved(few, "stress.duration", 1e-4), source="traps").occupancy[:, 0]
+assert filled[0] > 0.99 and filled[1:].max() < 0.5""",
+    "the smaller its step": "assert (np.diff(recoveries.step) < 0).all()",
+    "about 11 mV at 450 K against 25 mV at 300 K": """
+cool, hot = (shown(nw.StressViewer, moved(many, "temperature", t)).delta_vth for t in (300, 450))
+assert hot[0] > cool[0]
+near([cool.interp(time=1), hot.interp(time=1)], [0.025, 0.011])""",
+    "more than ten decades": """
+falling = cool.time[(cool < 0.95 * cool[0]) & (cool > 0.05 * cool[0])]
+assert falling[-1] > 1e10 * falling[0]""",
+    "The height, to better than 1 %": """
+assert found.trusted.all()
+near(-found.height.values, recoveries.step.values, 0.01)
+near(found.tau_e_err / found.tau_e, 0.1, 0.15)
+truth = recoveries.tau_e.sel(bias=0.4).values
+assert (abs(found.tau_e.values - truth) < 3 * found.tau_e_err.values).all()""",
+}
 _PAPERS = {
     "the exact density is 0.66 of it": "near(ratios, 0.66, 0.1)",
     "our geometric mean lies well below it": "assert noise_fit.svfb_geometric < 1.3e-9 / 3",
@@ -176,5 +199,6 @@ CLAIMS = {
     "6-traps-at-gigahertz": _GIGAHERTZ,
     "7-your-own-data": _OWN_DATA,
     "8-your-own-dashboard": _DASHBOARD,
+    "9-stress-and-recovery": _STRESS,
     "papers": _PAPERS,
 }

@@ -11,7 +11,7 @@ from nbclient import NotebookClient
 from tests.notebook_claims import CLAIMS, TOOLS
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
-TUTORIALS = sorted(NOTEBOOKS.glob("tutorials/*.ipynb"))
+TUTORIALS = sorted(NOTEBOOKS.glob("tutorials/[1-9]-*.ipynb"))
 ALL = [NOTEBOOKS / "workbench.ipynb", *TUTORIALS, NOTEBOOKS / "papers.ipynb"]
 MOST_BYTES = 1e9  # what Binder guarantees
 
@@ -87,9 +87,16 @@ def test_a_notebook_is_stored_without_outputs(path):
     ] == []
 
 
-def test_the_eight_tutorials_lead_from_one_to_the_next():
-    assert [path.name[:2] for path in TUTORIALS] == [f"{number}-" for number in range(1, 9)]
+def test_the_nine_tutorials_lead_from_one_to_the_next():
+    assert [path.name[:2] for path in TUTORIALS] == [f"{number}-" for number in range(1, 10)]
     for path, following in zip(TUTORIALS, [*TUTORIALS[1:], None], strict=True):
         links = re.findall(r"\]\(([^)]+\.ipynb)\)", prose(read(path)))
         assert all((path.parent / link).is_file() for link in links)
         assert following is None or links[-1] == following.name
+
+
+@pytest.mark.parametrize("path", [*TUTORIALS, NOTEBOOKS / "tutorials/glossary.ipynb"], ids=by_name)
+def test_a_tutorials_links_and_pictures_are_there(path):
+    targets = re.findall(r"\]\(([\w./-]+)\)", prose(read(path)))
+    assert targets
+    assert [target for target in targets if not (path.parent / target).is_file()] == []

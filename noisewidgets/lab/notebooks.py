@@ -12,11 +12,14 @@ FOR_LEARNERS = ("tutorials", "gallery.ipynb", "papers.ipynb")
 
 
 def copy_notebooks(folder: str | os.PathLike[str], *parts: str) -> tuple[list[Path], list[Path]]:
-    """Copy all notebooks, or these files and subfolders. Returns the files written, and those kept."""
+    """Copy all notebooks, or these files and subfolders, with their pictures.
+
+    Returns the notebooks that were written, and those that were already there and were kept.
+    """
     source = notebooks_folder()
     written, kept = [], []
-    for notebook in sorted(source.rglob("*.ipynb")):
-        relative = notebook.relative_to(source)
+    for original in sorted([*source.rglob("*.ipynb"), *source.rglob("images/*.png")]):
+        relative = original.relative_to(source)
         if ".ipynb_checkpoints" in relative.parts or (parts and relative.parts[0] not in parts):
             continue
         target = Path(folder).expanduser() / relative
@@ -25,8 +28,12 @@ def copy_notebooks(folder: str | os.PathLike[str], *parts: str) -> tuple[list[Pa
             continue
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(notebook, target)
+            shutil.copyfile(original, target)
         except OSError as error:
             raise InputError(f"Cannot write {target}: {error.strerror}.") from None
         written.append(target)
-    return written, kept
+    return _notebooks_among(written), _notebooks_among(kept)
+
+
+def _notebooks_among(paths: list[Path]) -> list[Path]:
+    return [path for path in paths if path.suffix == ".ipynb"]

@@ -8,6 +8,7 @@ def test_notebooks_are_copied_and_never_overwritten(tmp_path, capsys):
     cli.main(["notebooks", str(tmp_path)])
     assert (tmp_path / "workbench.ipynb").read_text() == "mine"
     assert (tmp_path / "tutorials" / "1-one-trap.ipynb").is_file()
+    assert (tmp_path / "tutorials" / "images" / "transistor.png").is_file()
     assert "Kept" in capsys.readouterr().out
 
 
