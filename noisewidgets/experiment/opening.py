@@ -37,7 +37,7 @@ KINDS = {
 }
 _FITS_OF = {
     "measured_trace": ("trap_fit", "spectrum_fit"),
-    "measured_sweep": ("physics_fit",),
+    "measured_sweep": ("physics_fit", "trap_fit", "spectrum_fit"),
     "measured_spectrum": ("spectrum_fit",),
     "measured_admittance": ("conductance_fit",),
     "measured_dc": ("device_fit",),
@@ -92,6 +92,8 @@ def replace_measurements(experiment: Settings, **measurements: xr.Dataset | None
     fits = {fit for slot in measurements for fit in _FITS_OF.get(slot, ())}
     if "measured_spectrum" not in measurements and experiment.measured_spectrum is not None:
         fits.discard("spectrum_fit")  # it is that file's, not the trace's
+    if "measured_trace" not in measurements and experiment.measured_trace is not None:
+        fits -= {"trap_fit"} if "measured_spectrum" in measurements else {"trap_fit", "spectrum_fit"}
     experiment.update(
         **measurements,
         **dict.fromkeys(fits),

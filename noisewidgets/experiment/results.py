@@ -10,6 +10,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.experiment import settings
+from noisewidgets.experiment.slices import one_trace
 from noisewidgets.models.capacitor import interface_response
 from noisewidgets.models.noise import estimate_spectrum, noise_spectrum
 from noisewidgets.models.rf import RFModel, bias_dims, gains, small_signal
@@ -122,9 +123,23 @@ def welch(e: Settings) -> xr.Dataset:
     return estimate_spectrum(trace(e))
 
 
-@result("measured_trace")
+@result("measured_trace", "measured_sweep", "slices")
+def record(e: Settings) -> xr.Dataset | None:
+    """The measured trace, or else the one that is picked from the measured sweep."""
+    if e.measured_trace is not None or e.measured_sweep is None:
+        measured: xr.Dataset | None = e.measured_trace
+        return measured
+    return picked_trace(e)
+
+
+@result("measured_sweep", "slices")
+def picked_trace(e: Settings) -> xr.Dataset:
+    return one_trace(e.measured_sweep, e.slices.get("measured_sweep", {}))
+
+
+@result(*record.needs)
 def measured_welch(e: Settings) -> xr.Dataset | None:
-    return None if e.measured_trace is None else estimate_spectrum(e.measured_trace)
+    return None if (measured := record(e)) is None else estimate_spectrum(measured)
 
 
 @result(*trap_table.needs, "frequency_range")

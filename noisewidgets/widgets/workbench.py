@@ -8,8 +8,11 @@ from typing import Any
 import ipywidgets as widgets
 
 from noisewidgets.errors import check_choice
+from noisewidgets.experiment.code import experiment_code, fit_lines
 from noisewidgets.models.presets import PRESETS
+from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.plots.chart import Chart
+from noisewidgets.widgets.kit.steering import FitViewer, MeasurementViewer
 from noisewidgets.widgets.kit.still import PicturedView
 from noisewidgets.widgets.kit.view import status_html
 from noisewidgets.widgets.kit.viewer import Choice, Viewer
@@ -49,12 +52,9 @@ _SHOWN_IN = {
     "measured_twoport": "smith",
 }
 _FITTED_BY = {
-    "trap_fit": ("telegraph", "extract"),
-    "spectrum_fit": ("spectrum", "fit"),
-    "physics_fit": ("physics", "fit"),
-    "cnf_fit": ("population", "fit"),
-    "conductance_fit": ("capacitor", "fit"),
-    "rf_fit": ("rf_fit", "fit"),
+    kind.fit_name: (tab, "extract" if kind is TraceViewer else "fit")
+    for tab, (_, kind) in VIEWERS.items()
+    if issubclass(kind, FitViewer)
 }
 _GL_WARNING = "bqplot-gl is installed, which breaks dragging in the plots. Remove it: pip uninstall bqplot-gl"
 
@@ -78,6 +78,8 @@ class Workbench(PicturedView):
             viewer._within = self
             self._viewers[tab] = viewer
             self._pages[tab].children = (viewer,)
+            if isinstance(viewer, MeasurementViewer):
+                viewer.lend_panel(self._arrange_side)
         return self._viewers[tab]
 
     def open_file(self, path: Any) -> None:
@@ -87,17 +89,19 @@ class Workbench(PicturedView):
     def to_code(self) -> str:
         """Python that rebuilds what is on screen."""
         lines = [f"workbench = nw.Workbench(experiment, tab={self.tab!r})"]
-        lines += [
-            f"workbench.viewer({tab!r}).{call}()"
-            for fit, (tab, call) in _FITTED_BY.items()
-            if getattr(self.experiment, fit)
-        ]
+        for fit, (tab, call) in _FITTED_BY.items():
+            if getattr(self.experiment, fit):
+                lines += fit_lines(self.experiment, fit, f"workbench.viewer({tab!r}).{call}")
         viewer = self.viewer()
+        # A fit or a measurement may have switched the plots, so then even the default must be set.
+        has_switched = isinstance(viewer, FitViewer) and viewer.has_panel
         changed = [
-            name for name, trait in viewer._options().items() if getattr(viewer, name) != trait.default()
+            name
+            for name, trait in viewer._options().items()
+            if getattr(viewer, name) != trait.default() or (name == "show" and has_switched)
         ]
         lines += [f"workbench.viewer().{name} = {getattr(viewer, name)!r}" for name in changed]
-        return self.experiment.to_code() + "\n".join([*lines, "workbench", ""])
+        return experiment_code(self.experiment, [*lines, "workbench"])
 
     def _charts(self) -> Sequence[Chart]:
         return self._viewers[self.tab]._charts()
@@ -119,6 +123,8 @@ class Workbench(PicturedView):
         self._rf_tabs = tabs_of(_RF_TABS, self._pages, titles)
         self._tabs = tabs_of(_TOP_TABS, self._pages | {"rf": self._rf_tabs}, titles | {"rf": "RF"})
         self._followers.append(self._select_tab)
+        self._model_panels, self._side = kit.column(), kit.column(classes="nw-side")
+        self._followers.append(self._arrange_side)
         self.viewer()  # before the panels, which then build only the controls that it needs
         self._files = kit.keep(FilePanel(experiment))
         self._files._code = self.to_code
@@ -128,7 +134,7 @@ class Workbench(PicturedView):
             SweepController(experiment),
             TrapEditor(experiment),
         )
-        side = kit.column(*map(kit.keep, panels), classes="nw-side")
+        self._model_panels.children = tuple(map(kit.keep, panels))
 
         for tabs in (self._tabs, self._rf_tabs):
             tabs.observe(self._tab_clicked, "selected_index")
@@ -136,7 +142,16 @@ class Workbench(PicturedView):
         self.watch(self._follow_preset, ["preset_name"])
         for slot, tab in _SHOWN_IN.items():
             self.watch(partial(self._follow_measurement, tab), [slot])
-        return self._files, kit.row(side, self._tabs, classes="nw-body"), self._status
+        return self._files, kit.row(self._side, self._tabs, classes="nw-body"), self._status
+
+    def _arrange_side(self) -> None:
+        """Those who measure see the model's controls only once they ask for the model."""
+        viewer = self._viewers.get(self.tab)
+        if isinstance(viewer, MeasurementViewer):
+            self._side.children = self._model_panels, viewer.panel
+        else:
+            self._side.children = (self._model_panels,)
+        show(self._model_panels, not isinstance(viewer, MeasurementViewer) or viewer.shows_model)
 
     def _report(self, _change: object = None) -> None:
         """Refusals show under the open viewer."""

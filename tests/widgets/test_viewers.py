@@ -157,7 +157,7 @@ def test_the_capacitor_and_the_spectrum_fit():
 def test_every_viewer_exports(workbench, tab):
     workbench.tab = tab
     viewer = workbench.viewer()
-    assert len(viewer.figure().axes) == len(drawn(viewer))
+    assert sum(axes.get_label() != "<colorbar>" for axes in viewer.figure().axes) == len(drawn(viewer))
     control(viewer, "Download the points").click()
     table = pd.read_csv(io.BytesIO(base64.b64decode(re.search('base64,([^"]*)', viewer._link.value)[1])))
     assert len(table) > 50

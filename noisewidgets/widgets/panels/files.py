@@ -23,7 +23,7 @@ _COPY = "navigator.clipboard.writeText(this.nextElementSibling.textContent); thi
 class FilePanel(View):
     """Open a file by upload or by its path on the server, with a preview; save; copy as code."""
 
-    needs = (*MEASUREMENTS, *FITS)
+    needs = (*MEASUREMENTS, *FITS, "can_undo", "can_redo")
     _classes = "nw-files"
 
     def _build(self) -> Sequence[widgets.Widget]:
@@ -49,6 +49,8 @@ class FilePanel(View):
         self._loaded = menu(
             self, "Close one of the open measurements", self._open_files, lambda: "", self._close_file
         )
+        self._undo = button(self, "", "Undo the last change or fit", self.experiment.undo, "undo")
+        self._redo = button(self, "", "Redo what was undone", self.experiment.redo, "repeat")
         bar = kit.row(
             self._upload,
             self._path,
@@ -59,6 +61,8 @@ class FilePanel(View):
                 lambda: self.open_file(self._typed_path()),
             ),
             self._loaded,
+            self._undo,
+            self._redo,
             button(self, "Save…", "Save the experiment, or export from it", self._toggle_saver, "save"),
             button(
                 self, "Copy as code", "The Python that rebuilds what is on screen", self._toggle_code, "code"
@@ -165,3 +169,4 @@ class FilePanel(View):
 
     def _redraw(self) -> None:
         show(self._loaded, len(self._loaded.options) > 1)
+        self._undo.disabled, self._redo.disabled = not self.experiment.can_undo, not self.experiment.can_redo

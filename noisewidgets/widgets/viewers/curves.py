@@ -1,6 +1,6 @@
 """From Datasets to curves: what most viewers do alike."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import xarray as xr
 from noisewidgets.models.provenance import is_simulated
 from noisewidgets.physics.constants import Array
 from noisewidgets.widgets.kit.controls import control_at, shown_value
-from noisewidgets.widgets.kit.plots.chart import Axis, Series, ramp
+from noisewidgets.widgets.kit.plots.chart import GREY, Axis, Chart, Series, ramp
+from noisewidgets.widgets.kit.plots.shapes import FAR
 from noisewidgets.widgets.kit.plots.text import number, pretty_units
 
 
@@ -28,6 +29,13 @@ def frequency_axis(frequency: Any) -> Axis:
     return Axis(
         "frequency", "Hz", True, (float(positive.min()), float(positive.max())) if positive.size else None
     )
+
+
+def residuals(x: Axis, series: Sequence[Series], span: int = 6, reach: float | None = None) -> Chart:
+    """A strip under a fit, of the data's deviation from it in per cent."""
+    zero = Series("", x.limits or [-FAR, FAR], [0, 0], GREY, width=1, guide=True)
+    y = Axis("residual", "%", limits=(-reach, reach) if reach else None, covers=(-0.01, 0.01))
+    return Chart("Residuals", x, y, [zero, *series], span, empty="No point was fitted.")
 
 
 def fitted(fit: xr.Dataset, name: str, place: Any = (), scale: float = 1.0, units: str | None = None) -> str:

@@ -3,7 +3,13 @@
 from noisewidgets.widgets.kit.steering.declarations import Entry, Menu, Parameter
 from noisewidgets.widgets.kit.steering.fitting import FitViewer, Job
 from noisewidgets.widgets.kit.steering.measuring import MeasurementViewer
-from noisewidgets.widgets.kit.steering.verdict import fit_curve, is_trusted, trusted_flags, verdict_text
+from noisewidgets.widgets.kit.steering.verdict import (
+    fit_curve,
+    is_trusted,
+    trusted_flags,
+    usable,
+    verdict_text,
+)
 
 __all__ = [
     "Entry",
@@ -15,5 +21,6 @@ __all__ = [
     "fit_curve",
     "is_trusted",
     "trusted_flags",
+    "usable",
     "verdict_text",
 ]

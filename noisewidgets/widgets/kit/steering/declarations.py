@@ -12,7 +12,7 @@ NO_UNIT = Unit("", 1.0, "")
 class Menu(NamedTuple):
     """A keyword of the fit that takes one of `texts`' keys, by default the first.
 
-    If the viewer has an option of this name, the menu sets that instead.
+    If the viewer has an option of this name, that gives the default, and has no control of its own.
     """
 
     keyword: str

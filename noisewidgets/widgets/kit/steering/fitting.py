@@ -29,7 +29,7 @@ from noisewidgets.widgets.kit.steering.measuring import MeasurementViewer
 from noisewidgets.widgets.kit.steering.verdict import is_trusted
 from noisewidgets.widgets.kit.task import Store
 from noisewidgets.widgets.kit.viewer import warnings_of
-from noisewidgets.widgets.kit.wording import counted_from_one
+from noisewidgets.widgets.kit.wording import counted_from_one, in_screen_words
 
 Job: TypeAlias = Callable[[Progress], xr.Dataset]
 """The slow part of a fit. It runs in another thread, so it reads nothing of the experiment."""
@@ -40,6 +40,7 @@ class FitViewer(MeasurementViewer):
 
     ======================  ====================================================================
     ``prepare(steering)``   Gather the data and the settings, and return the `Job` that fits.
+    ``is_of_shown(fit)``    Whether the fit was made from the data that are on screen.
     ``adopted(fit)``        The settings that carry the fit into the model.
     ``defaults()``          The keywords that hold unless the steering says otherwise.
     ``uses()``              The parameters of the model that the fit takes as given.
@@ -60,6 +61,7 @@ class FitViewer(MeasurementViewer):
         self.needs = (*self.needs, self.fit_name, "steering", "preset_name")
         self.drag = self.drags[0]
         super().__init__(experiment, **options)
+        self.observe(self._yield_to_option, list(self._options()))
 
     def fit(self, *, wait: bool = True, **options: Any) -> None:
         """Fit the measurement, or else a simulated one, and store the result in the experiment.
@@ -67,11 +69,12 @@ class FitViewer(MeasurementViewer):
         `band`, `leave_out` and `shown_only` are those of `noisewidgets.experiment.steering`. Other `options`
         go to the function that fits, and the side panel shows them. Without `wait` it runs in the background.
         """
+        options = self._zoomed_band() | options
         self._start(self.defaults() | options, plain_keywords(options), wait)
 
     def use_fit(self) -> None:
         """Give the experiment's model the fitted values, and draw it beside the measurement."""
-        if (fit := self.shown_fit()) is None:
+        if (fit := self.shown_fit() or getattr(self.experiment, self.fit_name)) is None:
             raise InputError(f"There is no fit to use yet: press {self.verb} first.")
         self.experiment.update(**self.adopted(fit))
         self.model = self.is_measuring
@@ -81,6 +84,11 @@ class FitViewer(MeasurementViewer):
 
     def adopted(self, fit: xr.Dataset) -> dict[str, Any]:
         raise NotImplementedError
+
+    def is_of_shown(self, fit: xr.Dataset) -> bool:
+        origin = origin_of(fit)
+        inputs = origin.inputs if isinstance(origin, Fitted) else {}
+        return all(inputs[name] is getattr(self.experiment, name) for name in self.sources if name in inputs)
 
     def defaults(self) -> Keywords:
         return {}
@@ -109,7 +117,7 @@ class FitViewer(MeasurementViewer):
     def shown_fit(self) -> xr.Dataset | None:
         """The fit of the curve that is shown, if it has been fitted."""
         fit: xr.Dataset | None = getattr(self.experiment, self.fit_name)
-        if fit is None:
+        if fit is None or not self.is_of_shown(fit):
             return None
         place, labels = self.place(), self.shown_labels()
         for dim, label in labels.items():
@@ -192,20 +200,33 @@ class FitViewer(MeasurementViewer):
         own = [*map(counted_from_one, warnings_of(fit))]
         assumed = assumptions.warnings(self, fit) if fit is not None and self.is_measuring else []
         ranked = [*assumed, *own] if is_trusted(fit) else [*own, *assumed]
-        return [*self._outdated(fit), *ranked, *warnings_of(*results)]
+        return [*map(in_screen_words, [*self._outdated(fit), *ranked, *warnings_of(*results)])]
 
     def offers(self, option: str) -> bool:
-        is_in_panel = self.has_panel and any(option == menu.keyword for menu in self.menus())
-        return super().offers(option) and not is_in_panel
+        return super().offers(option) and all(option != menu.keyword for menu in self.menus())
 
     def tools(self) -> Iterable[widgets.Widget]:
         yield from super().tools()
-        yield fields.button(self, self.verb, self.fit_tooltip, self._fit_as_steered, classes="nw-main")
+        yield fields.button(self, self.verb, self.fit_tooltip, self._pressed, classes="nw-main")
         use = fields.button(self, "Use these values", self.use_tooltip, self.use_fit)
         yield self.only_when(lambda: is_trusted(self.shown_fit()), use)
 
-    def _fit_as_steered(self, step: object = None) -> None:
-        defaults, asked = self.defaults(), self.keywords
+    def _pressed(self) -> None:
+        self._fit_as_steered(asked=self._zoomed_band() | self.keywords)
+
+    def _zoomed_band(self) -> Keywords:
+        """A fit keeps to the range that a plot is zoomed to."""
+        plots = [plot for plot in self._grid.shown if plot.chart.x.label == self.along and plot.chart.on_drag]
+        zooms = [plot.x.span.zoom for plot in plots if plot.x.span.zoom and self.is_measuring]
+        return {"band": _rounded_range(*zooms[0])} if zooms else {}
+
+    def _yield_to_option(self, change: Any) -> None:
+        if change.name in (keywords := self.keywords):
+            del keywords[change.name]
+            self.experiment.steering = self.experiment.steering | {self.fit_name: keywords}
+
+    def _fit_as_steered(self, step: object = None, asked: Keywords | None = None) -> None:
+        defaults, asked = self.defaults(), self.keywords if asked is None else asked
         keywords = defaults | asked
         if "fixed" in defaults:
             given = {k: v for k, v in defaults["fixed"].items() if k not in asked.get("bounds", {})}
@@ -250,7 +271,7 @@ class FitViewer(MeasurementViewer):
     def _picked(self, dim: str, position: int) -> None:
         self.go_to(dim, position)
         if getattr(self.experiment, self.fit_name) is not None and self.shown_fit() is None:
-            self._fit_as_steered(self.experiment.history.done[-1])
+            self._fit_as_steered(next(reversed(self.experiment.history.done), None))
 
     def _panel_parts(self) -> list[widgets.Widget]:
         return [*super()._panel_parts(), *panel.parts(self)]

@@ -1,6 +1,6 @@
 """A viewer that puts a measurement first, when there is one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
+from noisewidgets.experiment.slices import first_trace
 from noisewidgets.experiment.state import Experiment
 from noisewidgets.models.provenance import is_simulated
 from noisewidgets.widgets.kit import fields
@@ -17,7 +18,7 @@ from noisewidgets.widgets.kit.plots.text import number, to_html, to_plain
 from noisewidgets.widgets.kit.viewer import Viewer, switch
 
 _SYMBOLS = {"vgs": "V_{GS}", "vds": "V_{DS}", "vbs": "V_{BS}", "temperature": "T"}
-_INNER = ("to_port", "from_port", "sample")
+_INNER = ("to_port", "from_port", "sample", "time")
 
 
 def label_text(name: Any, label: Any, units: str = "") -> str:
@@ -64,17 +65,20 @@ class MeasurementViewer(Viewer):
 
     def first_place(self, data: xr.Dataset, dim: str) -> int:
         """The position shown until another is picked."""
-        return 0
+        return first_trace(data).get(dim, 0) if "signal" in data else 0
 
     def place(self) -> dict[str, int]:
         """The position shown along each extra dimension."""
         if (data := self._readable()) is None:
             return {}
-        picked = self.experiment.slices.get(self._source(), {})
+        picked = self.picked_places()
         return {
             dim: int(np.clip(picked.get(dim, self.first_place(data, dim)), 0, data.sizes[dim] - 1))
             for dim in self.extra_dims(data)
         }
+
+    def picked_places(self) -> dict[str, int]:
+        return self.experiment.slices.get(self._source(), {})
 
     def go_to(self, dim: str, position: int) -> None:
         """Show another position along `dim`, as its picker does."""
@@ -161,13 +165,14 @@ class MeasurementViewer(Viewer):
         self._holder = self._kit.column(self.panel, classes="nw-aside")
         self._followers.append(self._follow_panel)
         self.watch(self._put_measurement_first, self.sources)
+        self.observe(lambda _change: self._grid.release_axes(zoom_too=True), "model")
         return [*parts, self._holder]
 
-    def lend_panel(self) -> widgets.Widget:
-        """Hand the side panel to a layout that has a place of its own for it."""
+    def lend_panel(self, arrange: Callable[[], None]) -> None:
+        """Leave `panel` to a layout that has a place for it. `arrange` is called whenever it may change."""
         self._holder.children = ()
+        self._followers.append(arrange)
         self._follow_panel()
-        return self.panel
 
     def _follow_panel(self) -> None:
         if self.has_panel and not self.panel.children:
@@ -184,7 +189,7 @@ class MeasurementViewer(Viewer):
         return [text]
 
     def _put_measurement_first(self, change: Any) -> None:
-        if change.new is not None and change.name == self.sources[0] and "model" not in self._given:
+        if change.new is not None and change.name == self._source() and "model" not in self._given:
             self.model = False
 
 

@@ -49,19 +49,12 @@ def _title(viewer: Any) -> widgets.Widget:
 
 def _keyword_row(viewer: Any, keyword: str) -> widgets.Widget:
     declared: Menu | Entry = next(each for each in viewer.menus() if each.keyword == keyword)
-    is_option = viewer.has_trait(keyword)
 
     def read() -> Any:
-        return getattr(viewer, keyword) if is_option else (viewer.defaults() | viewer.keywords).get(keyword)
+        return (viewer.defaults() | viewer.keywords).get(keyword)
 
     def write(value: Any) -> None:
-        if not is_option:
-            viewer.steer(**{keyword: value})
-            return
-        # A keyword of this name, left by a call from code, would overrule the option.
-        with viewer.experiment.history.together():
-            setattr(viewer, keyword, value)
-        viewer.steer(**{keyword: None})
+        viewer.steer(**{keyword: value})
 
     if isinstance(declared, Entry):
         name, unit = f"{declared.label} ({declared.unit.label})", declared.unit

@@ -28,6 +28,12 @@ def verdict_text(fit: xr.Dataset, plural: str = "results") -> str:
     return f"✔ {flags.sum()} of {flags.size} {plural} trusted" if flags.any() else "✖ Not trusted: no result"
 
 
+def usable(fit: xr.Dataset, like: str) -> Array:
+    """Where `like` is known and trusted. If none is trusted, where it is known: code may insist."""
+    is_known = np.isfinite(fit.variables[like].values)
+    return np.flatnonzero(is_known & (trusted_flags(fit, like) | (not is_trusted(fit))))
+
+
 def fit_curve(series: Series, trusted: bool) -> Series:
     """A fit's curve as it is; or if it was rejected, a faint guide that shows what went wrong."""
     if trusted:

@@ -1,70 +1,45 @@
 """The noise spectrum: the exact Lorentzians, a Welch estimate, and a measurement."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
-import ipywidgets as widgets
 import numpy as np
 import xarray as xr
 
-from noisewidgets.errors import InputError
-from noisewidgets.experiment import results
-from noisewidgets.models.device import channel
-from noisewidgets.physics.constants import K_B, Array
+from noisewidgets.experiment import access, results, settings
+from noisewidgets.experiment.steering import Keywords, Steering
 from noisewidgets.progress import Progress
-from noisewidgets.widgets.kit import fields
-from noisewidgets.widgets.kit.plots.chart import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    RED,
-    Axis,
-    Chart,
-    Series,
-    trap_colour,
-)
-from noisewidgets.widgets.kit.plots.shapes import log_bins
-from noisewidgets.widgets.kit.plots.text import number
-from noisewidgets.widgets.kit.task import Store
-from noisewidgets.widgets.kit.viewer import Choice, Drawing, Viewer, switch, warnings_of
-from noisewidgets.widgets.viewers.curves import (
-    combined,
-    family,
-    fitted,
-    frequency_axis,
-    listed,
-    origin,
-    units_of,
-    values,
-)
+from noisewidgets.widgets.kit.plots.chart import Chart, Limits
+from noisewidgets.widgets.kit.steering import FitViewer, Job, Menu, Parameter
+from noisewidgets.widgets.kit.viewer import Choice, Drawing, switch
+from noisewidgets.widgets.viewers.adopting import volts_per
+from noisewidgets.widgets.viewers.curves import combined, frequency_axis, units_of, values
+from noisewidgets.widgets.viewers.noise import spectrum_fit, spectrum_model
+from noisewidgets.widgets.viewers.noise.spectrum_model import Presentation
 
-MOST_LORENTZIANS, MOST_NAMED = 30, 6
-_REFERRED = {
-    "drain": ("S_{V}", "drain voltage noise", "V²"),
-    "current": ("S_{I}", "drain current noise", "A²"),
-    "normalised": ("S_{I}/I_{d}²", "relative noise", "1"),
-    "gate": ("S_{Vg}", "gate-referred noise", "V²"),
-}
+_MAINS = {None: "only if it stands out", 50.0: "mask 50 Hz", 60.0: "mask 60 Hz"}
 
 
-class SpectrumViewer(Viewer):
-    """The total spectrum, each trap's Lorentzian, the Welch estimate, the thermal floor and a measurement.
+class SpectrumViewer(FitViewer):
+    """A measured spectrum and its fit; or the model's total, each trap's Lorentzian and the Welch estimate.
 
     Options: `referred` ("drain", "current", "normalised" or "gate"), `weighting` ("plain" or "frequency",
-    for f·S), `welch` and `flicker`. `data` holds `psd` and `trap_psd` as drawn, and in the trace's own
-    units ``psd_welch`` and any ``psd_measured``.
+    for f·S), `welch`, `flicker` and `model`. `data` holds the model's `psd` and `trap_psd` as drawn, and in
+    the trace's own units ``psd_welch`` and any ``psd_measured``. The variables of a fit end in ``_fit``.
+
+    Examples
+    --------
+    >>> viewer = nw.SpectrumViewer(nw.Experiment("bulk-tc"))
+    >>> viewer.fit(n_lorentzians=1)
+    >>> viewer.data.corner_fit.size
+    1
     """
 
-    topic = "spectrum"
-    needs = (
-        *results.trace.needs,
-        "frequency_range",
-        "sweep",
-        "measured_trace",
-        "measured_spectrum",
-        "spectrum_fit",
-    )
+    topic, along, fit_name, plural = "spectrum", "frequency", "spectrum_fit", "spectra"
+    sources = ("measured_spectrum", "measured_trace", "measured_sweep")
+    needs = (*results.trace.needs, "frequency_range", "sweep")
+    fit_tooltip = "Fit 1/f, a floor and Lorentzians to the measurement, or else to the simulated estimate"
+    use_tooltip = "Give the model this 1/f level, and for each Lorentzian a trap, assumed to be half filled"
     referred = Choice(
         "Where the noise is referred to",
         drain="Drain voltage",
@@ -76,201 +51,123 @@ class SpectrumViewer(Viewer):
     welch = switch("Welch", "The estimate from the simulated trace, with its instrument noise", True)
     flicker = switch("mean 1/f", "The mean noise of such devices at the experiment's trap density")
 
-    def fit(self, *, wait: bool = True, **options: Any) -> None:
-        """Run `fit_spectrum` on the measurement, or else the simulation, into ``experiment.spectrum_fit``."""
-        experiment = self.experiment
-        spectrum = self._measured() or results.welch(experiment)
+    def prepare(self, steering: Steering) -> Job:
+        e = self.experiment
+        spectrum = (e.measured_spectrum and self.data_to_fit(steering)) or self._spectrum()
+        spectrum = steering.without_left_out(spectrum, "psd")
 
-        def work(progress: Progress) -> Store:
+        def job(progress: Progress) -> xr.Dataset:
             from noisewidgets.extract.noise import fit_spectrum
 
-            return {"spectrum_fit": fit_spectrum(spectrum, progress=progress, **options)}
+            return fit_spectrum(spectrum, band=steering.band, progress=progress, **steering.options)
 
-        self.run("Fitting", work, wait)
+        return job
 
-    def tools(self) -> Iterable[widgets.Widget]:
-        tooltip = "Fit 1/f, a floor and Lorentzians to the measurement, or else to the simulated estimate"
-        yield fields.button(self, "Fit", tooltip, lambda: self.fit(wait=False))
+    def defaults(self) -> Keywords:
+        span = self._chosen_range()
+        return {"shown_only": True} | ({"band": span} if span else {})
 
-    def _measured(self) -> xr.Dataset | None:
-        measured = self.experiment.measured_spectrum or results.measured_welch(self.experiment)
-        return measured and measured.isel(
-            {dim: 0 for dim in measured.variables["psd"].dims if dim != "frequency"}
+    def menus(self) -> Sequence[Menu]:
+        measured = self.experiment.measured_spectrum
+        several = measured is not None and measured.psd.size > measured.sizes["frequency"]
+        return [
+            Menu.of_count("n_lorentzians", "Lorentzians", 0, 8),
+            Menu("mains", "mains hum", "Leave out every harmonic of the mains", _MAINS),
+            *[Menu("shown_only", "spectra", "Which spectra to fit", {True: "this one", False: "all"})]
+            * several,
+        ]
+
+    def parameters(self) -> Sequence[Parameter]:
+        return spectrum_fit.parameters(self.shown_fit())
+
+    def is_of_shown(self, fit: xr.Dataset) -> bool:
+        return spectrum_fit.is_of(
+            fit.isel({d: at for d, at in self.place().items() if d in fit.sizes}), self._spectrum()
         )
 
-    def _factor(self, e: results.Settings, table: xr.Dataset | None = None) -> Any:
-        """From drain voltage noise at constant current to what is shown. A swept `table` gives a column."""
-        if self.referred == "drain":
-            return 1.0
-        if table is None:
-            current, vds = channel.drain_current(e.device, e.vgs, e.vds, e.temperature), e.vds
-            i_d, gm = current.id, current.gm
-        else:
-            i_d, gm, vds = (values(table, name)[..., None] for name in ("id", "gm", "vds"))
-        if np.any(vds == 0) or np.any(gm == 0):
-            raise InputError("With no drain current, the noise can be shown only as a drain voltage.")
-        return ({"current": i_d, "normalised": 1.0, "gate": i_d / gm}[self.referred] / vds) ** 2
+    def adopted(self, fit: xr.Dataset) -> dict[str, Any]:
+        return spectrum_fit.adopted(self.experiment, fit)
 
-    def _weighted(self, frequency: Array, psd: Any) -> tuple[Array, Array]:
-        return frequency, psd * (frequency if self.weighting == "frequency" else np.ones_like(frequency))
+    def use_fit(self) -> None:
+        """Give the model the fitted 1/f level, and a half-filled trap for each Lorentzian."""
+        super().use_fit()
+        self.flicker = bool(np.any(values(self.experiment.spectrum_fit or xr.Dataset(), "flicker") > 0))
+
+    def setup(self) -> None:
+        self._earlier_range = settings.DECLARED["frequency_range"].initial
+        self.watch(self._forget_range, self.sources)
+
+    def offers(self, option: str) -> bool:
+        offered = {
+            "referred": self.shows_model or self.referred != "drain",
+            "welch": not self.is_measuring,
+            "flicker": self.shows_model,
+        }
+        return offered.get(option, super().offers(option))
+
+    def _forget_range(self, _change: object) -> None:
+        self._earlier_range = self.experiment.frequency_range
+
+    def _chosen_range(self) -> Limits | None:
+        """The experiment's frequency range. A measurement shows whole until that range is changed."""
+        span = self.experiment.frequency_range
+        return None if self.is_measuring and span == self._earlier_range else span
+
+    def _spectrum(self) -> xr.Dataset:
+        """The one that is shown as dots, and fitted."""
+        e = self.experiment
+        return (e.measured_spectrum and self.shown_curve()) or results.measured_welch(e) or results.welch(e)
 
     def draw(self) -> Drawing:
-        experiment = self.experiment
-        spectrum, measured = results.spectrum(experiment), self._measured()
-        factor, frequency = self._factor(experiment), values(spectrum, "frequency")
-        estimate = results.welch(experiment) if self.welch else None
-        conductance = channel.channel_conductance(experiment.device, experiment.vgs, experiment.temperature)
-        floor = 4 * K_B * experiment.temperature / max(float(conductance), 1e-200)
-
-        series = [
-            Series(
-                "thermal floor", *self._weighted(frequency, floor * factor), GREY, "dotted", 1.5, guide=True
-            )
-        ]
-        if estimate is not None:
-            series.append(self._dots("simulated, Welch", estimate, factor, GREY))
-        measured_series, notes = self._measurement(measured, estimate, factor)
-        series += [*measured_series, *self._parts(spectrum, factor)]
-        if self.flicker:
-            series.append(
-                Series(
-                    "mean 1/f",
-                    *self._weighted(frequency, self._mean_flicker(frequency) * factor),
-                    BLUE,
-                    "dashed",
-                    1.5,
-                )
-            )
-        series.append(
-            Series("total", *self._weighted(frequency, values(spectrum, "psd") * factor), INK, width=2.2)
-        )
-
-        symbol, label, units = _REFERRED[self.referred]
-        by_frequency = self.weighting == "frequency"
-        y = Axis(
-            f"f × {label}" if by_frequency else label,
-            units if by_frequency else f"{units}/Hz",
-            log=True,
-            decades=8 if measured is None else 20,
-        )
-        x = frequency_axis(np.concatenate([frequency, *(series.x for series in measured_series)]))
-        chart = Chart(
-            f"f·{symbol}" if by_frequency else symbol,
-            x,
-            y,
-            series,
-            span=6,
-            empty="No trap is switching: add one, or move it towards the Fermi level.",
-        )
+        e, fit = self.experiment, self.shown_fit()
+        model = Presentation.of(e, self.referred, self.weighting)
+        measured = self._spectrum() if self.is_measuring else None
+        if measured is None:
+            charts, about, notes = self._exploring(model, fit), results.spectrum(e), []
+            summary = spectrum_model.corners(about)
+        else:
+            (charts, notes), about = self._measuring(measured, fit), measured
+            summary = spectrum_fit.summary(fit)
 
         def data() -> xr.Dataset:
-            drawn = spectrum.copy()
-            for name in ("psd", "trap_psd"):
-                drawn[name] = spectrum[name].copy(
-                    data=self._weighted(frequency, values(spectrum, name) * factor)[1]
-                )
-                drawn[name].attrs["units"] = y.units.replace("²", "^2")
-            drawn["thermal_psd"] = drawn.psd.copy(data=series[0].y).assign_attrs(long_name="thermal noise")
-            return combined(drawn, welch=estimate, measured=measured)
+            welch = results.welch(e) if self.welch else None
+            return combined(spectrum_model.as_drawn(e, model), welch=welch, measured=measured, fit=fit)
 
-        fit = experiment.spectrum_fit
-        return Drawing(
-            data,
-            [chart],
-            _corners(spectrum),
-            [*notes, *warnings_of(fit, spectrum, measured)],
-            _fit_table(fit),
-        )
+        table = spectrum_fit.table(fit or e.spectrum_fit)
+        return Drawing(data, charts, summary, [*notes, *self.doubts(about)], table)
 
-    def _dots(self, label: str, spectrum: xr.Dataset, factor: float, colour: str) -> Series:
-        frequency, psd = log_bins(values(spectrum, "frequency"), values(spectrum, "psd"))
-        return Series(label, *self._weighted(frequency, psd * factor), colour, "dots", 1.8, 0.8)
-
-    def _parts(self, spectrum: xr.Dataset, factor: float) -> list[Series]:
-        """The family of totals if there is a sweep, else each trap's own spectrum."""
-        experiment, frequency = self.experiment, values(spectrum, "frequency")
-        if (swept := results.spectrum.family(experiment)) is not None:
-            factors = self._factor(experiment, results.trap_table.family(experiment))
-            return [family(experiment, *self._weighted(frequency, values(swept, "psd") * factors))]
-        own = values(spectrum, "trap_psd")[:MOST_LORENTZIANS]
-        if not len(own):
-            return []
-        curves = self._weighted(frequency, own * factor)
-        if "name" not in spectrum.coords or len(own) > MOST_NAMED:
-            total = spectrum.sizes["trap"]
-            return [
-                Series(
-                    "each trap" if total == len(own) else f"{len(own)} of the traps",
-                    *curves,
-                    ORANGE,
-                    width=0.8,
-                    opacity=0.6,
-                )
-            ]
-        return [
-            Series(
-                values(spectrum, "name").tolist(), *curves, [*map(trap_colour, range(len(own)))], width=1.3
-            )
-        ]
-
-    def _mean_flicker(self, frequency: Array) -> Array:
+    def _exploring(self, model: Presentation, fit: xr.Dataset | None) -> list[Chart]:
         e = self.experiment
-        noise = e.oxide.flicker(
-            e.device, vgs=e.vgs, vds=e.vds, temperature=e.temperature, frequency=frequency
-        )
-        return values(noise, "svg") * (e.vds / values(noise, "id_over_gm")) ** 2
+        floor, *curves = spectrum_model.series(e, model, self.flicker)
+        if self.welch:
+            curves[:0] = spectrum_fit.series(self, results.welch(e), fit, model, "simulated, Welch")
+        empty = "No trap is switching: add one, or move it towards the Fermi level."
+        x = frequency_axis(e.frequency_range)
+        return [self.steered(Chart(model.title, x, model.axis, [floor, *curves], span=6, empty=empty))]
 
-    def _measurement(
-        self, measured: xr.Dataset | None, estimate: xr.Dataset | None, factor: float
-    ) -> tuple[list[Series], list[str]]:
-        """The measured points and the fit, referred as the model is, where their units allow it."""
-        e, series, notes = self.experiment, [], []
-        fit, fitted_to = e.spectrum_fit, measured or estimate
-        if measured is not None:
-            units = units_of(measured, "psd")
-            i_d = float(channel.drain_current(e.device, e.vgs, e.vds, e.temperature).id)
-            if units == "A²/Hz" and i_d > 0:
-                factor = factor * (e.vds / i_d) ** 2
-                notes += ["The measured current noise is converted with the model's I_d."] * (
-                    self.referred != "current"
-                )
-            elif units != "V²/Hz":
-                factor = 1.0
-                notes.append("The measurement is not in V or A, so it is drawn in its own units.")
-            series.append(
-                self._dots(
-                    origin(measured) + " file" * (origin(measured) == "simulated"), measured, factor, BLUE
-                )
-            )
-        if (
-            fit is not None
-            and fitted_to is not None
-            and np.array_equal(values(fit, "psd"), values(fitted_to, "psd"), equal_nan=True)
-        ):
-            frequency, curve = log_bins(values(fit, "frequency"), values(fit, "fitted"))
-            series.append(Series("fit", *self._weighted(frequency, curve * factor), RED))
-        return series, notes
-
-
-def _corners(spectrum: xr.Dataset) -> str:
-    corners = values(spectrum, "corner")
-    if len(corners) > MOST_NAMED or "name" not in spectrum.coords:
-        return f"{len(corners)} traps"
-    names = values(spectrum, "name")
-    return listed(
-        [f"{name}: corner at {number(corner, 'Hz')}" for name, corner in zip(names, corners, strict=True)]
-    )
-
-
-def _fit_table(fit: xr.Dataset | None) -> list[list[str]]:
-    if fit is None or fit.variables["fitted"].ndim > 1:
-        return []
-    found = range(int(values(fit, "n_lorentzians")))
-    has_flicker = values(fit, "flicker") > 0
-    cells = {
-        "1/f at 1 Hz": fitted(fit, "flicker") if has_flicker else "none",
-        "γ": fitted(fit, "gamma") if has_flicker else "–",
-        "floor": fitted(fit, "floor"),
-        **{f"corner {place + 1}": fitted(fit, "corner", place) for place in found},
-    }
-    return [["Fit to", *cells], [str(fit.attrs.get("source", "")), *cells.values()]]
+    def _measuring(self, measured: xr.Dataset, fit: xr.Dataset | None) -> tuple[list[Chart], list[str]]:
+        e, units = self.experiment, units_of(measured, "psd")
+        x = frequency_axis(self._chosen_range() or values(measured, "frequency"))
+        # A current spectrum stays in its own units, and the model comes to it.
+        referred = "current" if units == "A²/Hz" and self.referred == "drain" else self.referred
+        model, shown, notes = Presentation.of(e, referred, self.weighting), None, []
+        if (units, referred) in (("V²/Hz", "drain"), ("A²/Hz", "current")):
+            shown = model._replace(factor=1.0)
+        elif units.endswith("²/Hz") and (volts := volts_per(e, units.removesuffix("²/Hz"))):
+            shown = model._replace(factor=model.factor * volts**2)
+            notes.append("The measurement is converted with the model's bias, current and transconductance.")
+        shares_axis = shown is not None and (self.model or bool(notes))
+        if shown is None or not shares_axis:
+            shown = Presentation("S", "noise", units, self.weighting, 1.0)
+        series = spectrum_fit.series(self, measured, fit, shown)
+        curves = []
+        if self.model:
+            with access.supposing(e, frequency_range=x.limits, remembered=e.remembered):
+                curves = spectrum_model.series(e, model, self.flicker, "model")
+        charts = [Chart(shown.title, x, shown.axis, series + curves * shares_axis, span=6)]
+        if fit is not None:
+            charts.append(spectrum_fit.residual_chart(fit, x))
+        charts = [*map(self.steered, charts)]
+        if curves and not shares_axis:
+            charts.append(Chart(f"The model's {model.title}", x, model.axis, curves, span=6))
+        return charts, notes

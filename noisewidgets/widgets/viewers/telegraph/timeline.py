@@ -26,11 +26,11 @@ class Timeline(NamedTuple):
     @classmethod
     def of(cls, e: results.Settings, window: Limits | None) -> "Timeline":
         """The experiment's record through `window`, which is moved and cut to fit into it."""
-        if e.measured_trace is None:
+        if (measured := results.record(e)) is None:
             interval, count = 1 / max(e.sample_rate, 1e-30), max(e.n_samples, 2)
             start, length, first = 0.0, (count - 1) * interval, FIRST_SAMPLES * interval
         else:
-            time = values(e.measured_trace, "time")
+            time = values(measured, "time")
             start, length, first, count = float(time[0]), float(time[-1] - time[0]), np.inf, len(time)
         low, high = sorted(window or (start, start + first))
         span = min(high - low, length) or length

@@ -1,6 +1,6 @@
 """The telegraph trace, simulated or measured, and the traps found in it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,80 +10,104 @@ import numpy as np
 import xarray as xr
 from traitlets import Float, Tuple
 
-from noisewidgets.errors import InputError
 from noisewidgets.experiment import results
-from noisewidgets.models.telegraph import Trap, with_times
+from noisewidgets.experiment.origins import Fitted, note_origin, origin_of
+from noisewidgets.experiment.steering import Keywords, Steering
 from noisewidgets.progress import Progress
-from noisewidgets.units import nm
 from noisewidgets.widgets.kit.controls import Control
 from noisewidgets.widgets.kit.fields import button, row
+from noisewidgets.widgets.kit.plots.chart import Chart, Limits
 from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.sliders import slider
-from noisewidgets.widgets.kit.task import Store
-from noisewidgets.widgets.kit.viewer import Choice, Drawing, Viewer, switch, warnings_of
+from noisewidgets.widgets.kit.steering import FitViewer, Job, Menu, usable
+from noisewidgets.widgets.kit.viewer import Choice, Drawing
+from noisewidgets.widgets.viewers.adopting import trap_with
 from noisewidgets.widgets.viewers.curves import combined, listed, units_of, values
 from noisewidgets.widgets.viewers.telegraph import trace_analysis, trace_charts
 from noisewidgets.widgets.viewers.telegraph.timeline import Timeline
 
 
-class TraceViewer(Viewer):
-    """The trace with its histogram. A measured trace lies over the simulated one; drag across it to zoom.
+class TraceViewer(FitViewer):
+    """The trace with its histogram: the measured one if there is one, else the simulated. Drag to zoom.
 
-    Options: `show` ("trace", "traps" or "analysis"), `model` (keep the simulated trace under a measured one),
+    Options: `show` ("trace", "residual", "traps" or "analysis"), `model` (also draw the simulated trace),
     `window` ((start, stop) in s, or None) and `filled` ("high" or "low"). `data` is the whole trace, with
-    ``idealised`` once it is extracted and ``signal_simulated`` under a measurement.
+    ``idealised`` once it is extracted and ``signal_simulated`` beside a measurement.
+
+    Examples
+    --------
+    >>> viewer = nw.TraceViewer(nw.Experiment("bulk-tc"))
+    >>> viewer.extract(n_traps=1)
+    >>> viewer.experiment.trap_fit.sizes["trap"]
+    1
     """
 
-    topic = "telegraph"
-    needs = (*results.trace.needs, "sweep", "measured_trace", "trap_fit")
-    show = Choice("What to plot", trace="Trace", traps="Each trap", analysis="Time lag, dwells")
+    topic, along, fit_name, plural = "telegraph", "time", "trap_fit", "traps"
+    sources = ("measured_trace", "measured_sweep")
+    needs = (*results.trace.needs, "sweep")
+    verb, fit_tooltip = "Extract", "Find the traps in the whole trace, or in the part that you have marked"
+    use_tooltip = "Replace the model's traps by ones with these times at its bias. Their depth is assumed"
+    drags = ("zoom", "band", "leave_out")
+    show = Choice(
+        "What to plot", trace="Trace", residual="Residual", traps="Each trap", analysis="Time lag, dwells"
+    )
     filled = Choice("Which level is the filled trap's", high="Filled is high", low="Filled is low")
-    model = switch("model", "Draw the simulated trace under the measured one", True)
     window: Any = Tuple(Float(), Float(), default_value=None, allow_none=True).tag(option=True)
 
     def extract(self, *, wait: bool = True, in_window: bool = False, **options: Any) -> None:
-        """Run `extract_traps` on the trace, or on the part in view, into ``experiment.trap_fit``."""
-        trace = trace_charts.shown_trace(self.experiment)
-        part = trace.isel(time=self._timeline().samples(values(trace, "time"))) if in_window else trace
-        arguments: dict[str, Any] = {"filled": self.filled} | options
+        """Run `extract_traps` on the trace, or on the part in view, into ``experiment.trap_fit``.
 
-        def work(progress: Progress) -> Store:
+        `band` is the (start, stop) to fit, and `leave_out` a list such as ``[{"time": (2, 3)}]``.
+        """
+        self.fit(wait=wait, **({"band": self._band_in_view()} if in_window else {}) | options)
+
+    def prepare(self, steering: Steering) -> Job:
+        trace = trace_charts.shown_trace(self.experiment)
+        part = trace.sel(time=slice(*steering.band)) if steering.band else trace
+        part = steering.without_left_out(part, "signal")
+
+        def job(progress: Progress) -> xr.Dataset:
             from noisewidgets.extract.telegraph import extract_traps  # loads the compiler
 
-            fit = extract_traps(part, progress=progress, **arguments)
-            return {"trap_fit": fit.assign_attrs(fingerprint=trace_analysis.fingerprint(trace))}
+            fit = extract_traps(part, progress=progress, **steering.options)
+            return fit.assign_attrs(fingerprint=trace_analysis.fingerprint(trace))
 
-        self.run("Extracting", work, wait)
+        return job
 
-    def use_fit(self) -> None:
-        """Replace the experiment's traps by ones with the found times and steps at the present bias."""
-        e, fit = self.experiment, self.experiment.trap_fit
-        if fit is None:
-            raise InputError("There are no found traps to send yet: press Extract first.")
-        current = values(results.kinetics(e), "id").item()
-        # What lowers the current at constant voltage raises the voltage at constant current.
-        to_volts = {"V": 1.0, "A": current and -abs(e.vds) / current}.get(units_of(fit, "amplitude"))
+    def defaults(self) -> Keywords:
+        return {"filled": self.filled}
+
+    def menus(self) -> Sequence[Menu]:
+        meters = {None: "from the data", 0.0: "takes instants", 1.0: "averages each interval"}
+        return [
+            Menu.of_count("n_traps", "traps", 1, 6),
+            Menu(
+                "filled", "filled level", "Which level is the filled trap's", {"high": "high", "low": "low"}
+            ),
+            Menu("aperture", "meter", "How the meter takes each sample", meters),
+        ]
+
+    def is_of_shown(self, fit: xr.Dataset) -> bool:
+        return trace_analysis.belongs_to(fit, trace_charts.shown_trace(self.experiment))
+
+    def adopted(self, fit: xr.Dataset) -> dict[str, Any]:
         steps = values(fit, "amplitude") * np.where(values(fit, "filled_high"), 1, -1)
-        start, traps = Trap(depth=min(1.5 * nm, e.device.tox / 4)), []
-        for place in np.flatnonzero(np.isfinite(values(fit, "tau_c") + values(fit, "tau_e"))):
+        places, traps = usable(fit, "tau_c").tolist(), []
+        for place in places:
             tau_c, tau_e, parent = (values(fit, name)[place].item() for name in ("tau_c", "tau_e", "parent"))
-            step = to_volts * steps[place] if to_volts else None
-            trap = with_times(start, e.device, results.bias(e), tau_c, tau_e, step)
-            traps.append(trap.replace(name=f"found {place}", requires=f"found {parent}" * (parent >= 0)))
-        e.update(traps=traps, linked=False, sweep=None)
+            trap = trap_with(self.experiment, tau_c, tau_e, steps[place], units_of(fit, "amplitude"))
+            needed = f"found {parent + 1}" * (parent in places)
+            traps.append(trap.replace(name=f"found {place + 1}", requires=needed))
+        return {"traps": traps, "linked": False, "sweep": None}
 
     def setup(self) -> None:
-        self.watch(self._forget_window, ["measured_trace", "preset_name", "sample_rate"])
+        self.watch(self._forget_window, [*self.sources, "slices", "preset_name", "sample_rate"])
         self.observe(self._swap_filled, "filled")
 
     def tools(self) -> Iterable[widgets.Widget]:
-        extract = partial(self.extract, wait=False)
-        yield button(self, "Extract", "Find the traps in the whole trace", extract)
-        yield button(self, "In view", "Find the traps in the part in view", partial(extract, in_window=True))
-        tooltip = "Replace the traps by ones with these times at the present bias. Their depth is assumed"
-        yield self.only_when(
-            lambda: self.experiment.trap_fit, button(self, "To trap editor", tooltip, self.use_fit)
-        )
+        yield from super().tools()
+        in_view = button(self, "In view", "Find the traps in the part in view", self._extract_in_view)
+        yield self.only_when(lambda: self._timeline().zoom > 1.001, in_view)
         zoom = slider(
             self,
             "zoom (×)",
@@ -102,9 +126,13 @@ class TraceViewer(Viewer):
         )
         yield row(self, zoom, scroll, classes="nw-wide")
 
-    def offers(self, option: str) -> bool:
-        needed = {"filled": "trap_fit", "model": "measured_trace"}.get(option)
-        return needed is None or getattr(self.experiment, needed) is not None
+    def _band_in_view(self) -> Limits:
+        time = values(trace_charts.shown_trace(self.experiment), "time")
+        seen = time[self._timeline().samples(time)]
+        return float(seen[0]), float(seen[-1])
+
+    def _extract_in_view(self) -> None:
+        self.extract(wait=False, **self.keywords | {"band": self._band_in_view()})
 
     def _timeline(self) -> Timeline:
         return Timeline.of(self.experiment, self.window)
@@ -117,43 +145,46 @@ class TraceViewer(Viewer):
 
     def _swap_filled(self, _change: object) -> None:
         if fit := self.experiment.trap_fit:
-            self.experiment.trap_fit = trace_analysis.with_filled(fit, self.filled)
+            swapped = trace_analysis.with_filled(fit, self.filled)
+            if isinstance(origin := origin_of(fit), Fitted):
+                steering = {name: value for name, value in origin.steering.items() if name != "filled"}
+                note_origin(
+                    swapped, Fitted(origin.options | {"filled": self.filled}, origin.inputs, steering)
+                )
+            self.experiment.trap_fit = swapped
 
-    def _look_at(self, start: float, stop: float) -> None:
-        self.window = start, stop
+    def _looked_through(self, chart: Chart) -> Chart:
+        if chart.x.label != "time":
+            return chart
+        look = partial(setattr, self, "window")
+        return self.steered(replace(chart, on_drag=lambda *ends: look(ends), on_zoom=look))
 
     def draw(self) -> Drawing:
-        e, view = self.experiment, self._timeline()
-        trace, measured = trace_charts.shown_trace(e), e.measured_trace
-        fit = e.trap_fit if trace_analysis.belongs_to(e.trap_fit, trace) else None
-        beneath = trace_charts.model_beneath(e) if measured and self.model else None
+        e, view, fit = self.experiment, self._timeline(), self.shown_fit()
+        trace, measured = trace_charts.shown_trace(e), results.record(e)
         swept = results.trap_table.family(e) if self.show == "trace" and not measured else None
         if swept is None:
-            charts = trace_charts.trace_and_histogram(e, view, fit, beneath)
+            charts = trace_charts.trace_and_histogram(e, view, fit, self.keywords.get("leave_out", ()))
         else:
             charts = [trace_charts.family_chart(e, view, swept)]
-        charts[0] = replace(charts[0], on_drag=self._look_at)
         if self.show == "traps":
             charts.append(trace_charts.states_chart(e, view, fit))
+        elif self.show == "residual":
+            charts += trace_charts.residual_charts(e, view, fit)
         elif self.show == "analysis":
             charts += trace_analysis.charts(e, fit, units_of(trace, "signal"))
+        if measured and self.model:
+            charts = trace_charts.with_model(e, view, charts)
 
         def data() -> xr.Dataset:
             whole = trace if fit is None else trace.assign(idealised=fit.idealised.reindex(time=trace.time))
-            return combined(whole, simulated=beneath)
+            return combined(whole, simulated=measured and trace_charts.model_beneath(e))
 
         about = measured or results.trap_table(e)
         summary = trace_analysis.summary(e.trap_fit, fit is not None)
-        summary = summary or (_measured_summary(about) if measured else _model_summary(about))
-        return Drawing(
-            data, charts, summary, warnings_of(e.trap_fit, about), trace_analysis.table(e.trap_fit)
-        )
-
-
-def _measured_summary(trace: xr.Dataset) -> str:
-    name, rate = trace.attrs.get("source", "Measured"), trace.attrs.get("sample_rate")
-    samples = f"{trace.sizes['time']:,} samples" + (f" at {number(rate, 'Hz')}" if rate else "")
-    return f"{name}: {samples}. Press Extract to find its traps."
+        summary = summary or ("Press Extract to find the traps." if measured else _model_summary(about))
+        charts = [*map(self._looked_through, charts)]
+        return Drawing(data, charts, summary, self.doubts(about), trace_analysis.table(e.trap_fit))
 
 
 def _model_summary(table: xr.Dataset) -> str:

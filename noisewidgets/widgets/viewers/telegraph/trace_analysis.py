@@ -9,7 +9,9 @@ from noisewidgets.experiment import results
 from noisewidgets.widgets.kit.plots.chart import Axis, Chart, Series, trap_colour
 from noisewidgets.widgets.kit.plots.shapes import filled_contours
 from noisewidgets.widgets.kit.plots.text import number
+from noisewidgets.widgets.kit.steering import trusted_flags
 from noisewidgets.widgets.viewers.curves import fitted, listed, origin, units_of, values
+from noisewidgets.widgets.viewers.telegraph.trace_charts import shown_trace
 
 
 def belongs_to(fit: xr.Dataset | None, trace: xr.Dataset) -> bool:
@@ -44,23 +46,43 @@ def summary(fit: xr.Dataset | None, is_current: bool) -> str:
     found = f"{count or 'No'} trap{'s' * (count > 1)} found in {where}"
     units = units_of(fit, "amplitude")
     levels = {"noise": "noise_rms", "slow background": "background_rms"}
-    return listed([found, *(f"{name} {number(values(fit, key), units)} rms" for name, key in levels.items())])
+    parts = [f"{name} {number(values(fit, key), units)} rms" for name, key in levels.items()]
+    if not count and np.isfinite(
+        limit := values(fit, "detection_limit") if "detection_limit" in fit else np.nan
+    ):
+        parts.insert(0, f"a step of {number(limit, units)} would have shown")
+    return listed([found, *parts])
 
 
 def table(fit: xr.Dataset | None) -> list[list[str]]:
+    """A row for each trap. One that is not trusted gets no numbers."""
     if fit is None or not fit.sizes["trap"]:
         return []
-    rows = [["Trap", "step", "τ_{c}, empty", "τ_{e}, filled", "transitions"]]
-    for place, parent in enumerate(values(fit, "parent")):
-        name = f"{place}" + f", needs {parent}" * int(parent >= 0)
+    rows = [["Trap", "step", "τ_{c}, empty", "τ_{e}, filled", "transitions", ""]]
+    for place, is_trusted in enumerate(trusted_flags(fit, "amplitude")):
+        if not is_trusted:
+            was_found = np.isfinite(values(fit, "amplitude")[place])
+            rows.append([f"{place + 1}", *"––––", "✖ not trusted" if was_found else "not found"])
+            continue
         numbers = [fitted(fit, key, place) for key in ("amplitude", "tau_c", "tau_e")]
-        rows.append([name, *numbers, f"{values(fit, 'n_transitions')[place]:,.0f}"])
+        count = f"{values(fit, 'n_transitions')[place]:,.0f}"
+        rows.append([f"{place + 1}", *numbers, count, ", ".join(_remarks(fit, place))])
     return rows
+
+
+def _remarks(fit: xr.Dataset, place: int) -> list[str]:
+    ties = {"parent": "needs trap", "coupled_to": "changed by trap"}
+    others = {words: int(values(fit, name)[place]) for name, words in ties.items() if name in fit}
+    remarks = [f"{words} {other + 1}" for words, other in others.items() if other >= 0]
+    if "tau_active" in fit and np.isfinite(values(fit, "tau_active")[place]):
+        active, dormant = (number(values(fit, name)[place], "s") for name in ("tau_active", "tau_dormant"))
+        remarks.append(f"bursts of {active}, {dormant} apart")
+    return remarks
 
 
 def charts(e: results.Settings, fit: xr.Dataset | None, units: str) -> list[Chart]:
     """The time-lag plot, and the dwell histograms of `fit` if it is this trace's."""
-    layers = _measured_time_lag(e) if e.measured_trace else _time_lag(results.trace(e))
+    layers = _measured_time_lag(e) if results.record(e) else _time_lag(results.trace(e))
     lag = Chart("Time lag", Axis("sample", units), Axis("next", units), layers)
     dwells = _dwells(e) if fit is not None and np.isfinite(values(fit, "amplitude")).any() else []
     hint = "Extract the traps to see their dwells."
@@ -75,9 +97,9 @@ def _time_lag(trace: xr.Dataset) -> list[Series]:
     return filled_contours(*grid, [0.001, 0.01, 0.1, 0.5], ["0.1 %", "1 %", "10 %", "50 %"])
 
 
-@results.result("measured_trace")
+@results.result(*results.record.needs)
 def _measured_time_lag(e: results.Settings) -> list[Series]:
-    return _time_lag(e.measured_trace)
+    return _time_lag(shown_trace(e))
 
 
 @results.result("trap_fit")
@@ -89,7 +111,7 @@ def _dwells(e: results.Settings) -> list[Series]:
     dwell = values(found, "dwell")
     counts, expected = (values(found, name).reshape(-1, len(dwell)) for name in ("count", "expected"))
     names = [
-        f"trap {trap} {level}" for trap in range(found.sizes["trap"]) for level in values(found, "level")
+        f"trap {trap + 1} {level}" for trap in range(found.sizes["trap"]) for level in values(found, "level")
     ]
     colours = [*map(trap_colour, range(len(names)))]
     return [
