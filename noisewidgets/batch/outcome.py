@@ -36,7 +36,8 @@ class Traces:
 
     @classmethod
     def of(cls, data: xr.Dataset) -> "Traces":
-        signal = require(data, "traces, as from simulate_trace or read_folder", "signal").variables["signal"]
+        data = require(data, "traces, as from simulate_trace or read_folder", "signal")
+        signal = data.variables["signal"]
         axis = next((name for name in ("time", "sample") if name in signal.dims), None)
         if axis is None:
             raise InputError(f"signal must run along time or sample, but it runs along {signal.dims}.")

@@ -17,12 +17,14 @@ from noisewidgets.io.readers.grid import make_grid
 from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
 from noisewidgets.models.parallel import Task, run_tasks
 from noisewidgets.models.sweep import described, variable
-from noisewidgets.models.telegraph import INDEPENDENT, trap_index
+from noisewidgets.models.telegraph import APERTURE, INDEPENDENT, trap_index
 from noisewidgets.progress import Progress
 
 Named = list[tuple[str, Outcome]]
 # What stands where there is no trap, in the variables that cannot hold NaN.
 PADDING = {"filled_high": True, "parent": INDEPENDENT, "n_transitions": 0, "n_traps": 0}
+PADDING |= {"trusted": False, "n_steps": 0, "dormant_high": False, "dormant_filled": False}
+PADDING |= {"coupled_to": INDEPENDENT, "coupled_when_filled": True}
 
 
 def extract_batch(
@@ -30,7 +32,8 @@ def extract_batch(
     *,
     n_traps: int | None = None,
     filled: str = "high",
-    seed: int = 0,
+    aperture: float | None = None,
+    seed: int | None = 0,
     pattern: str = "*",
     read_options: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
@@ -45,7 +48,7 @@ def extract_batch(
         A Dataset with `signal` (..., time), or (..., sample) padded with NaN beside a `sample_rate` coord,
         chunked by Dask or not. Or a folder, or a list of files: each is then read where it is extracted, and
         its bias and temperature come from its header, its name or its subfolder's name.
-    n_traps, filled, seed
+    n_traps, filled, aperture, seed
         As for `extract_traps`, and the same for every trace.
     pattern, read_options
         Which files of a folder, such as "**/*.csv"; and the arguments of `read_trace`.
@@ -61,7 +64,9 @@ def extract_batch(
     """
     check_choice("filled", filled, ("high", "low"))
     n_traps = None if n_traps is None else check_count("n_traps", n_traps)
-    options = {"n_traps": n_traps, "filled": filled, "seed": check_count("seed", seed)}
+    aperture = None if aperture is None else APERTURE.scalar("aperture", aperture)
+    seed = None if seed is None else check_count("seed", seed)
+    options = {"n_traps": n_traps, "filled": filled, "aperture": aperture, "seed": seed}
     if isinstance(traces, xr.DataArray):
         traces = traces.to_dataset(name="signal").assign_attrs(traces.attrs)
     if isinstance(traces, xr.Dataset):

@@ -29,13 +29,8 @@ class Timebase(NamedTuple):
     steady: bool = True
 
 
-def steady_timebase(time: Array, stated_rate: object = None) -> Timebase:
-    """The time base of a trace that is to be analysed as evenly sampled, but for its gaps.
-
-    Stamps may be rounded, or jitter as a polled meter's do. Those that fall, or have no one rate, are
-    refused. `stated_rate` is the more exact, but goes stale when a trace is thinned: it counts only if the
-    stamps agree with it.
-    """
+def rising_timebase(time: Array) -> Timebase:
+    """The time base of a trace on any axis, even or not. Stamps that fall, or are not finite, are refused."""
     stamps = np.asarray(time, dtype=float)
     is_usable = stamps.ndim == 1 and stamps.size > 1 and np.isfinite(stamps).all()
     found = find_timebase(stamps) if is_usable else None
@@ -43,6 +38,17 @@ def steady_timebase(time: Array, stated_rate: object = None) -> Timebase:
         found = _uneven(stamps, steps)
     if found is None:
         raise InputError("The trace's times must be finite and rising. Sort it, with trace.sortby('time').")
+    return found
+
+
+def steady_timebase(time: Array, stated_rate: object = None) -> Timebase:
+    """The time base of a trace that is to be analysed as evenly sampled, but for its gaps.
+
+    Stamps may be rounded, or jitter as a polled meter's do. Those that fall, or have no one rate, are
+    refused. `stated_rate` is the more exact, but goes stale when a trace is thinned: it counts only if the
+    stamps agree with it.
+    """
+    found = rising_timebase(time)
     if not found.steady:
         low, high = np.quantile(np.diff(found.time), [0.05, 0.95])
         raise InputError(

@@ -21,7 +21,6 @@ from noisewidgets.quantities import Quantity
 DENSITY_BINS = 1024
 SURVEY = 100_000
 """Samples enough to set a range or a kernel's width."""
-WIDTH = Quantity("width, in the signal's units,", "1", 1e-300)
 
 
 def find_levels(
@@ -37,7 +36,7 @@ def find_levels(
     ``density(value)``, and along ``peak``, rising, each ``level`` and its ``occupancy``.
     """
     samples = samples_of(trace, sample_rate)
-    centres, density, peaks, occupancy = _levels(samples.values, bandwidth)
+    centres, density, peaks, occupancy = _levels(samples.values, _width(samples, bandwidth))
     per_unit = f"1/{samples.units}" if samples.units else ""
     return xr.Dataset(
         {
@@ -70,7 +69,7 @@ def time_lag(
     samples = samples_of(trace, sample_rate)
     lag, bins = check_count("lag", lag, 1), check_count("bins", bins, 8)
     check_size("This time-lag plot", bins**2)
-    cells, centres, width = _binned(samples.values, bins, bandwidth)
+    cells, centres, width = _binned(samples.values, bins, _width(samples, bandwidth))
     breaks = np.cumsum(_follows_gap(samples))
     paired = (cells[lag:] >= 0) & (cells[:-lag] >= 0) & (breaks[lag:] == breaks[:-lag])
     if not paired.any():
@@ -110,7 +109,7 @@ def threshold_trace(
     with a warning, where the state never changes.
     """
     samples = samples_of(trace, sample_rate)
-    threshold, hysteresis, warnings = _trigger_levels(samples.values, threshold, hysteresis)
+    threshold, hysteresis, warnings = _trigger_levels(samples, threshold, hysteresis)
     state = _trigger(samples.values, threshold, hysteresis)
     good = np.isfinite(samples.values)
     time_in = np.bincount(state[good], minlength=2)
@@ -188,8 +187,15 @@ def dwell_histogram(trace: Any, *, bins: int = 24, sample_rate: float | None = N
     )
 
 
+def _width(samples: Samples, bandwidth: float | None) -> float | None:
+    width = Quantity("width, in the signal's units,", samples.units, 1e-300)
+    return None if bandwidth is None else width.scalar("bandwidth", bandwidth)
+
+
 def _follows_gap(samples: Samples) -> Array:
-    return np.diff(samples.time, prepend=samples.time[0]) * samples.sample_rate > 1.5
+    follows = np.zeros(len(samples.time), dtype=bool)
+    follows[samples.breaks] = True
+    return follows
 
 
 def _dwells(states: Array, cuts: Array) -> tuple[Array, Array]:
@@ -213,7 +219,7 @@ def _binned(values: Array, bins: int, bandwidth: float | None) -> tuple[Array, A
         bandwidth = max(
             np.median(changes) / 3, 0.6 * code, extent / 300, 0.4 * survey.std() * len(finite) ** -0.2
         )
-    width = WIDTH.scalar("bandwidth", bandwidth)
+    width = float(bandwidth)
     margin = 0.05 * extent + 3 * width
     size = (high - low + 2 * margin) / bins
     place = (values - (low - margin)) / size
@@ -236,9 +242,9 @@ def _levels(values: Array, bandwidth: float | None) -> tuple[Array, Array, Array
 
 
 def _trigger_levels(
-    values: Array, threshold: float | None, hysteresis: float | None
+    samples: Samples, threshold: float | None, hysteresis: float | None
 ) -> tuple[float, float, list[str]]:
-    warnings = []
+    values, warnings = samples.values, []
     if threshold is None or hysteresis is None:
         centres, _, peaks, occupancy = _levels(values, None)
         main = centres[peaks[np.argsort(occupancy)[-2:]]]
@@ -249,8 +255,8 @@ def _trigger_levels(
         threshold = main.mean() if threshold is None else threshold
         hysteresis = float(np.ptp(main) / 2 or np.nanstd(values)) if hysteresis is None else hysteresis
     return (
-        Quantity("threshold", "1").scalar("threshold", threshold),
-        Quantity("hysteresis", "1", 0).scalar("hysteresis", hysteresis),
+        Quantity("threshold", samples.units).scalar("threshold", threshold),
+        Quantity("hysteresis", samples.units, 0).scalar("hysteresis", hysteresis),
         warnings,
     )
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import units_of
 from noisewidgets.errors import InputError, check_choice
 from noisewidgets.models.sweep import Output, Sweep, require, variable
 from noisewidgets.models.telegraph.groups import COLUMNS, Group, find_groups
@@ -27,7 +28,7 @@ def telegraph(
     amplitude: Sweepable,
     *,
     parent: Sequence[int] | None = None,
-    units: str = "V",
+    units: str | None = None,
     tau_active: Sweepable = None,
     tau_dormant: Sweepable = None,
     rests: str | Sequence[str] = "filled",
@@ -43,7 +44,7 @@ def telegraph(
     tau_c, tau_e : s
         Mean time empty and mean time filled. A list runs along `trap`; a DataArray keeps its dimensions.
     amplitude
-        The step in the signal on capture, in `units`.
+        The step in the signal on capture, in `units`. These are by default its own label, or else V.
     parent
         For each trap, the index of the one that must be filled before it can fill, or -1. A dependent
         pair is ``parent=[-1, 0]``.
@@ -64,6 +65,9 @@ def telegraph(
     >>> pair.coupled_amplitude.values
     array([ nan, 0.25])
     """
+    if units is None:
+        is_list = isinstance(amplitude, list | tuple) and len(amplitude) > 0
+        units = units_of(amplitude[0] if is_list else amplitude) or "V"
     given = {
         "tau_c": (TAU_C, tau_c),
         "tau_e": (TAU_E, tau_e),
@@ -106,7 +110,7 @@ def _nan_as(stand_in: float, value: Sweepable) -> Sweepable:
     """A sweep admits no NaN, so a stand-in carries it through."""
     if isinstance(value, xr.DataArray):
         return value.fillna(stand_in)
-    if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         return [_nan_as(stand_in, each) for each in value]
     return stand_in if value is None or (isinstance(value, float) and np.isnan(value)) else value
 
@@ -145,7 +149,11 @@ def coupling_variable(coupled_to: Sequence[int] | None, count: int) -> xr.Variab
 
 
 def _is_empty(value: Sweepable) -> bool:
-    return isinstance(value, list | tuple | np.ndarray) and np.shape(value) == (0,)
+    return (
+        value.shape == (0,)
+        if isinstance(value, np.ndarray)
+        else isinstance(value, list | tuple) and not value
+    )
 
 
 def _along_trap(quantity: Quantity, name: str, value: Sweepable) -> Sweepable:

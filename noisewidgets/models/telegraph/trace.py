@@ -18,7 +18,6 @@ from noisewidgets.physics.switching import sample_markov_path, sample_path
 from noisewidgets.physics.telegraph import Chain
 from noisewidgets.quantities import POSITIVE_FREQUENCY, SAMPLE_RATE, Quantity
 
-LEVEL = Quantity("level", "1", 0)
 APERTURE = Quantity("share of each interval that the meter averages", "1", 0, 1)
 MAX_EVENTS = 5e9  # about a minute of drawing
 MAX_AVERAGED_EVENTS = 3e7  # of one trap, which are all in memory at once
@@ -88,13 +87,19 @@ def simulate_trace(
     n_samples = check_count("n_samples", n_samples, 2)
     entropy = np.random.SeedSequence(None if seed is None else check_count("seed", seed)).entropy
     check_choice("start", start, ("stationary", "empty"))
-    white, flicker = LEVEL.scalar("white_noise", white_noise), LEVEL.scalar("flicker_noise", flicker_noise)
-    drift, harmonics = Quantity("drift", "1").scalar("drift", drift), LEVEL.numbers("hum", hum).ravel()
+    level = Quantity("level", table.units, 0)
+    white, flicker = level.scalar("white_noise", white_noise), level.scalar("flicker_noise", flicker_noise)
+    drift, harmonics = (
+        Quantity("drift", table.units).scalar("drift", drift),
+        level.numbers("hum", hum).ravel(),
+    )
     mains = POSITIVE_FREQUENCY.scalar("mains", mains)
     *shape, count = table.step.shape
     check_size("This simulation", math.prod(shape) * n_samples * (1 + count * per_trap))
     aperture = APERTURE.scalar("aperture", aperture)
-    level_variances = None if level_noise is None else _level_variances(level_noise, count)
+    level_variances = (
+        None if level_noise is None else _level_variances(level.numbers("level_noise", level_noise), count)
+    )
     _check_work(table, sample_rate, n_samples, aperture)
 
     time = np.arange(n_samples, dtype=float)
@@ -129,7 +134,7 @@ def simulate_trace(
         if bandwidth is not None:
             row[:] = instrument.low_pass(row, POSITIVE_FREQUENCY.scalar("bandwidth", bandwidth), sample_rate)
     if resolution is not None:
-        resolution = Quantity("resolution", "1", 1e-300).scalar("resolution", resolution)
+        resolution = Quantity("resolution", table.units, 1e-300).scalar("resolution", resolution)
         signal = np.round(signal / resolution) * resolution
 
     variables = {"signal": variable((*table.dims, "time"), signal, table.units, "simulated signal")}
@@ -155,9 +160,8 @@ class _Streams:
         return np.random.Generator(np.random.SFC64(sequence))
 
 
-def _level_variances(level_noise: object, count: int) -> Array:
+def _level_variances(rms: Array, count: int) -> Array:
     """(trap, empty or filled)."""
-    rms = LEVEL.numbers("level_noise", level_noise)
     if rms.shape not in ((2,), (count, 2)):
         raise InputError(
             f"level_noise must be a pair (while empty, while filled), or one for each of the {count} traps."

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from noisewidgets.extract.telegraph.hmm import posterior
 from noisewidgets.extract.telegraph.hmm.background import POLES, Background, innovations
-from noisewidgets.extract.telegraph.hmm.chain import Chain, Exclusion
+from noisewidgets.extract.telegraph.hmm.chain import Chain
+from noisewidgets.extract.telegraph.hmm.layout import Exclusion
 from noisewidgets.extract.telegraph.hmm.series import Series
 
 WHITE = Background(0.4, outliers=1e-12)

@@ -37,14 +37,16 @@ def test_crowded_edges_are_warned_of():
     assert any("edges often overlap" in warning for warning in found.attrs["warnings"])
 
 
-def test_times_may_be_dates_but_not_milliseconds():
+def test_times_may_be_dates_or_milliseconds():
     values = recorded([1.0], [0.01], 0, white_noise=0.1)[:5000]
     plain = nw.threshold_trace(values[:, None], sample_rate=RATE)
     dates = np.datetime64("2026-01-01") + np.arange(len(values)) * np.timedelta64(100, "us")
     dated = nw.threshold_trace(xr.DataArray(values, {"time": dates}))
     np.testing.assert_allclose(dated.tau_low, plain.tau_low)
-    with pytest.raises(nw.InputError, match="in ms"):
-        nw.threshold_trace(xr.DataArray(values, {"time": ("time", np.arange(5000), {"units": "ms"})}))
+    in_ms = nw.threshold_trace(
+        xr.DataArray(values, {"time": ("time", np.arange(5000) / 10, {"units": "ms"})})
+    )
+    np.testing.assert_allclose(in_ms.tau_low, plain.tau_low)
 
 
 def test_two_like_steps_are_not_reported_as_their_sum():

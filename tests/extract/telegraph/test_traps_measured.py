@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import noisewidgets as nw
 
@@ -34,9 +35,20 @@ def test_low_pass_filtered_quantum_dot(shared_data):
 
 
 def test_bursting_ion_channel(shared_data):
+    """The fitted chain, sampled as the file is, must have the mean dwells of the file's true states."""
     path = shared_data / "traces/ion-channel/outfinaltest44.csv"
     found = nw.extract_traps(nw.read_trace(path))
-    assert_one_trap(found, 1.229, 10.2e-3, 0.54e-3)
+    assert found.amplitude.values == pytest.approx([1.229], rel=0.01)
+    assert not found.dormant_high.item()
+    low, high, active, dormant = (
+        found[f"tau_{name}"].item() for name in ("low", "high", "active", "dormant")
+    )
+    # The states are dormant, low and high.
+    rates = np.array([[0, 1 / dormant, 0], [(low + high) / low / active, 0, 1 / low], [0, 1 / high, 0]])
+    step = expm((rates - np.diag(rates.sum(axis=1))) * 1e-4)
+    share_high = np.linalg.matrix_power(step, 2**20)[0, 2]
+    dwells = 1e-4 / (1 - step[2, 2]) * np.array([1 / share_high - 1, 1])
+    np.testing.assert_allclose(dwells, [10.2e-3, 0.54e-3], rtol=0.05)
     assert np.mean(found.state.values[0] == np.loadtxt(path, delimiter=",")[:, 2]) >= 0.996
     assert any("bursts" in warning for warning in found.attrs["warnings"])
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from noisewidgets.extract.telegraph.hmm.chain import Chain
+from noisewidgets.extract.telegraph.hmm.layout import Kind
 from noisewidgets.extract.telegraph.hmm.recursions import TAIL_HEIGHT, TAIL_WIDTH, filter_means
 from noisewidgets.extract.telegraph.hmm.series import PIECE
 from noisewidgets.physics.constants import Array
@@ -67,16 +69,6 @@ class Background:
         predictor[pole] += 1 - predictor.sum()
         return replace(self, predictor=predictor, intercept=0.0)
 
-    def smooth(self, residual: Array) -> Array:
-        """The part of a zero-mean residual that is not white, by the two-sided Wiener filter."""
-        if not self.predictor.any():
-            return np.zeros(len(residual))
-        delay = np.exp(-1j * np.geomspace(1e-3, np.pi, 200))[:, None]
-        response = 1 - (delay * (1 - POLES) / (1 - POLES * delay)) @ self.predictor
-        innovation = apply_filter(residual, *self.signal_filter)
-        white = apply_filter(innovation[::-1], *self.signal_filter, start=0.0, age=SETTLED)[::-1]
-        return residual - white / np.abs(response).max() ** 2
-
 
 def apply_filter(values: Array, lead: float, gains: Array, start: float | None = None, age: int = 1) -> Array:
     """lead * values + gains @ running means, which begin as if `age` samples of `start` had gone before.
@@ -114,18 +106,23 @@ def densities(squares: Array, outliers: float) -> tuple[Array, Array]:
 
 
 def weigh(
-    innovation: Array, level: Array, background: Background, spread: Array | None
-) -> tuple[Array, Background]:
+    innovation: Array, chain: Chain, outcomes: Array, background: Background, spread: Array | None
+) -> tuple[Array, Chain, Background]:
     """Each sample's weight in the regression, and one EM step for the distribution of the innovations."""
+    states = chain.outcomes.ends.take(outcomes) if chain.aperture else outcomes
+    noisy = chain.traits_of(Kind.NOISE)
+    edges = np.flatnonzero(states[1:] != states[:-1]) + 1
+    steps = ((chain.levels[states[edges]] - chain.levels[states[edges - 1]]) / background.sigma) ** 2
+    if noisy or chain.aperture:
+        own = np.sqrt(chain.outcome_variances(background.sigma)).take(outcomes)
+        spread, steps = own if spread is None else own * spread, steps / own[edges] ** 2
     squares = np.multiply(innovation, 1 / background.sigma, dtype=np.float32)
     if spread is not None:
         squares /= spread
     squares *= squares
-    edges = np.flatnonzero(level[1:] != level[:-1]) + 1
-    steps = ((level[edges] - level[edges - 1]) / background.sigma) ** 2
     excess = np.minimum(squares[edges], 9 + steps) - 1
     # Jitter is kept only where the samples on the edges scatter significantly more than the rest.
-    jitter = excess.sum() / steps.sum() if excess.sum() > 4 * np.sqrt(2 * len(edges)) else 0.0
+    jitter = excess.sum() / max(steps.sum(), 1e-9) if excess.sum() > 4 * np.sqrt(2 * len(edges)) else 0.0
     widening = 1 + background.jitter * steps
     squares[edges] /= widening
     weights, strays, weighted = np.empty_like(squares), 0.0, 0.0
@@ -133,20 +130,32 @@ def weigh(
         core, tail = densities(squares[piece], background.outliers)
         stray = tail / (core + tail)
         weights[piece] = 1 - stray + stray * 2 / (TAIL_WIDTH**2 + squares[piece])
-        strays, weighted = (
-            strays + float(stray.sum()),
-            weighted + float((weights[piece] * squares[piece]).sum()),
-        )
-    sigma = background.sigma * np.sqrt(weighted / len(squares))
+        squares[piece] *= weights[piece]
+        strays, weighted = strays + float(stray.sum()), weighted + float(squares[piece].sum())
+    growth = weighted / len(squares)
+    if noisy:
+        chain, growth = _with_level_noise(chain, states, squares)
     weights[edges] /= widening
     if spread is not None:
         weights /= spread**2
-    return weights, replace(
+    background = replace(
         background,
-        sigma=max(float(sigma), LEAST_SIGMA),
+        sigma=max(background.sigma * float(np.sqrt(growth)), LEAST_SIGMA),
         jitter=min(float(jitter), MOST_JITTER),
         outliers=min(max(strays / len(squares), LEAST_OUTLIERS), MOST_OUTLIERS),
     )
+    return weights, chain, background
+
+
+def _with_level_noise(chain: Chain, states: Array, squares: Array) -> tuple[Chain, float]:
+    """The chain with the noise that each level shows, and the factor on the variance of the quietest."""
+    counts, sums = (np.bincount(states, weights, len(chain.levels)) for weights in (None, squares))
+    sums = sums * chain.loudness**2
+    for trait in chain.traits_of(Kind.NOISE):
+        sides = np.array([1 - chain.states[:, trait.trap], chain.states[:, trait.trap]])
+        low, high = (sides @ (sums / chain.loudness**2) + 1) / (sides @ counts + 1)
+        chain = chain.with_values({trait: np.clip(trait.values + np.log([high / low]) / 2, -5, 5)})
+    return chain, float((sums / chain.loudness**2).sum() / counts.sum())
 
 
 def rescaled(innovation: Array, background: Background) -> Background:

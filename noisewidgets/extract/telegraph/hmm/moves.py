@@ -7,7 +7,8 @@ from itertools import combinations, product
 import numpy as np
 
 from noisewidgets.extract.telegraph.hmm.background import MOST_JITTER, N_EDGE, POLES, Background
-from noisewidgets.extract.telegraph.hmm.chain import Chain, Exclusion
+from noisewidgets.extract.telegraph.hmm.chain import Chain
+from noisewidgets.extract.telegraph.hmm.layout import Exclusion, Kind
 from noisewidgets.extract.telegraph.hmm.recursions import running_means
 from noisewidgets.extract.telegraph.hmm.scouting import Candidate
 from noisewidgets.extract.telegraph.hmm.series import Series
@@ -33,9 +34,7 @@ def residual_of(series: Series, fit: Trained) -> Series:
 def added(series: Series, fit: Trained, candidate: Candidate, rng: np.random.Generator) -> Model:
     chain = fit.chain.with_trap(candidate.amplitude, candidate.rates)
     # The new trap is the highest bit of the state.
-    path = fit.posterior.drawn + candidate.path(residual_of(series, fit), rng) * np.uint8(
-        len(fit.chain.levels)
-    )
+    path = fit.posterior.drawn + candidate.path(residual_of(series, fit), rng) * len(fit.chain.levels)
     return from_path(series, chain, path, fit.background.is_rounded)
 
 
@@ -67,7 +66,7 @@ def _recounted(chain: Chain, fit: Trained, state: Array) -> Chain:
 def relevelled(series: Series, fit: Trained) -> Iterator[Model]:
     """Behind a filter the first jump is only part of the step, and the background can take the rest.
     This start has the steps that the levels give."""
-    if fit.background.predictor.sum() < 0.3:
+    if fit.background.predictor.sum() < 0.3 or fit.chain.traits_of(Kind.STEP):
         return
     path = fit.posterior.likeliest
     design = np.column_stack([fit.chain.states, np.ones(len(fit.chain.levels))])
@@ -130,7 +129,9 @@ def advanced(series: Series, fit: Trained) -> Iterator[Model]:
 
 def with_exclusions(fit: Trained, exclusions: tuple[Exclusion, ...]) -> Model:
     """Visits to a state that is now excluded go to the one nearest in level."""
-    chain = replace(fit.chain, exclusions=exclusions)
+    tied = [set(pair[::2]) for pair in exclusions]
+    traits = tuple(trait for trait in fit.chain.traits if set(trait.traps) not in tied)
+    chain = replace(fit.chain, exclusions=exclusions, traits=traits)
     distance = np.abs(fit.chain.levels[:, None] - chain.levels)
     distance += 1e-9 * (fit.chain.states[:, None] != chain.states).sum(axis=2)
     return Model(_recounted(chain, fit, distance.argmin(axis=1)), fit.background)

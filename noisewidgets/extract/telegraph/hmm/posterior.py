@@ -27,6 +27,8 @@ class Posterior(NamedTuple):
     """The likeliest state of each sample."""
     drawn: Array
     """One path drawn from the posterior: unlike the likeliest, it has its share of brief visits."""
+    outcomes: Array
+    """What each sample shows on that path. Unless the meter averages, these are its states."""
 
 
 def forward_backward(
@@ -41,7 +43,8 @@ def forward_backward(
     scale = len(series) * np.log(background.sigma * np.sqrt(2 * np.pi))
     if series.spread is not None:
         scale += np.log(series.spread).sum()
-    found = Posterior(0.0, np.zeros((n_states, n_states)), *np.zeros((2, len(series)), dtype=np.uint8))
+    likeliest, path = np.zeros(len(series), dtype=np.uint8), np.zeros(len(series), dtype=np.uint16)
+    found = Posterior(0.0, np.zeros((n_states, n_states)), likeliest, path, path)
     if not len(chain):
         core, tail = densities(
             (whitened / (1.0 if series.spread is None else series.spread)) ** 2, background.outliers
@@ -49,10 +52,11 @@ def forward_backward(
         return found._replace(
             log_likelihood=np.log(core + tail).sum() - scale, counts=np.full((1, 1), len(series))
         )
-    is_plain = background.is_white and series.spread is None and n_states == 2
-    smooth = _smooth_white if is_plain else _smooth_coloured
+    is_plain = background.is_white and series.spread is None and not (chain.traits or chain.aperture)
+    smooth = _smooth_white if is_plain and n_states == 2 else _smooth_coloured
     total = smooth(replace(series, values=whitened), chain, background, rng, found)
-    return found._replace(log_likelihood=float(total - scale))
+    drawn = chain.outcomes.ends.take(path) if chain.aperture else path
+    return found._replace(log_likelihood=float(total - scale), drawn=drawn)
 
 
 def _smooth_white(
@@ -91,8 +95,8 @@ def _smooth_coloured(
     spread = np.empty(0) if whitened.spread is None else whitened.spread
     belief, total = chain.stationary.copy(), 0.0
     ends = np.zeros(min(len(whitened), TRELLIS_STEPS) + 1, dtype=np.int64)
-    capacity = min(len(ends) * len(belief) ** 2, TRELLIS_BRANCHES)
-    links, shares = np.empty((capacity, 2), dtype=np.uint8), np.empty(capacity, dtype=np.float32)
+    capacity = min(len(ends) * chain.outcomes.successors.size, TRELLIS_BRANCHES)
+    links, shares = np.empty((capacity, 3), dtype=np.uint16), np.empty(capacity, dtype=np.float32)
     for run in whitened.runs():
         done, held = run.start, 0
         while done < run.stop:
@@ -141,17 +145,15 @@ def _starting_age(chain: Chain, n_samples: int) -> int:
 
 def _recursion_terms(
     chain: Chain, background: Background
-) -> tuple[tuple[Array, float, Array, Array, Array, Array, float, float], Array]:
+) -> tuple[tuple[Array, Array, float, Array, Array, Array, Array, float, float], Array]:
     """The model as `forward` takes it, in units of the noise, and the running means to start from."""
-    levels = chain.levels / background.sigma
-    lead, gains = background.level_filter
-    used = np.flatnonzero(gains)
-    successors = np.argsort(-chain.transition, axis=1)
-    branches = np.empty((*successors.shape, 2))
-    branches[..., 0] = chain.transition[np.arange(len(levels))[:, None], successors]
-    successors = successors.astype(np.uint8)
-    branches[..., 1] = (1 + background.jitter * (levels[successors] - levels[:, None]) ** 2) ** -0.5
+    levels, (lead, gains) = chain.outcome_levels / background.sigma, background.level_filter
+    used, targets, successors = np.flatnonzero(gains), chain.outcomes.ends, chain.outcomes.successors
+    own = levels[: len(chain.levels), None]
+    variances = chain.outcome_variances(background.sigma)[successors]
+    variances += background.jitter * (levels[targets[successors]] - own) ** 2
+    branches = np.stack([chain.outcomes.chances, variances**-0.5], axis=2)
     # The beam must let through the first, unconvincing sample after the rarest transition.
-    beam = min(BEAM, 0.02 * float(chain.rates.min()))
-    terms = (levels, lead, POLES[used], gains[used], successors, branches, background.outliers, beam)
-    return terms, np.repeat(levels[:, None], len(used), axis=1)
+    beam = min(BEAM, 0.02 * float(chain.all_rates[chain.exposed.any(axis=2)].min()))
+    terms = (levels, targets, lead, POLES[used], gains[used], successors, branches, background.outliers, beam)
+    return terms, np.repeat(own, len(used), axis=1)

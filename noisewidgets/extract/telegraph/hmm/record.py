@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import fft
 
+from noisewidgets.extract.telegraph.hmm.jumps import Jumps, without_towering_jumps
 from noisewidgets.extract.telegraph.hmm.series import PIECE, Series
 from noisewidgets.extract.telegraph.samples import Samples
+from noisewidgets.extract.verdict import Doubt, Gravity
 from noisewidgets.physics.constants import Array
 
 LONGEST_BRIDGE = 2
@@ -23,7 +25,7 @@ FEWEST_BLOCKS = 256
 
 @dataclass
 class Record:
-    """signal = centre + scale * series.values; `place`, if any, is each sample's index in the series."""
+    """signal = baseline + centre + scale * series.values. `place` is each sample's index in the series."""
 
     series: Series
     centre: float
@@ -31,15 +33,27 @@ class Record:
     place: Array | None
     resolution: float = 0.0
     """Steps below this cannot be told from the rounding of a coarse digitiser."""
-    warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
+    jumps: Jumps = field(default_factory=Jumps)
+    """The towering steps that make up the `baseline`, in the signal's units."""
+    baseline: Array | None = None
 
     def on_trace(self, values: Array) -> Array:
         return values if self.place is None else values[..., self.place]
+
+    def on_series(self, places: Array) -> Array:
+        """The trace's samples at these places of the series."""
+        return places if self.place is None else np.searchsorted(self.place[:-1], places)
 
 
 def prepare(samples: Samples, tick: Callable[[], None], rng: np.random.Generator) -> Record:
     values, breaks, place, warnings = _close_gaps(samples)
     values, n_spikes = _without_spikes(values)
+    level, jumps = without_towering_jumps(values)
+    baseline = values - level if len(jumps.places) else None
+    if baseline is not None:
+        values, n_hidden = _without_spikes(level)
+        n_spikes += n_hidden
     if n_spikes:
         warnings.append(f"{n_spikes} one-sample spike(s), larger than any step, were left out.")
     centre = float(values.mean())
@@ -50,7 +64,10 @@ def prepare(samples: Samples, tick: Callable[[], None], rng: np.random.Generator
     # The skew fixes the sign, so that a trace and its mirror image are fitted alike.
     spread = float(np.copysign(np.sqrt(values @ values / len(values)) or 1.0, (survey * survey) @ survey))
     values /= spread
-    record = Record(Series(values, breaks, tick), centre, largest * spread, place, warnings=warnings)
+    doubts = [Doubt(Gravity.NOTE, " ".join(warnings))] if warnings else []
+    record = Record(
+        Series(values, breaks, tick), centre, largest * spread, place, 0.0, doubts, jumps, baseline
+    )
     _check_clipping(record)
     _dither(record, rng)
     return record
@@ -58,11 +75,12 @@ def prepare(samples: Samples, tick: Callable[[], None], rng: np.random.Generator
 
 def _close_gaps(samples: Samples) -> tuple[Array, Array, Array | None, list[str]]:
     good = np.isfinite(samples.values)
-    if good.all() and np.diff(samples.time).max() * samples.sample_rate < 1.5:
+    if good.all() and not len(samples.breaks):
         return samples.values, np.empty(0, dtype=int), None, []
-    kept = np.flatnonzero(good)
-    intervals = np.diff(samples.time[kept]) * samples.sample_rate
-    missing = np.maximum(np.rint(intervals) - 1, 0)
+    kept, after = np.flatnonzero(good), samples.breaks
+    intervals = np.ones(len(good))
+    intervals[after] = np.rint((samples.time[after] - samples.time[after - 1]) * samples.sample_rate)
+    missing = np.diff(np.cumsum(intervals)[kept]) - 1
     is_gap = missing > LONGEST_BRIDGE
     repeats = np.append(np.where(is_gap, 1, missing + 1), 1).astype(int)
     starts = np.cumsum(repeats) - repeats
@@ -113,10 +131,11 @@ def _check_clipping(record: Record) -> None:
         return
     at_rails = sum(rail for rail, beside in (counts[:2], counts[:-3:-1]) if rail > 2 * beside + 5)
     if at_rails > 1e-3 * len(survey):
-        record.warnings.append(
+        text = (
             f"The trace looks clipped: {at_rails / len(survey):.1%} of the samples sit at its limits, "
             "so steps may read too small. Widen the instrument's range."
         )
+        record.doubts.append(Doubt(Gravity.DISTRUST, text))
 
 
 def _dither(record: Record, rng: np.random.Generator) -> None:
@@ -129,10 +148,11 @@ def _dither(record: Record, rng: np.random.Generator) -> None:
         values += code * rng.uniform(-0.5, 0.5, len(values))
         if moved.mean() < 0.55:
             record.resolution = 1.25 * code
-            record.warnings.append(
+            text = (
                 f"The digitiser's step, {abs(code * record.scale):.3g}, is coarse beside the noise: "
-                "traps no larger than it cannot be told from rounding."
+                "traps no larger than it cannot be told from rounding. Use a finer range."
             )
+            record.doubts.append(Doubt(Gravity.CAUTION, text))
         return
     jump = np.partition(np.abs(changes), -10)[-10]
     bends = np.abs(np.diff(changes[:SURVEY]))

@@ -47,6 +47,7 @@ def forward(
     whitened: Array,
     spread: Array,
     levels: Array,
+    targets: Array,
     lead: float,
     poles: Array,
     gains: Array,
@@ -66,14 +67,15 @@ def forward(
 
     Each state carries the running means of the levels on the paths that lead to it, so it has its own
     prediction of the background. `branches[i, r]` holds the probability and the relative precision of the
-    step from i to `successors[i, r]`, the likeliest first. Branches below `beam` times the best are dropped.
-    The rest go to the trellis: `links` (from, to), `shares` P(from | to), and `ends`, where each step stops.
+    step from i to the outcome `successors[i, r]`, the likeliest first. Each outcome has one of the `levels`,
+    and ends in one of the `targets`. Branches below `beam` times the best are dropped. The rest go to the
+    trellis: `links` (from, to, outcome), `shares` P(branch | to), and `ends`, where each step stops.
     `spread` is each sample's relative noise, or empty; its normalisation is left to the caller.
     """
     n_states, n_poles = means.shape
     core, tail = 1.0 - outliers, outliers * TAIL_HEIGHT
     arriving, mixed = np.zeros(n_states), np.zeros((n_states, n_poles))
-    weights = np.zeros(n_states * n_states)
+    weights, shown = np.zeros(successors.size), np.zeros(n_states)
     log_likelihood, product, leader, used = 0.0, 1.0, 0, 0
     count, alive, n_alive = ends[step], np.zeros(n_states + 1, dtype=np.uint8), n_states
     for i in range(n_states):
@@ -86,12 +88,12 @@ def forward(
             rest = whitened[used]
             for k in range(n_poles):
                 rest -= gains[k] * means[i, k]
-            for rank in range(n_states):
+            for rank in range(successors.shape[1]):
                 prior = belief[i] * branches[i, rank, 0]
                 if prior <= floor:
                     break
-                j, precision = successors[i, rank], branches[i, rank, 1]
-                square = ((rest - lead * levels[j]) * precision * sharpness) ** 2
+                outcome, precision = successors[i, rank], branches[i, rank, 1]
+                square = ((rest - lead * levels[outcome]) * precision * sharpness) ** 2
                 # Most branches fail this bound on their weight, which needs no exponential.
                 if square > 4.0 and prior * tail <= floor and prior <= floor * (1.0 + square / 32.0) ** 16:
                     continue
@@ -100,12 +102,15 @@ def forward(
                     density += core * math.exp(-0.5 * square)
                 weight = prior * precision * density
                 if weight > floor:
+                    j = targets[outcome]
                     leader = j if beam * weight > floor else leader
                     floor = max(floor, beam * weight)
-                    links[count, 0], links[count, 1], weights[count - first] = i, j, weight
+                    links[count, 0], links[count, 1], links[count, 2] = i, j, outcome
+                    weights[count - first] = weight
                     count += 1
                     total += weight
                     arriving[j] += weight
+                    shown[j] += weight * levels[outcome]
                     for k in range(n_poles):
                         mixed[j, k] += weight * means[i, k]
         for branch in range(first, count):
@@ -114,9 +119,10 @@ def forward(
         for j in range(n_states if n_poles else 0):
             if arriving[j] > 0.0:
                 scale = 1.0 / arriving[j]
+                level, shown[j] = shown[j] * scale, 0.0
                 for k in range(n_poles):
                     mean, mixed[j, k] = mixed[j, k] * scale, 0.0
-                    means[j, k] = mean + max(1.0 - poles[k], least) * (levels[j] - mean)
+                    means[j, k] = mean + max(1.0 - poles[k], least) * (level - mean)
         # List the states that are left, the leader first to set the floor. An `if` would be mispredicted.
         n_alive, norm = 1, 1.0 / total
         alive[0] = leader
@@ -145,7 +151,7 @@ def backward(
     drawn: Array,
 ) -> None:
     """Smooth the trellis. Its first len(drawn) steps give their expected `counts` of each transition, each
-    sample's likeliest state, and one path drawn from the posterior with the random numbers `uniform`."""
+    sample's likeliest state, and one path of outcomes, drawn with the random numbers `uniform`."""
     n_states = len(belief)
     later, earlier = np.zeros(n_states), np.zeros(n_states)
     state, best, left = 0, 0, uniform[n_steps]
@@ -157,9 +163,7 @@ def backward(
             state, left = j, left - belief[j]
     for step in range(n_steps - 1, -1, -1):
         kept = step < len(drawn)
-        if kept:
-            likeliest[step], drawn[step] = best, state
-        source, left = state, uniform[step]
+        source, outcome, left = state, state, uniform[step]
         for branch in range(ends[step], ends[step + 1]):
             i, j = links[branch, 0], links[branch, 1]
             flow = later[j] * shares[branch]
@@ -167,7 +171,9 @@ def backward(
             if kept:
                 counts[i, j] += flow
             if j == state and left >= 0.0:
-                source, left = i, left - shares[branch]
+                source, outcome, left = i, links[branch, 2], left - shares[branch]
+        if kept:
+            likeliest[step], drawn[step] = best, outcome
         state, most = source, 0.0
         for i in range(n_states):
             later[i], earlier[i] = earlier[i], 0.0

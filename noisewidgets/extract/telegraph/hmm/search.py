@@ -6,9 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from noisewidgets.extract.telegraph.hmm import moves
+from noisewidgets.extract.telegraph.hmm import moves, traits
+from noisewidgets.extract.telegraph.hmm.aperture import FAST
 from noisewidgets.extract.telegraph.hmm.background import Background
 from noisewidgets.extract.telegraph.hmm.chain import Chain
+from noisewidgets.extract.telegraph.hmm.layout import Kind
 from noisewidgets.extract.telegraph.hmm.posterior import forward_backward
 from noisewidgets.extract.telegraph.hmm.proposals import proposals
 from noisewidgets.extract.telegraph.hmm.scouting import OBVIOUS_GAIN, scout
@@ -44,12 +46,21 @@ def _unpooling_bar(pooled: Trained) -> float:
 class Search:
     """`model` is the best so far, and was trained on the samples in `span`."""
 
-    def __init__(self, series: Series, resolution: float, insist: bool, rng: np.random.Generator) -> None:
-        """`insist`, for traps that are known to be there, halves their price."""
+    def __init__(
+        self,
+        series: Series,
+        resolution: float,
+        insist: bool,
+        aperture: float | None,
+        rng: np.random.Generator,
+    ) -> None:
+        """`insist` halves the price of traps that are known to be there. `aperture` is None if unknown."""
+        self.aperture = aperture
         self.series, self.resolution, self.rng = series, resolution, rng
         self.price = 0.5 if insist else 1.0
         self.model = Model(Chain.empty(), Background())
         self.span = slice(0, len(series))
+        self.was_proposed = False
         self.refused_scale = 1
         """The time scale on which a trap looked obvious, though it did not hold on the samples themselves."""
         self._score_per_sample = self._refused_gain = 0.0
@@ -67,9 +78,11 @@ class Search:
     def n_traps(self) -> int:
         return len(self.model.chain)
 
-    def use(self, series: Series) -> None:
+    def use(self, series: Series, retrain: bool = False) -> None:
         """Carry on with a better cleaned copy of the samples."""
         self.series, self._fit = series, None
+        if retrain:
+            self._base(slice(0, len(series)))
 
     def propose(self, most: int) -> bool:
         """Try whole models, for a start; False if none is believable."""
@@ -86,10 +99,11 @@ class Search:
             gain = (trial.score - base.score - cost) / len(window)
             is_best = len(trial.chain) > 1 and gain > (best[0] if best else 0)
             if is_best and self._pays(window, base, trial, cost):
-                best = gain, self._paired(window, self._pruned(window, trial)), span
+                best = gain, self._elaborated(window, self._pruned(window, trial)), span
         if best:
             self._adopt(*best[1:])
-        return best is not None
+        self.was_proposed = best is not None
+        return self.was_proposed
 
     def grow(self) -> bool:
         """Add a trap, or trade one for a better; False if neither pays."""
@@ -108,7 +122,7 @@ class Search:
                 if len(trial.chain) >= max(self.n_traps, 1) and self._pays(
                     window, base, trial, self._cost(trial)
                 ):
-                    self._adopt(self._paired(window, trial), span)
+                    self._adopt(self._elaborated(window, trial), span)
                     return True
             if candidate.gain > OBVIOUS_GAIN and candidate.gain > self._refused_gain:
                 self.refused_scale, self._refused_gain = candidate.scale, candidate.gain
@@ -124,11 +138,41 @@ class Search:
             return
         window, whole = self._base(self.span)
         if (fit := self._pruned(window, whole)) is not whole:
-            fit = self._paired(window, fit)
+            fit = self._elaborated(window, fit)
         if len(fit.chain) > 2 and twins(fit).all():
             pooled = self._train(window, moves.pooled(window, fit))
             fit = fit if fit.score > _unpooling_bar(pooled) else pooled
         self._adopt(fit, self.span)
+
+    def conclude(self) -> None:
+        """With all traps in, settle their traits on the whole series."""
+        fit = self.fit
+        if self.n_traps:
+            fit = traits.without_needless_traits(self.series, fit, self.rng)
+            fit = traits.with_aperture(self.series, fit, self.rng, self.aperture) if self.aperture else fit
+            fit = traits.with_traits(self.series, fit, self.rng, hidden=True)
+        if fit.chain.aperture and self.aperture is None and not fit.background.is_rounded:
+            for stride in (0.125, 0.0625) if fit.chain.rates.max() > FAST else ():
+                fit = traits.tuned_aperture(self.series, fit, self.rng, stride)
+        self._fit, self.model = fit, fit.model
+        if fit.chain.traits_of(Kind.REST):
+            self.span = slice(0, len(self.series))
+
+    @property
+    def merit(self) -> float:
+        """The log-likelihood, less the price of all that the model holds."""
+        fit = self.fit
+        return (
+            fit.score
+            - self.n_traps * penalty(len(self.series))
+            - surcharges(fit).sum()
+            - traits.total_price(fit)
+        )
+
+    def _elaborated(self, window: Series, fit: Trained) -> Trained:
+        """Add the ties, the aperture and the traits that pay, before a further trap can mimic them."""
+        fit = traits.with_aperture(window, self._paired(window, fit), self.rng, self.aperture)
+        return traits.with_traits(window, fit, self.rng)
 
     def _train(self, window: Series, start: Model, rival: float = -np.inf) -> Trained:
         return train(window, start, self.rng, ROUNDS, rival)

@@ -46,10 +46,23 @@ class Trained(NamedTuple):
     @property
     def level(self) -> Array:
         """Of the drawn path."""
-        return self.chain.levels[self.posterior.drawn]
+        return self.chain.outcome_levels.take(self.posterior.outcomes)
+
+    def innovations(self, series: Series, length: int | None = None) -> Array:
+        """Of the drawn path, on the first `length` samples."""
+        level = self.chain.outcome_levels.take(self.posterior.outcomes[:length])
+        return innovations(series.values[:length], level, self.background)
+
+    def standardised(self, series: Series) -> Array:
+        """The innovations, each over the noise of its outcome."""
+        found, sigma = self.innovations(series), self.background.sigma
+        if self.chain.traits or self.chain.aperture:
+            found /= np.sqrt(self.chain.outcome_variances(sigma)).take(self.posterior.outcomes)
+        found /= sigma
+        return found
 
     def noise_profile(self, series: Series) -> Array | None:
-        return noise_profile(innovations(series.values, self.level, self.background))
+        return noise_profile(self.standardised(series))
 
     def states_of(self, trap: int) -> Array:
         """1 where the trap is high on the drawn path."""
@@ -62,24 +75,24 @@ def from_path(series: Series, chain: Chain, path: Array, rounded: bool = False) 
     if background.is_rounded:
         chain, background, _ = regress(series.values, path, chain, background, None, rounded)
     innovation = innovations(series.values, chain.levels[path], background)
+    if chain.traits:
+        innovation /= chain.loudness[path]
     return Model(chain, rescaled(innovation, background))
 
 
 def maximise(
     series: Series, model: Model, posterior: Posterior, try_rounding: bool = False
 ) -> tuple[Model, Array]:
-    """The rates from the expected counts, the rest from the drawn path. Also the amplitudes' variances."""
+    """The rates from the expected counts, the rest from the drawn path. Also the sizes' covariance."""
     chain, background = model
-    level = chain.levels[posterior.drawn]
-    weights, background = weigh(
-        innovations(series.values, level, background), level, background, series.spread
-    )
+    innovation = Trained(*model, posterior).innovations(series)
+    weights, chain, background = weigh(innovation, chain, posterior.outcomes, background, series.spread)
     series.tick()
     rounded = try_rounding or background.is_rounded
-    chain, background, variances = regress(
-        series.values, posterior.drawn, chain, background, weights, rounded
+    chain, background, covariance = regress(
+        series.values, posterior.outcomes, chain, background, weights, rounded
     )
-    return Model(chain.with_rates_from(posterior.counts), background), variances
+    return Model(chain.with_rates_from(posterior.counts), background), covariance
 
 
 def train(

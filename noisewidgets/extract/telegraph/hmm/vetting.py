@@ -32,7 +32,7 @@ def surcharges(fit: Trained) -> Array:
         own += PATCH_GAIN * (fit.transitions < 10)
     # A step that is small beside the scatter on another's edges gains the most from them.
     within_scatter = 0.5 * np.sqrt(fit.background.jitter) * sizes > sizes[:, None]
-    behind_soft_edges = fit.background.has_soft_edges & (sizes > sizes[:, None])
+    behind_soft_edges = (fit.background.has_soft_edges or fit.chain.aperture > 0) & (sizes > sizes[:, None])
     return own + (0.1 * behind_soft_edges + 0.6 * within_scatter) @ fit.transitions
 
 

@@ -1,0 +1,156 @@
+"""Which of the extracted traps can be trusted, and the warnings that say why not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noisewidgets.extract.telegraph.hmm.analysis import Analysis
+from noisewidgets.extract.telegraph.hmm.chain import MOST_TRAPS, Chain
+from noisewidgets.extract.telegraph.hmm.dwells import PARTS, dwell_faults
+from noisewidgets.extract.telegraph.hmm.layout import Kind
+from noisewidgets.extract.telegraph.hmm.training import Model
+from noisewidgets.extract.telegraph.hmm.vetting import coincidence, pulse_energies, twins
+from noisewidgets.extract.verdict import Gravity, Verdict
+from noisewidgets.physics.constants import Array
+
+FEWEST_TRANSITIONS, FEW_TRANSITIONS = 9.5, 100
+SHORT_DWELL = 5.0
+FAINTEST_PULSE, FAINT_PULSE = 12.0, 25.0
+SURE_PULSE = 50.0
+"""A trap whose mean visit has this squared signal-to-noise ratio is found nearly always."""
+CROWDED = 0.05
+"""Transitions a sample, of all traps together."""
+LARGE_BACKGROUND = 0.35
+"""Its rms, over the largest step."""
+
+
+class Sensitivity(NamedTuple):
+    """The smallest step that would be found, for mean dwells of each of a rising series of `times`."""
+
+    times: Array
+    steps: Array
+
+
+def sensitivity(analysis: Analysis, interval: float, scale: float, resolution: float) -> Sensitivity:
+    """From ten fitted samples to a fortieth of the record. `interval` is in s; `scale` gives the units."""
+    dwells = np.geomspace(10, np.clip(len(analysis.series) / 40, 10, 1e5), 4)
+    background = analysis.fit.background
+    probes = Chain(np.ones(len(dwells)), np.repeat(1 / dwells[:, None], 2, axis=1))
+    steps = np.maximum(np.sqrt(SURE_PULSE / pulse_energies(Model(probes, background))), resolution)
+    return Sensitivity(dwells * analysis.decimation * interval, steps * abs(scale))
+
+
+def named(labels: Array) -> str:
+    """ "Trap 0", "Traps 0 and 1" or "Traps 0, 1 and 2"."""
+    *others, last = map(str, sorted(labels))
+    return f"Traps {', '.join(others)} and {last}" if others else f"Trap {last}"
+
+
+def judge_traps(verdict: Verdict, analysis: Analysis, order: Array, interval: float) -> None:
+    """Each trap is named in the first doubt that holds for it, and in no other.
+
+    `order` lists the traps as they are reported; `interval` is the time between samples, in s.
+    """
+    told = np.zeros(len(order), dtype=bool)
+    for gravity, holds, text in _trap_doubts(analysis, interval):
+        holds = np.broadcast_to(holds, len(order))[order] & ~told
+        if holds.any():
+            verdict.add(gravity, f"{named(np.flatnonzero(holds))}: {text}", np.flatnonzero(holds))
+            told |= holds
+
+
+def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Array, str]]:
+    """The gravest first."""
+    fit, distrust, caution = analysis.fit, Gravity.DISTRUST, Gravity.CAUTION
+    chain, transitions, energies = fit.chain, fit.transitions, pulse_energies(fit.model)
+    is_alone = twins(fit).sum(axis=1) == 1
+    regular, scattered, unsteady = (flags & is_alone for flags in dwell_faults(fit, analysis.series.breaks))
+    together = coincidence(fit)
+    for kick in chain.traits_of(Kind.KICK):
+        together[kick.traps, kick.traps[::-1]] = 0
+    is_filtered = analysis.decimation > 1 or fit.background.is_rounded
+    is_coloured = fit.background.predictor.sum() > 0.3
+    dwell = 1 / chain.rates.max(axis=1)
+    near_response = "a time is near the instrument's response time. Record with more bandwidth."
+    faint = (
+        "the step is faint beside the noise, which hides many visits. Lower the noise, or average for longer."
+    )
+    return [
+        (
+            distrust,
+            regular,
+            "the switching is too regular for a trap. Look for a thermostat or other interference.",
+        ),
+        (
+            distrust,
+            transitions < FEWEST_TRANSITIONS,
+            "too few transitions to tell a trap from a disturbance. Record for longer.",
+        ),
+        (
+            distrust,
+            unsteady,
+            "the rates are not stationary: they change along the trace. Fit shorter windows.",
+        ),
+        (
+            distrust,
+            scattered,
+            "it switches in bursts that one hidden state does not explain. Look at the dwell histogram.",
+        ),
+        (
+            distrust,
+            np.array(is_filtered and len(chain) > 1 and transitions.sum() > CROWDED * len(analysis.series)),
+            "the edges often overlap behind the instrument's filter, so even the count may be wrong. "
+            "Record with more bandwidth.",
+        ),
+        (distrust, is_filtered & (dwell < SHORT_DWELL), near_response),
+        (
+            distrust,
+            (together.max(axis=1) > 0.5) & (not chain.alike),
+            "most transitions coincide with another trap's, so the steps may be a sum or a difference. "
+            "Try one trap fewer.",
+        ),
+        (distrust, energies < (FAINT_PULSE if is_coloured else FAINTEST_PULSE), faint),
+        (
+            distrust,
+            ~is_alone & (not chain.alike),
+            "the steps are nearly equal. Use the levels, but not the separate times.",
+        ),
+        (
+            caution,
+            np.array(chain.alike),
+            "the levels are evenly spaced, so these traps were given one step and one pair of times.",
+        ),
+        (caution, transitions < FEW_TRANSITIONS, "too few transitions for precise times. Record for longer."),
+        (caution, is_filtered & (dwell < 2 * SHORT_DWELL), near_response),
+        (
+            caution,
+            dwell < SHORT_DWELL,
+            f"a time is near the sampling interval ({interval:.3g} s). Sample faster.",
+        ),
+        (caution, energies < FAINT_PULSE, faint),
+    ]
+
+
+def judge_background(verdict: Verdict, analysis: Analysis, automatic: bool, has_steps: bool) -> None:
+    fit, series = analysis.fit, analysis.series
+    if automatic and len(fit.chain) == MOST_TRAPS:
+        verdict.caution(f"The search stops at {MOST_TRAPS} traps; the trace may hold more.")
+    if not len(fit.chain) and analysis.hum is not None:
+        verdict.note("The trace has a periodic part. It was taken as hum, since traps switch at random.")
+    outliers = fit.background.outliers / (15 if analysis.decimation > 1 or fit.background.jitter > 0 else 1)
+    if outliers > 2e-3 or (not (len(fit.chain) or has_steps) and np.abs(fit.standardised(series)).max() > 8):
+        verdict.add(
+            Gravity.DISTRUST if outliers > 0.02 else Gravity.CAUTION,
+            "The trace has spikes or jumps that no trap explains; they were set aside. "
+            "Look for interference, or sample faster in case they are a very quick trap.",
+        )
+    if not len(fit.chain):
+        return
+    parts, sizes = np.array_split(series.values - fit.level, PARTS), np.abs(fit.chain.amplitudes)
+    white = fit.background.sigma**2 * (fit.chain.stationary @ fit.chain.loudness**2)
+    if np.ptp([part.mean() for part in parts]) > sizes.min():
+        verdict.caution("The baseline drifts by more than a step. Check that the fit follows it.")
+    elif np.mean([part.var() for part in parts]) - white > (LARGE_BACKGROUND * sizes.max()) ** 2:
+        verdict.caution("The slow noise is over a third of the largest step: it may hide more traps.")
+    elif series.spread is not None:
+        verdict.caution("The noise is not stationary: its size changes along the trace. Compare windows.")
