@@ -8,7 +8,14 @@ MAX_VALUES = 250_000_000
 
 
 class InputError(ValueError):
-    """A value or a file that cannot be used. The message names it, and the mend."""
+    """A value or a file that cannot be used. The message names it, and the mend.
+
+    Examples
+    --------
+    >>> nw.Trap(depth=1.5)
+    Traceback (most recent call last):
+    noisewidgets.errors.InputError: depth=1.5 ...nm...
+    """
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import median_filter
 from scipy.optimize import isotonic_regression, nnls
 
 from noisewidgets.conversion import in_si
@@ -142,7 +143,7 @@ def fit_recovery(
 
     verdict.distrust(
         "No sum of decays follows this record: it drifts, turns back or has steps. Fit a part without that.",
-        not misfit.describes,
+        not misfit.describes or _has_jump(signal - fitted, sigma + TOLERANCE * np.ptp(fitted) / 5),
     )
     verdict.distrust(
         "The signal does not recover by more than its noise.", not values[-2] > 5 * np.median(sigma)
@@ -217,6 +218,11 @@ def _threshold_shift(current: xr.DataArray, dc: xr.Dataset, verdict: Verdict) ->
     if outside := np.count_nonzero(np.isnan(gate)):
         verdict.note(f"{outside} points lie outside the I-V curve's range of current, and were left out.")
     return gate[np.isfinite(gate)][-1] - gate
+
+
+def _has_jump(residual: Array, sigma: Array) -> bool:
+    """A jump spoils the density around it, though the misfit over the whole record may stay small."""
+    return bool(np.any(np.abs(np.diff(median_filter(residual, 3))) > 6 * sigma[1:]))
 
 
 def _thinned(time: Array, signal: Array) -> tuple[Array, Array]:
