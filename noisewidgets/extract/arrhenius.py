@@ -53,7 +53,7 @@ def fit_arrhenius(tau: object, temperature: object, *, tau_err: object = None) -
 
     Examples
     --------
-    >>> fit = nw.fit_arrhenius([10, 4.6, 2.2, 1.1, np.nan], [280, 290, 300, 310, 320])
+    >>> fit = nw.fit_arrhenius([10, 4.55, 2.19, 1.1, np.nan], [280, 290, 300, 310, 320])
     >>> round(float(fit.activation_energy), 2), fit.attrs["warnings"]
     (0.55, ['1 of 5 points has no value, or no finite error, and is left out.'])
     """
@@ -142,7 +142,7 @@ def _judged(inverse_kt: Array, logs: Array, noise: Array, line: LinearFit) -> tu
     verdict.add(
         Gravity.DISTRUST if matters else Gravity.CAUTION,
         "The Arrhenius plot is curved: the activation energy depends on the range fitted.",
-        is_curved,
+        is_curved and swing > 0.02 * abs(line.values[1]),
     )
     level = NoiseLevel(noise[order]) if is_known else roughness(misses, inverse_kt[order], order=2)
     misfit = judge_misfit(misses, level, n_parameters=2, tolerance=TOLERANCE)

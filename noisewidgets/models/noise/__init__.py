@@ -1,12 +1,13 @@
 """Noise spectra, 1/f noise, and populations of devices."""
 
-from noisewidgets.models.noise.flicker import OMEGA, flicker_noise
+from noisewidgets.models.noise.flicker import GAMMA, OMEGA, flicker_noise
 from noisewidgets.models.noise.population import simulate_population
 from noisewidgets.models.noise.species import TrapSpecies, draw_traps, settle_seed
 from noisewidgets.models.noise.spectrum import noise_spectrum
 from noisewidgets.models.noise.welch import WELCH_LABELS, estimate_spectrum, first_clean_bin
 
 __all__ = [
+    "GAMMA",
     "OMEGA",
     "WELCH_LABELS",
     "TrapSpecies",

@@ -18,7 +18,7 @@ from noisewidgets.models.parameters import check_single, check_type
 from noisewidgets.models.sweep import described, variable
 from noisewidgets.physics.constants import Q
 from noisewidgets.physics.flicker import flat_band_psd
-from noisewidgets.quantities import POSITIVE_FREQUENCY, TEMPERATURE, TUNNELLING_LENGTH, VDS, Quantity
+from noisewidgets.quantities import POSITIVE_FREQUENCY, TEMPERATURE, TUNNELLING_LENGTH, VDS
 from noisewidgets.units import nm
 
 AVERAGES = ("geometric", "arithmetic")
@@ -100,9 +100,10 @@ def fit_cnf(
     _check_setup(kind, device, fixed, bounds)
     tunnelling_length = TUNNELLING_LENGTH.scalar("tunnelling_length", tunnelling_length)
     data = cnf_data.labelled(kind.data, delta_vt if svg is None else svg)
-    frequency = _condition(data, "frequency", POSITIVE_FREQUENCY, frequency)
-    vds = _condition(data, "vds", VDS, vds)
-    temperature = _condition(data, "temperature", TEMPERATURE, temperature) or 300.0
+    frequency = cnf_data.condition(data, "frequency", POSITIVE_FREQUENCY, frequency)
+    vds = cnf_data.condition(data, "vds", VDS, vds)
+    stated_temperature = cnf_data.condition(data, "temperature", TEMPERATURE, temperature)
+    temperature = stated_temperature or 300.0
     if "frequency" in data.dims:
         data = cnf_data.at_frequency(data, frequency)
 
@@ -141,8 +142,13 @@ def fit_cnf(
         variables |= with_error("alpha_sc", (), value, error, "V s/C", "Coulomb scattering coefficient")
 
     coords = {**samples.coords, "model": variable("model", list(MODELS), "", "noise model")}
-    if frequency is not None:
-        coords["frequency"] = xr.Variable((), frequency, POSITIVE_FREQUENCY.attrs)
+    for name, quantity, stated in (
+        ("frequency", POSITIVE_FREQUENCY, frequency),
+        ("vds", VDS, vds),
+        ("temperature", TEMPERATURE, stated_temperature),
+    ):
+        if stated is not None and name not in coords:
+            coords[name] = xr.Variable((), stated, quantity.attrs)
     attrs: dict[str, Any] = {"verdict": sentence, "preferred": preferred, "average": average}
     attrs["n_devices"] = data.sizes.get("device", 1)
     labels = {key: label for key, label in coords.items() if key not in (*variables, "trusted")}
@@ -165,19 +171,6 @@ def _check_setup(
     if device is not None:
         check_type("device", device, Device)
         check_single("fit_cnf", device)
-
-
-def _condition(data: xr.DataArray, name: str, quantity: Quantity, given: float | None) -> float | None:
-    """A condition of the measurement, from the argument or the data's scalar coordinate."""
-    value = None if given is None else quantity.scalar(name, given)
-    if name not in data.coords or data[name].ndim:
-        return value
-    own = quantity.scalar(name, data[name])
-    if value is not None and not np.isclose(value, own, rtol=0.02, atol=0):
-        raise InputError(
-            f"{name}={value:g}, but the data are labelled {name}={own:g}: leave the argument out."
-        )
-    return own
 
 
 def _renamed(constraints: Mapping[str, Any] | None, kind: Kind) -> dict[str, Any]:

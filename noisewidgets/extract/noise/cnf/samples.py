@@ -14,7 +14,7 @@ from noisewidgets.errors import InputError
 from noisewidgets.extract.device import TransferCurve
 from noisewidgets.models.device import Device, channel
 from noisewidgets.physics.constants import Array
-from noisewidgets.quantities import VGS
+from noisewidgets.quantities import VGS, Quantity
 
 GROUPS = ("device", "trap")
 
@@ -69,6 +69,19 @@ def labelled(name: str, values: Any, like: xr.DataArray | None = None) -> xr.Dat
     return xr.DataArray(numbers, dims=(*GROUPS[: numbers.ndim - 1], bias))
 
 
+def condition(data: xr.DataArray, name: str, quantity: Quantity, given: float | None) -> float | None:
+    """A condition of the measurement, from the argument or the data's scalar coordinate."""
+    value = None if given is None else quantity.scalar(name, given)
+    if name not in data.coords or data[name].ndim:
+        return value
+    own = quantity.scalar(name, data[name])
+    if value is not None and not np.isclose(value, own, rtol=0.02, atol=0):
+        raise InputError(
+            f"{name}={value:g}, but the data are labelled {name}={own:g}: leave the argument out."
+        )
+    return own
+
+
 def bias_dim(data: xr.DataArray) -> Hashable:
     others = [dim for dim in data.dims if dim not in GROUPS]
     if len(others) != 1:
@@ -82,7 +95,7 @@ def bias_dim(data: xr.DataArray) -> Hashable:
 def at_frequency(svg: xr.DataArray, frequency: float | None) -> xr.DataArray:
     """Spectra at one frequency, by interpolation on log axes."""
     if frequency is None or "frequency" not in svg.coords:
-        raise InputError("svg holds whole spectra: give the frequency= to read them at, such as 10.")
+        raise InputError("The noise holds whole spectra: give the frequency= to read them at, such as 10.")
     axis = svg["frequency"].values
     below, above = (
         np.flatnonzero((axis > 0) & (axis <= frequency * (1 + 1e-9))),

@@ -87,11 +87,13 @@ def fit_one(measured: Measurement, request: Request) -> Result:
     best = reading.best
     used[bins] = request.frequency[bins] <= best.problem.frequency[-1] * 1.02
     errors = standard_errors(
-        reading, noise, measured.trace, request.duration, request.sample_rate, lines.any()
+        reading, noise, measured.trace, request.duration, request.sample_rate, bool(lines.any())
     )
     values, errors, doubts = judge(reading, errors, noise, measured.trace)
     return Result(
-        *(_by_rising_corner(each, best.values) for each in (best.values, values, errors)),
+        _by_rising_corner(best.values, best.values),
+        _by_rising_corner(values, best.values),
+        _by_rising_corner(errors, best.values),
         best.problem.sampling,
         used,
         lines,
@@ -130,9 +132,9 @@ def _read(
         weight = noise.weight
         if density is not None:
             weight = calibration.shared_weight(frequency, psd, weight, background, density)
-        total, centres, *means = pool(frequency, weight, psd, background)
+        total, centres, means, known = pool(frequency, weight, psd, background)
         problem = Problem(
-            centres, *means, np.minimum(total, 1e7), request.sample_rate, request.fixed, request.bounds
+            centres, means, known, np.minimum(total, 1e7), request.sample_rate, request.fixed, request.bounds
         )
         context = rolloff.Context(
             *((0, min(MOST_LORENTZIANS, max(len(total) - 4, 0) // 4)) if count is None else (count, count)),

@@ -39,9 +39,14 @@ def to_dataset(
         ("rolloff", "Hz", "half-power frequency of the fitted roll-off"),
         ("highpass", "Hz", "half-power frequency of the fitted AC coupling"),
     ):
-        variables |= with_error(name, dims, *table[..., NAMES.index(name)], its_units, long_name)
-    variables |= with_error("plateau", along, *table[..., PLATEAUS], input_units, "Lorentzian's plateau")
-    variables |= with_error("corner", along, *table[..., CORNERS], "Hz", "Lorentzian's corner frequency")
+        value, error = table[..., NAMES.index(name)]
+        variables |= with_error(name, dims, value, error, its_units, long_name)
+    for name, places, its_units, long_name in (
+        ("plateau", PLATEAUS, input_units, "Lorentzian's plateau"),
+        ("corner", CORNERS, "Hz", "Lorentzian's corner frequency"),
+    ):
+        value, error = table[..., places]
+        variables |= with_error(name, along, value, error, its_units, long_name)
     used, lines = (np.reshape([getattr(r, name) for r in results], psd.shape) for name in ("used", "lines"))
     variables |= {
         "n_lorentzians": variable(dims, np.reshape(counts, shape), "1", "number of Lorentzians"),

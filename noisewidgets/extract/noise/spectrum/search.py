@@ -182,7 +182,7 @@ class Search:
         """Without one Lorentzian, for each that is not beyond doubt."""
         doubtful = solution.values[PLATEAUS] < 8 * np.sqrt(markup) * solution.errors[PLATEAUS]
         for index in np.flatnonzero(doubtful) if solution.count > self.fewest else ():
-            yield _without(solution.values, index)
+            yield _without(solution.values, int(index))
 
 
 def _corners(problem: Problem) -> Array:

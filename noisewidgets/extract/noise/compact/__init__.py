@@ -1,0 +1,1 @@
+"""The flicker noise parameters of BSIM4 and PSP."""
