@@ -75,7 +75,7 @@ def frequencies(span: tuple[float, float], count: int = 120) -> Array:
 MOST_DRAWN = 5000
 BIAS = ("device", "vgs", "vds", "temperature")
 _RECORD = ("seed", "sample_rate", "n_samples")
-_ADDED = ("white_noise", "flicker_noise", "drift", "hum")
+_ADDED = ("white_noise", "flicker_noise", "drift", "hum", "aperture")
 
 
 def draw_for_record(e: Settings, n_samples: int) -> xr.Dataset:
@@ -110,10 +110,16 @@ def simulate(e: Settings, table: xr.Dataset, **changes: Any) -> xr.Dataset:
     """A trace of `table` as the experiment's instrument records it."""
     record = {name: getattr(e, name) for name in (*_RECORD, *_ADDED)} | changes
     bandwidth = e.bandwidth * record["sample_rate"]
+    if e.empty_noise or e.filled_noise:
+        steps = table["amplitude"]
+        is_heard = (steps != 0).any([dim for dim in steps.dims if dim != "trap"]).values
+        record["level_noise"] = (
+            np.outer(is_heard, [e.empty_noise, e.filled_noise]) if is_heard.any() else None
+        )
     return simulate_trace(table, **record, bandwidth=bandwidth or None, resolution=e.resolution or None)
 
 
-@result(*trap_table.needs, *_ADDED, "bandwidth", "resolution")
+@result(*trap_table.needs, *_ADDED, "bandwidth", "resolution", "empty_noise", "filled_noise")
 def trace(e: Settings) -> xr.Dataset:
     return simulate(e, trap_table(e))
 

@@ -37,6 +37,7 @@ from noisewidgets.models.parameters import check_type, quantities_of
 from noisewidgets.models.presets import find_preset
 from noisewidgets.models.rf import RFModel
 from noisewidgets.models.stress import StressProtocol, TrapBand
+from noisewidgets.models.telegraph import APERTURE
 from noisewidgets.quantities import MV, SAMPLE_RATE, TEMPERATURE, UF_PER_CM2, UM2, UV, VDS, VGS, Quantity
 
 DEFAULT_PRESET = "bulk-tb"
@@ -118,6 +119,9 @@ class Settings(HasTraits):
         0.0,
     )
     resolution = _added("converter's step; 0 for none", "step", high=100)
+    empty_noise = _added("rms white noise that each trap adds while it is empty", "empty")
+    filled_noise = _added("rms white noise that each trap adds while it is filled", "filled")
+    aperture = Number(APERTURE, Control("aperture", 0, 1), 0.0)
     n_samples = Count(
         Quantity("samples in the simulated trace", "1", 16, 2e7),
         Control("samples", 1e3, 4e6, log=True, whole=True),

@@ -34,6 +34,13 @@ FIELD_CONTROLS = {
     "traps.k1": Control("k_{1}", 0, 10),
     "traps.k2": Control("k_{2}", -1, 0),
     "traps.entropy": Control("ΔS/k", -10, 15),
+    "traps.relaxation": Control("E_{R}", 0.1, 4),
+    "traps.phonon": Control("ħω", 0.005, 0.15),
+    "traps.tau_active": Control("burst", 1e-4, 1e3, log=True),
+    "traps.tau_dormant": Control("rest", 1e-4, 1e3, log=True),
+    "traps.step_factor": Control("step ×", 0, 2),
+    "traps.capture_factor": Control("τ_{c} ×", 0.01, 100, log=True),
+    "traps.emission_factor": Control("τ_{e} ×", 0.01, 100, log=True),
     "states.dit": Control("D_{it}", 1e9, 1e13, log=True),
     "states.sigma": Control("σ", 0, 5),
     "states.capture": Control("c_{p}", 1e-12, 1e-6, log=True),
@@ -83,7 +90,15 @@ FIELD_CONTROLS = {
 PATHS = (*(name for name in SETTINGS if DECLARED[name].quantity_at([])), *FIELD_CONTROLS)
 """The parameters that menus offer. "traps.depth" stands for the depth of any trap."""
 _MIRRORED = ("vgs", "vds", "device.vth", "device.vth_slope")
-_ADDED_TO_TRACE = ("white_noise", "flicker_noise", "drift", "hum", "resolution")
+_ADDED_TO_TRACE = (
+    "white_noise",
+    "flicker_noise",
+    "drift",
+    "hum",
+    "resolution",
+    "empty_noise",
+    "filled_noise",
+)
 _IN_KT = ("band_bending", "states.sigma")
 
 

@@ -1,33 +1,35 @@
 """The traps: one by one, as interface states, or as one density."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from itertools import count
-from typing import Any
 
 import ipywidgets as widgets
 
 from noisewidgets.experiment import results
-from noisewidgets.models.telegraph import KINDS, Trap, moved_to, trap_names, with_times
+from noisewidgets.models.telegraph import Trap, moved_to, trap_names, with_times
 from noisewidgets.units import nm
-from noisewidgets.widgets.kit.fields import bound, button, checkbox, fold, menu
+from noisewidgets.widgets.kit.fields import button, checkbox, fold, menu
 from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.sliders import parameter_slider, sliders
-from noisewidgets.widgets.kit.view import View
 from noisewidgets.widgets.panels.band_diagram import BandDiagram
+from noisewidgets.widgets.panels.trap_form import TrapForm, relinked
 
 _SINGLE_TRAPS = ("telegraph", "spectrum", "physics", "stressed traps")
 _EVERYWHERE = (*_SINGLE_TRAPS, "population", "capacitor", "rf", "density")
-_MAIN = ("depth", "energy", "barrier")
-_MORE = ("sigma0", "position", "k1", "k2", "entropy")
-_DENSITY = ("oxide.nt", "oxide.tunnelling_length", "oxide.tau0")
+_MAIN = ("depth", "energy", "barrier", "relaxation")
+_METER = ("empty_noise", "filled_noise", "aperture")
+_FLICKER = ("population", "density", "mean 1/f")
+# The topics on which each slider of the density acts, when it is not linked to them all.
+_DENSITY = {"oxide.nt": _FLICKER, "oxide.tunnelling_length": _FLICKER, "oxide.tau0": ("density",)}
 
 
-class TrapEditor(View):
+class TrapEditor(TrapForm):
     """Add, remove, mute and edit traps, by fields or by dragging them in the band diagram."""
 
     needs = (
         *results.trap_table.needs,
+        *_METER,
         "states",
         "step",
         "step_spread",
@@ -36,21 +38,6 @@ class TrapEditor(View):
         "open_topics",
     )
     _classes = "nw-panel"
-
-    @property
-    def selected(self) -> int | None:
-        """The index of the trap whose fields show, or None if there is none."""
-        experiment = self.experiment
-        return (
-            min(experiment.selected_trap, len(experiment.traps) - 1)
-            if experiment.traps and not experiment.linked
-            else None
-        )
-
-    @selected.setter
-    def selected(self, index: int) -> None:
-        self.experiment.get(f"traps.{index}.depth")
-        self.experiment.selected_trap = index
 
     def add(self) -> None:
         """Add a trap at the Fermi level, with times that show in the simulated record."""
@@ -79,7 +66,7 @@ class TrapEditor(View):
             return
         experiment, names = self.experiment, trap_names(self.experiment.traps)
         kept = [
-            trap.replace(name=name, requires="" if trap.requires == names[index] else trap.requires)
+            relinked(trap.replace(name=name), names[index], "")
             for place, (trap, name) in enumerate(zip(experiment.traps, names, strict=True))
             if place != index
         ]
@@ -112,6 +99,7 @@ class TrapEditor(View):
                 lambda: bool(experiment.open_topics),
             ),
             fold(self, "Traps", self._trap_controls, _SINGLE_TRAPS, opened=True),
+            fold(self, "Noise by level, and aperture", sliders(self, *_METER), ("telegraph", "spectrum")),
             self._status,
         ]
 
@@ -125,7 +113,18 @@ class TrapEditor(View):
             lambda: experiment.linked,
             lambda on: experiment.update(linked=on),
         )
-        return [*sliders(self, *_DENSITY)(), link]
+
+        def where(path: str, topics: Collection[str]) -> str | None:
+            on_screen = experiment.open_topics
+            return path if experiment.linked or not on_screen or not on_screen.isdisjoint(topics) else None
+
+        return [
+            *(
+                parameter_slider(self, path, partial(where, path, topics))
+                for path, topics in _DENSITY.items()
+            ),
+            link,
+        ]
 
     def _trap_controls(self) -> list[widgets.Widget]:
         kit = self._kit
@@ -143,82 +142,22 @@ class TrapEditor(View):
             button(self, "", "Remove this trap", self.remove, "minus"),
         )
         fields = kit.column(
-            *self._sliders(_MAIN), fold(self, "More about this trap", self._more_controls, _SINGLE_TRAPS)
+            *self._sliders(_MAIN),
+            fold(self, "More about this trap", self._more_controls, _SINGLE_TRAPS),
+            fold(self, "Bursts and coupling", self._complex_controls, ("telegraph", "spectrum")),
         )
         self._followers.append(lambda: show(chooser, not self.experiment.linked))
         self._followers.append(lambda: show(fields, self.selected is not None))
         self._followers.append(self._show_diagram)
         return [self._diagram.plot.box, chooser, fields]
 
-    def _more_controls(self) -> list[widgets.Widget]:
-        name = self._kit.make(
-            widgets.Text, tooltip="The trap's name", placeholder="name", continuous_update=False
-        )
-        return [
-            *self._sliders(_MORE),
-            self._kit.row(
-                bound(self, name, partial(self._field, "name"), self._rename),
-                menu(
-                    self,
-                    "The trap's charge states",
-                    lambda: {kind: kind for kind in KINDS},
-                    partial(self._field, "kind"),
-                    partial(self._edit, "kind"),
-                ),
-                menu(
-                    self,
-                    "A trap that must be filled before this one can fill",
-                    self._partners,
-                    partial(self._field, "requires"),
-                    partial(self._edit, "requires"),
-                ),
-            ),
-        ]
-
-    def _sliders(self, names: Sequence[str]) -> list[widgets.Widget]:
-        def path(name: str) -> str | None:
-            return None if self.selected is None else f"traps.{self.selected}.{name}"
-
-        return [parameter_slider(self, f"traps.0.{name}", partial(path, name)) for name in names]
-
     def _show_diagram(self) -> None:
         topics = self.experiment.open_topics
         if self._diagram and (not topics or not topics.isdisjoint(_SINGLE_TRAPS)):
             self._diagram.show(self.selected)
 
-    def _names(self) -> dict[int, str]:
-        return dict(enumerate(trap_names(self.experiment.traps)))
-
-    def _partners(self) -> dict[str, str]:
-        others = [name for place, name in self._names().items() if place != self.selected]
-        return {"": "independent"} | {name: f"needs {name}" for name in others}
-
-    def _field(self, name: str) -> Any:
-        return getattr(Trap if self.selected is None else self.experiment.traps[self.selected], name)
-
     def _pick(self, index: int) -> None:
         self.experiment.selected_trap = index
-
-    def _replace(self, index: int, trap: Trap) -> None:
-        traps = self.experiment.traps
-        self.experiment.traps = (*traps[:index], trap, *traps[index + 1 :])
-
-    def _edit(self, name: str, value: Any) -> None:
-        if (index := self.selected) is not None:
-            self._replace(index, self.experiment.traps[index].replace(**{name: value}))
-
-    def _rename(self, name: str) -> None:
-        if (index := self.selected) is None:
-            return
-        old = self._names()[index]
-        traps = [
-            trap.replace(name=name) if place == index else trap
-            for place, trap in enumerate(self.experiment.traps)
-        ]
-        new = trap_names(traps)[index]
-        self.experiment.traps = [
-            trap.replace(requires=new) if trap.requires == old else trap for trap in traps
-        ]
 
     def _move(self, index: int, depth: float, level: float) -> None:
         experiment = self.experiment
