@@ -9,10 +9,8 @@ import xarray as xr
 
 from noisewidgets.widgets.kit.drawing import Drawing
 from noisewidgets.widgets.kit.plots.chart import (
-    BLUE,
-    GREEN,
     GREY,
-    ORANGE,
+    PALETTE,
     PURPLE,
     RED,
     SKY,
@@ -24,7 +22,6 @@ from noisewidgets.widgets.kit.plots.chart import (
 from noisewidgets.widgets.kit.plots.limits import union
 
 GHOST_COLOURS = (GREY, PURPLE, SKY, RED)
-EXPERIMENT_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY)
 _LINES: tuple[Style, ...] = ("solid", "dashed", "dotted")
 
 
@@ -69,7 +66,7 @@ def with_ghosts(
 
 def overlaid(drawings: Mapping[str, Drawing]) -> Drawing:
     """One drawing of several, with a colour for each. Charts that cannot share axes stand side by side."""
-    colours = dict(zip(drawings, cycle(EXPERIMENT_COLOURS)))
+    colours = dict(zip(drawings, cycle(PALETTE)))
     charts: list[Chart] = []
     for place in range(max(len(drawing.charts) for drawing in drawings.values())):
         here = {name: own.charts[place] for name, own in drawings.items() if place < len(own.charts)}
@@ -81,7 +78,7 @@ def overlaid(drawings: Mapping[str, Drawing]) -> Drawing:
     tables = {name: drawing.table for name, drawing in drawings.items() if drawing.table}
     rows: list[list[str]] = []
     for name, (head, *body) in tables.items():
-        rows += [["", *head]] * (["", *head] not in rows) + [[name, *row] for row in body]
+        rows += [["", *head]] * (["", *head] not in rows) + [row and [name, *row] for row in body]
     return Drawing(
         lambda: _joined({name: drawing.data() for name, drawing in drawings.items()}),
         charts,

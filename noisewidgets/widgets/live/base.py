@@ -56,11 +56,11 @@ class DataViewer(Viewer):
     def selection(self) -> dict[str, Any]:
         """What the sliders hold, by value. Assign a dict to move some, each to its nearest stop."""
         self._current()
-        places = self._places(self._whole)
+        places = self._plotter.plan.sliders | self._places(self._whole)
         dims = [
             dim for dim in self._plotter.plan.sliders if self._whole.sizes.get(dim, 0) > 1 or dim in places
         ]
-        return {dim: _plain(_stops(self._whole, dim)[places.get(dim, 0)]) for dim in dims}
+        return {dim: _plain(_stops(self._whole, dim)[places[dim]]) for dim in dims}
 
     @selection.setter
     def selection(self, values: Mapping[str, Any]) -> None:
@@ -151,9 +151,9 @@ class DataViewer(Viewer):
         return self.error, self._drawing.summary, self._drawing.warnings
 
     def _words(self) -> list[str]:
-        data, places = self._latest, self._places(self._latest)
+        data, places = self._latest, self._plotter.plan.sliders | self._places(self._latest)
         dims = [dim for dim in self._plotter.plan.sliders if data.sizes[dim] > 1]
-        return [f"{dim} = {_stop_text(data, dim, places.get(dim, 0))}" for dim in dims]
+        return [f"{dim} = {_stop_text(data, dim, places[dim])}" for dim in dims]
 
     def _panel_entries(self) -> dict[str, str]:
         panels = self._plotter.plan.panels
@@ -165,8 +165,8 @@ class DataViewer(Viewer):
         return entries | {self._shown_entry(): entries.get(self._shown_entry(), "Your choice")}
 
     def _shown_entry(self) -> str:
-        is_asked = self._plotter.plan.shown is not self._plotter.plan.panels
-        return "\n".join(name for panel in self._plotter.plan.shown for name in panel.names) * is_asked
+        plan = self._plotter.plan
+        return "\n".join(name for panel in plan.shown for name in panel.names) * plan.is_asked
 
     def _choose_panel(self, entry: str) -> None:
         with self.hold_trait_notifications():
@@ -210,9 +210,9 @@ class DataViewer(Viewer):
     def _follow_sliders(self) -> None:
         data = self._whole
         dims = [dim for dim in self._plotter.plan.sliders if data.sizes.get(dim, 0) > 1]
-        places = self._places(data)
+        places = self._plotter.plan.sliders | self._places(data)
         for dim in dims:
-            place, size = places.get(dim, 0), data.sizes[dim]
+            place, size = places[dim], data.sizes[dim]
             stops = np.union1d(np.linspace(0, size - 1, min(size, MOST_STOPS)).round().astype(int), place)
             if dim not in self._sliders:
                 self._sliders[dim] = self._new_slider(dim)

@@ -17,6 +17,8 @@ from noisewidgets.widgets.kit.viewer import Drawing
 from noisewidgets.widgets.live.base import DataViewer
 from noisewidgets.widgets.live.calling import SCAN_POINTS, called, marked, remembered, scanned
 
+_TOPICS = {"traps": "spectrum", "states": "capacitor", "rf": "rf", "oxide": "density"}
+
 
 class LivePlot(DataViewer):
     """A plot of ``function(experiment)``, which runs again whenever a setting that it reads changes.
@@ -56,6 +58,16 @@ class LivePlot(DataViewer):
         self.function = function
         self._key = object()
         super().__init__(experiment, x=x, **options)
+
+    @property
+    def topic(self) -> str:  # type: ignore[override]
+        """That of the one model which the function reads, so that the panels show its controls alone."""
+        topics = {_TOPICS[name] for _, name in self._followed if name in _TOPICS}
+        return topics.pop() if len(topics) == 1 else ""
+
+    def _redraw(self) -> None:
+        super()._redraw()
+        self._announce(self.topic if self.active else None)
 
     def close(self) -> None:
         self._forget()

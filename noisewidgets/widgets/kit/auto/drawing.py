@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.models.provenance import is_simulated
-from noisewidgets.widgets.kit.auto.charts import FEW_POINTS, charts_of, item_names
+from noisewidgets.widgets.kit.auto.charts import charts_of
 from noisewidgets.widgets.kit.auto.columns import (
     column,
     error_of,
@@ -17,10 +17,13 @@ from noisewidgets.widgets.kit.auto.columns import (
     unit_text,
     value_text,
 )
-from noisewidgets.widgets.kit.auto.plan import LISTS, Plan, Wishes, make_plan, sampled_rows
+from noisewidgets.widgets.kit.auto.curves import FEW_POINTS, item_names
+from noisewidgets.widgets.kit.auto.panels import sampled_rows
+from noisewidgets.widgets.kit.auto.plan import LISTS, Plan, Wishes, make_plan
 from noisewidgets.widgets.kit.auto.scales import can_be_log, is_log_ordinate
 from noisewidgets.widgets.kit.drawing import Drawing, warnings_of
 from noisewidgets.widgets.kit.plots.text import number
+from noisewidgets.widgets.kit.wording import counted_from_one
 
 SCALES = {
     "auto": "Automatic axes",
@@ -73,16 +76,20 @@ class Plotter:
         scale: str = "auto",
         form: str = "polar",
     ) -> Drawing:
-        """`places` gives the index along each slider's dimension, which is otherwise 0."""
+        """`places` gives the index along the dimension of each slider that was moved."""
         plan = self.plan_for(data, wishes)
-        picks = dict.fromkeys(plan.sliders, 0) | {
-            dim: place for dim, place in (places or {}).items() if dim in data.dims
-        }
+        picks = plan.sliders | {dim: place for dim, place in (places or {}).items() if dim in data.dims}
         picks = {dim: place for dim, place in picks.items() if dim not in (plan.dim, plan.y, *plan.curves)}
         part = data.isel(picks) if picks else data
-        charts = charts_of(part, _scaled(plan, scale), form)
+        charts = charts_of(part, _scaled(plan, scale), form, data)
         table = _table(part, plan) if charts else _listing(part)
-        return Drawing(lambda: part, charts, _summary(part), _doubts(part) + warnings_of(part), table)
+        return Drawing(
+            lambda: part,
+            charts,
+            _summary(part),
+            [*_doubts(part), *map(counted_from_one, warnings_of(part))],
+            table,
+        )
 
 
 def _scaled(plan: Plan, scale: str) -> Plan:
@@ -96,9 +103,10 @@ def _scaled(plan: Plan, scale: str) -> Plan:
 
 def _summary(data: xr.Dataset) -> str:
     fixed = [
-        f"{name} = {value_text(variable.values[()], unit_text(variable))}"
+        f"{name} = " * (name != "name") + value_text(variable.values[()], unit_text(variable))
         for name in data.coords
-        if (variable := data.variables[name]).ndim == 0 and variable.dtype.kind != "b"
+        if (variable := data.variables[name]).ndim == 0 and not (name in LISTS and "name" in data.coords)
+        if variable.dtype.kind != "f" or np.isfinite(variable.values)
     ]
     origin = "Simulated" if is_simulated(data) else data.attrs.get("title") or data.attrs.get("source")
     return "  ·  ".join(map(str, filter(None, [origin, data.attrs.get("verdict"), *fixed[:8]])))
@@ -134,19 +142,28 @@ def _cells(data: xr.Dataset, name: str) -> list[str]:
 
 
 def _table(data: xr.Dataset, plan: Plan) -> list[list[str]]:
-    """The variables that are not curves: a row for each trap or the like, and those that have one value."""
+    """The variables that are not curves: those with one value, and a row for each trap or the like."""
     dims = {name: data.variables[name].dims for name in _tabled(data)}
     lists = [d[0] for d in dims.values() if len(d) == 1 and d[0] in LISTS and d[0] != plan.dim]
     listed = next((str(dim) for dim in lists if 0 < data.sizes[dim] <= FEW_POINTS), None)
-    names = [name for name, own in dims.items() if own in ((), (listed,))]
-    names.sort(key=lambda name: f"{name}_err" not in data.variables)  # fitted values first
-    columns = [[name, *_cells(data, name)] for name in names[:MOST_COLUMNS]]
-    if not columns:
-        return []
-    if any(dims[name] for name in names):
-        columns.insert(0, ["", *item_names(data, str(listed))])
-    height = max(map(len, columns))
-    return [[cells[row] if row < len(cells) else "" for cells in columns] for row in range(height)]
+    blocks = [_block(data, [name for name in dims if not dims[name]])]
+    if listed:
+        rows = _block(data, [name for name in dims if dims[name] == (listed,)])
+        blocks.append([[item, *row] for item, row in zip(["", *item_names(data, listed)], rows, strict=True)])
+    blocks = sorted(
+        filter(None, blocks), key=lambda block: not any(f"{name}_err" in data for name in block[0])
+    )
+    return [row for block in blocks for row in ([], *block)][1:]
+
+
+def _block(data: xr.Dataset, names: list[str]) -> list[list[str]]:
+    """A column for each variable: first the verdict, then fitted values, and last what is unknown."""
+
+    def rank(cells: list[str]) -> tuple[bool, ...]:
+        return cells[0] != "trusted", set(cells[1:]) == {"unknown"}, f"{cells[0]}_err" not in data.variables
+
+    columns = sorted(([name, *_cells(data, name)] for name in names[: 3 * MOST_COLUMNS]), key=rank)
+    return [list(row) for row in zip(*columns[:MOST_COLUMNS], strict=True)]
 
 
 def _listing(data: xr.Dataset) -> list[list[str]]:

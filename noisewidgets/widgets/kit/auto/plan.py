@@ -1,8 +1,9 @@
 """What to plot against what: the part that each dimension plays, and the variables that share a plot."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +11,19 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.widgets.kit.auto.columns import POINT, column, is_numeric, unit_text
-from noisewidgets.widgets.kit.auto.scales import can_be_log, is_log_abscissa, is_log_ordinate
+from noisewidgets.widgets.kit.auto.overviews import Overview, overview_of
+from noisewidgets.widgets.kit.auto.panels import Panel, panels_of
+from noisewidgets.widgets.kit.auto.scales import is_log_abscissa
 
+PORTS = ("to_port", "from_port")
 # The dimensions of our results that list things, which are seen together rather than one at a time.
 LISTS = {
     *("trap", "lorentzian", "level", "peak", "step", "candidate", "model", "term", "method", "device"),
-    *("quantile", "to_port", "from_port", "part", "row"),
+    *("defect", "quantile", "part", "row", *PORTS),
 }
 _ABSCISSAE = ("frequency", "freq", "f", "time", "t")
 _ROW_NUMBERS = ("index", "dim_0", POINT)
-_FITTED = re.compile(r"_fit(_|$)|^(fit|fitted|expected|idealised)$|_fitted$")
-MOST_CURVES, MOST_IN_PANEL, MOST_SAMPLED = 60, 6, 20_000
+MOST_CURVES = 60
 
 
 class Wishes(NamedTuple):
@@ -35,17 +38,6 @@ class Wishes(NamedTuple):
 
 
 @dataclass
-class Panel:
-    """Variables that share a plot."""
-
-    names: list[str]
-    units: str
-    log: bool = False
-    is_complex: bool = False
-    peaks: list[float] = field(default_factory=list)
-
-
-@dataclass
 class Plan:
     """`x` and `y` name variables, or dimensions that have none. `y` is the second axis of a heat map."""
 
@@ -55,13 +47,12 @@ class Plan:
     y: str | None = None
     y_log: bool = False
     curves: tuple[str, ...] = ()
-    sliders: tuple[str, ...] = ()
+    group: str | None = None
+    sliders: dict[str, int] = field(default_factory=dict)  # with the index at which each starts
     panels: list[Panel] = field(default_factory=list)
     shown: list[Panel] = field(default_factory=list)
-
-
-def is_fitted(name: str) -> bool:
-    return bool(_FITTED.search(name))
+    is_asked: bool = False  # whether the user chose what is shown
+    beside: "Plan | None" = None  # one more plot, along another dimension
 
 
 def plottable(data: xr.Dataset) -> list[str]:
@@ -81,34 +72,78 @@ def dimensions(data: xr.Dataset, names: Sequence[str]) -> list[str]:
 
 def make_plan(data: xr.Dataset, wishes: Wishes) -> Plan:
     _check(data, wishes)
+    overview = (not wishes.show and overview_of(data)) or Overview("", "")
     names = list(dict.fromkeys([*plottable(data), *(n for n in wishes.show if data.variables[n].ndim)]))
-    wanted = [name for name in wishes.show if name in names] or names
-    dim, x = _abscissa(data, wanted, wishes)
+    featured = [name for name in chain(*overview.groups) if name in names]
+    wanted = [name for name in wishes.show if name in names] or featured[:1] or names
+    varied = [x for x in overview.x.split() if x in data.variables and data.variables[x].size > 1]
+    free = [x for x in varied if x not in (wishes.y, wishes.by, *wishes.picked)]
+    dim, x = _abscissa(data, wanted, wishes._replace(x=wishes.x or next(iter(free), None)))
     along = [name for name in names if dim in data.variables[name].dims and name != x]
-    first = next((name for name in wanted if name in along), None)
+    first = next((name for name in (*wanted, *(names if featured else ())) if name in along), None)
     if dim is None or first is None:
         if wishes.x and names:
             raise InputError(f"None of {', '.join(wanted)} varies along {wishes.x}.")
         return Plan()
+    group = _group(data, dim, x, wishes.by or overview.by)
     y, curves = _spread(data, dim, first, dimensions(data, along), wishes)
-    plan = Plan(dim, x, _is_log(data, x, first), y, bool(y) and _is_log(data, str(y), first), curves)
-    along = [name for name in along if y is None or y in data.variables[name].dims]
-    plan.panels = _panels(data, along, plan)
-    asked = [name for name in wishes.show if name in along]
-    plan.shown = _panels(data, asked, plan) if asked else plan.panels
+    plan = Plan(dim, x, _is_log(data, x, first), y, bool(y) and _is_log(data, str(y), first), curves, group)
+    along = [name for name in along if name != group and (y is None or y in data.variables[name].dims)]
+    panels = partial(panels_of, data, dim, plan.x_log, y is not None)
+    plan.panels = panels(along)
+    asked = panels([name for name in wishes.show if name in along])
+    known = [panel for own in overview.groups for panel in panels([n for n in own if n in along], True)]
+    for panel in known:
+        panel.log = overview.logs.get(panel.names[0], panel.log)
+    plan.shown, plan.is_asked = asked or known or plan.panels, bool(asked)
     others = dimensions(data, [name for panel in plan.shown for name in panel.names])
-    plan.sliders = tuple(other for other in others if other not in (dim, y, *curves))
+    plan.sliders = {other: _start(data, other) for other in others if other not in (dim, y, *curves)}
+    plan.beside = _beside(data, dim, *overview.beside) if overview.beside else None
     return plan
 
 
+def _start(data: xr.Dataset, dim: str) -> int:
+    """A slider starts at its first place; or, over fits, at the first that is trusted."""
+    trusted = data.variables.get("trusted")
+    return int(np.argmax(trusted.values)) if trusted is not None and trusted.dims == (dim,) else 0
+
+
+def _beside(data: xr.Dataset, dim: str, name: str, x: str) -> Plan | None:
+    if name not in data.variables or x not in data.variables or data.variables[x].size < 2:
+        return None
+    if dim in data.variables[x].dims or not set(data.variables[x].dims) <= set(data.variables[name].dims):
+        return None
+    plan = make_plan(data, Wishes(x, show=(name,)))
+    return None if plan.sliders else plan
+
+
+def _group(data: xr.Dataset, dim: str, x: str, asked: str | None) -> str | None:
+    """The variable along `dim` whose values sort the points into curves: as asked, or one of a few texts."""
+    own = [
+        str(name)
+        for name, variable in data.variables.items()
+        if variable.dims == (dim,) and name not in (dim, x)
+    ]
+    if asked:
+        return asked if asked in own else None
+    for name in own:
+        values = data.variables[name].values
+        if values.dtype.kind in "OUS" and 2 <= len(set(map(str, values))) <= min(8, len(values) / 2):
+            return name
+    return None
+
+
 def _check(data: xr.Dataset, wishes: Wishes) -> None:
-    known: dict[str, Collection[Any]] = {"x": {*data.dims, *data.variables}, "y": data.dims, "by": data.dims}
+    every = {*data.dims, *data.variables}
+    known: dict[str, Collection[Any]] = {"x": every, "y": data.dims, "by": every}
     asked = [(key, getattr(wishes, key), among) for key, among in known.items()]
     numeric = [name for name in data.variables if is_numeric(data.variables[name])]
     for key, name, among in [*asked, *(("show", name, numeric) for name in wishes.show)]:
         if name is not None and name not in among:
             listed = ", ".join(map(str, dict.fromkeys([*data.dims, *data.data_vars])))
             raise InputError(f"{key}={name!r} is not in the data, which have {listed:.300}.")
+    if wishes.by is not None and wishes.by not in data.dims and data.variables[wishes.by].ndim != 1:
+        raise InputError(f"by={wishes.by!r} must be a dimension, or a variable along one dimension.")
     if wishes.x is not None and wishes.x in (wishes.y, wishes.by):
         raise InputError(f"{wishes.x} cannot be both x and {'y' if wishes.x == wishes.y else 'by'}.")
 
@@ -125,7 +160,15 @@ def _abscissa(data: xr.Dataset, names: list[str], wishes: Wishes) -> tuple[str |
         is_usual = dim.lower() in _ABSCISSAE and data.sizes[dim] > 3
         is_number = dim not in data.variables or data.variables[dim].dtype.kind in "iufmM"
         is_free = dim not in (wishes.y, wishes.by, *wishes.picked)
-        return is_free, data.sizes[dim] > 1, dim not in LISTS, is_usual, is_number, data.sizes[dim]
+        return (
+            is_free,
+            dim not in PORTS,
+            data.sizes[dim] > 1,
+            dim not in LISTS,
+            is_usual,
+            is_number,
+            data.sizes[dim],
+        )
 
     dim = max(reversed(dims), key=merit, default=None)
     return dim, wishes.x or (_coordinate(data, dim, names) if dim else "")
@@ -136,14 +179,15 @@ def _coordinate(data: xr.Dataset, dim: str, names: list[str]) -> str:
     if dim in data.variables and dim not in (*_ROW_NUMBERS, *LISTS):
         return dim
     own = [str(name) for name in data.coords if data.variables[name].dims == (dim,) and name != dim]
-    if dim in LISTS:
+    if dim in LISTS or data.sizes[dim] < 2:
         return "name" if "name" in own else dim
-    columns = [str(name) for name in data.data_vars if data.variables[name].dims == (dim,)]
+    own += [name for name in _ABSCISSAE if name in data.coords and dim in data.variables[name].dims]
+    columns = [name for name in plottable(data) if data.variables[name].dims == (dim,)]
     is_table = len(names) > 1 or columns[:1] != names
-    usual = [name for name in columns if name.lower() in (*_ABSCISSAE, "x")]
-    for name in [*own, *(usual + columns[:1]) * is_table]:
+    usual = [name for name in (*own, *columns * is_table) if name.lower() in (*_ABSCISSAE, "x")]
+    for name in [*usual, *own, *columns[:1] * is_table]:
         steps = np.diff(column(name, data.variables[name]).values.real)
-        if name in usual or np.all(steps > 0) or np.all(steps < 0):
+        if name in usual or max(np.mean(steps > 0), np.mean(steps < 0)) > (0.7 if name in columns else 0.999):
             return name
     return dim
 
@@ -189,56 +233,3 @@ def _is_log(data: xr.Dataset, name: str, first: str) -> bool:
     found = column(name, data.variables[name])
     is_spectrum = found.units.endswith("Hz") and unit_text(data.variables[first]).endswith("Hz")
     return is_log_abscissa(found.values.real, "/Hz" if is_spectrum else found.units)
-
-
-def sampled_rows(data: xr.Dataset, name: str, dim: str) -> np.ndarray:
-    """Enough of a variable's curves, as rows, to judge its range. The data may be huge, or still on disk."""
-    variable = data.variables[name]
-    if variable.size > MOST_SAMPLED:
-        steps = {d: 1 + size // (2000 if d == dim else 12) for d, size in variable.sizes.items()}
-        variable = variable.isel({d: slice(None, None, step) for d, step in steps.items()})
-    found = column(name, variable)
-    rows = np.moveaxis(found.values, found.dims.index(dim), -1)
-    return (np.abs(rows) if np.iscomplexobj(rows) else rows).reshape(-1, rows.shape[-1])
-
-
-def _panels(data: xr.Dataset, names: list[str], plan: Plan) -> list[Panel]:
-    panels: list[Panel] = []
-    rows = {name: sampled_rows(data, name, str(plan.dim)) for name in names}
-    known = [name for name in names if np.isfinite(rows[name]).any()] or names
-    # Data come before their fits, which join them.
-    for name in sorted(known, key=is_fitted):
-        variable = data.variables[name]
-        own = Panel([name], unit_text(variable), is_complex=variable.dtype.kind == "c")
-        own.log = is_log_ordinate(rows[name], own.units, plan.x_log) and variable.dtype.kind not in "biu"
-        own.peaks = [float(np.max(np.abs(rows[name]), initial=0, where=np.isfinite(rows[name])))]
-        homes = [] if plan.y else [panel for panel in panels if _belongs(own, panel, rows)]
-        homes.sort(key=lambda panel: not name.startswith(tuple(panel.names)))
-        if homes:
-            homes[0].names.append(name)
-            homes[0].peaks += own.peaks
-            homes[0].log |= own.log and all(can_be_log(rows[other], own.units) for other in homes[0].names)
-        else:
-            panels.append(own)
-    return sorted(panels, key=lambda panel: not (len(panel.names) > 1 and any(map(is_fitted, panel.names))))
-
-
-def _belongs(own: Panel, panel: Panel, rows: dict[str, np.ndarray]) -> bool:
-    name, peak = own.names[0], own.peaks[0]
-    if (own.units, own.is_complex) != (panel.units, panel.is_complex):
-        return False
-    factor = min(
-        max(peak, other) / max(min(peak, other), 1e-300 * max(peak, other, 1)) for other in panel.peaks
-    )
-    if is_fitted(name):
-        return name.startswith(tuple(panel.names)) or ("_" not in name and factor < 1e3)
-    if len(panel.names) >= MOST_IN_PANEL or own.is_complex:
-        return False
-    if own.log or panel.log:
-        is_positive = all(can_be_log(rows[other], own.units) for other in (name, *panel.names))
-        return is_positive and factor < 1e5 and own.units != "" and (own.units != "1" or own.log == panel.log)
-    words, others = name.split("_"), [other.split("_") for other in panel.names]
-    is_kin = any(
-        len(words + other) > 2 and (words[0] == other[0] or words[-1] == other[-1]) for other in others
-    )
-    return factor < 20 and (own.units not in ("", "1") or is_kin)

@@ -12,6 +12,7 @@ from noisewidgets.physics.constants import Array
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#1a80c4", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 GREY = "#8c8c8c"
 INK = "var(--jp-content-font-color1)"
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY)
 TRAP_COLOURS = (ORANGE, GREEN, PURPLE, SKY, RED, BLUE)
 # Viridis without its ends, which vanish on one theme or the other.
 _RAMP = np.array(

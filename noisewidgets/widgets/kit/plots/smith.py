@@ -1,5 +1,6 @@
-"""The grid of a Smith chart."""
+"""The grids of a Smith chart and of a polar chart."""
 
+import cmath
 import math
 from functools import cache
 from typing import Any
@@ -16,6 +17,12 @@ _GRID_VALUES = (0.2, 0.5, 1, 2, 5)
 def grid_lines(points: Any) -> Series:
     """Faint lines through complex points."""
     return Series("", points.real, points.imag, GREY, width=0.7, opacity=0.7, guide=True)
+
+
+@cache
+def polar_grid(reach: float) -> Series:
+    spokes = [np.array([-1, 1]) * cmath.exp(1j * math.pi * turn / 6) for turn in range(6)]
+    return grid_lines(reach * joined([*(radius * TURN for radius in (0.25, 0.5, 0.75, 1)), *spokes]))
 
 
 @cache

@@ -49,7 +49,7 @@ def extents(chart: Chart, strokes: list[Stroke]) -> tuple[Limits | None, Limits 
     data = [stroke for stroke in strokes if not stroke.series.guide]
     heights = extent(stroke.y for stroke in data)
     if heights and not chart.y.log:
-        reach = heights[1] - heights[0] or np.inf
+        reach = max(heights[1] - heights[0], 0.3 * abs(heights[1])) or np.inf
         for series, _, y in data:
             if series.error is not None:
                 error = np.minimum(series.errors, reach)

@@ -4,6 +4,7 @@ import html
 import math
 import re
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 SUBSCRIPT = re.compile(r"_\{([^{}]*)\}")
@@ -70,10 +71,13 @@ def to_plain(text: str) -> str:
 
 
 def table_html(rows: Sequence[Sequence[str]]) -> str:
-    """A table whose first row is its head."""
-    lines = [
-        "".join(f"<{tag}>{to_html(cell)}</{tag}>" for cell in row)
-        for place, row in enumerate(rows)
-        for tag in ["td" if place else "th"]
-    ]
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>" if rows else ""
+    """A table whose first row is its head. An empty row starts another table."""
+    tables = [list(block) for is_filled, block in groupby(rows, bool) if is_filled]
+    return "".join(
+        f"<table>{_row_html(head, 'th')}{''.join(_row_html(row, 'td') for row in body)}</table>"
+        for head, *body in tables
+    )
+
+
+def _row_html(cells: Sequence[str], tag: str) -> str:
+    return f"<tr>{''.join(f'<{tag}>{to_html(cell)}</{tag}>' for cell in cells)}</tr>"

@@ -75,7 +75,10 @@ def _candidates(axis: Axis, low: float, high: float, most: int, offset: float) -
         if axis.names:
             places = [place for place in range(len(axis.names)) if low <= place <= high]
             places = places[:: math.ceil(len(places) / count) or 1]
-            yield [float(p) for p in places], [_shortened(axis.names[p], 18) for p in places]
+            for longest in (18, 13, 10, 8):
+                texts = [_shortened(axis.names[place], longest) for place in places]
+                if longest == 18 or len(set(texts)) == len(texts):
+                    yield [float(place) for place in places], texts
         elif len(decades) >= 2:
             shown = [decade for decade in decades if decade % math.ceil(len(decades) / count) == 0]
             texts = [{0: "1", 1: "10"}.get(decade, f"10{superscript(decade)}") for decade in shown]
