@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from noisewidgets.errors import InputError
+from noisewidgets.io.tables.conditions import CONDITIONS
 from noisewidgets.io.tables.layout import MAX_COLUMNS
+from noisewidgets.io.tables.roles import roles_of
 from noisewidgets.io.tables.table import Column, Table
 
 
@@ -42,6 +44,16 @@ def _flattened(arrays: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
                 yield name, array.squeeze()
 
 
+def _biases_along(members: list[tuple[str, np.ndarray]], size: int, units: Mapping[str, str]) -> list[str]:
+    """Labels such as "Vg=0.5 V" for a matrix's rows, from the one vector of biases that is as long."""
+    fitting = [
+        [f"{name}={value!r} {units.get(name, '')}".strip() for value in array.tolist()]
+        for name, array in members
+        if array.shape == (size,) and array.dtype.kind in "fiu" and set(roles_of(name)) & set(CONDITIONS[:3])
+    ]
+    return fitting[0] if len(fitting) == 1 else []
+
+
 def array_tables(
     source: str, arrays: Mapping[str, Any], units: Mapping[str, str] | None = None
 ) -> list[Table]:
@@ -49,7 +61,8 @@ def array_tables(
     by_length: dict[int, list[Column]] = {}
     names: dict[int, str] = {}
     notes = []
-    for name, array in _flattened(arrays):
+    members = list(_flattened(arrays))
+    for name, array in members:
         if array.ndim == 0:
             notes.append(f"{name} = {as_text(array.item())} {(units or {}).get(name, '')}".strip())
             continue
@@ -59,9 +72,12 @@ def array_tables(
         matrix = np.atleast_2d(array.T if array.shape[0] >= array.shape[-1] else array)
         columns = by_length.setdefault(matrix.shape[1], [])
         names.setdefault(matrix.shape[1], name)
-        for values in matrix:
-            made = array_columns(name, values, (units or {}).get(name, ""))
-            if (array.ndim == 2 or not name or name.startswith("arr_")) and len(made) == 1:
+        biases = _biases_along(members, len(matrix), units or {}) if array.ndim == 2 else []
+        for row, values in enumerate(matrix):
+            made = array_columns(
+                f"{name} @ {biases[row]}" if biases else name, values, (units or {}).get(name, "")
+            )
+            if not biases and (array.ndim == 2 or not name or name.startswith("arr_")) and len(made) == 1:
                 made = [Column.unnamed(len(columns), made[0].values, made[0].unit)]
             columns += made
     tables = [

@@ -165,7 +165,8 @@ class _Scanner:
             return Row(line, [])
         row = Row(line, split_line(_REMARK.sub("", text) if "#" in text else text, self.separator), text)
         bare = text.lstrip()
-        if bare.startswith(COMMENT_MARKS) and row.kind(0) is not Kind.MISSING:
+        is_a_cell = row.kind(0) is Kind.MISSING or (not row.cell(0) and row.label(1) in COMMENT_MARKS)
+        if bare.startswith(COMMENT_MARKS) and not is_a_cell:
             return Row(line, split_line(bare.lstrip(MARK_CHARACTERS), self.separator), text, comment=True)
         return row
 

@@ -1,5 +1,6 @@
 """Which of a file's tables is meant: one sheet or block, or several that together are a sweep."""
 
+import re
 from collections.abc import Callable
 from numbers import Integral
 from typing import Any
@@ -8,7 +9,13 @@ import numpy as np
 
 from noisewidgets.errors import InputError
 from noisewidgets.io.readers.spans import are_spans
-from noisewidgets.io.tables.conditions import AXES, conditions_from_notes, find_conditions
+from noisewidgets.io.tables.conditions import (
+    AXES,
+    conditions_from_notes,
+    devices_from_notes,
+    differing_devices,
+    find_conditions,
+)
 from noisewidgets.io.tables.roles import ROLES
 from noisewidgets.io.tables.statements import find_setting
 from noisewidgets.io.tables.table import Column, Table
@@ -56,8 +63,13 @@ def _axis_of(column: Column) -> str | None:
     return next((role for role in AXES if column.is_a(role)), None)
 
 
+def _as_statement(sheet: str) -> str:
+    """ "die = 3" for a sheet called "die3" or "die_3"."""
+    return re.sub(r"^([A-Za-z]+)(?:[ _-]+|(?=\d))", r"\1 = ", sheet)
+
+
 def _joined(tables: list[Table]) -> Table | None:
-    """One long table, if the tables have the same columns and each has its own conditions or its own span."""
+    """One long table, if the tables have the same columns and each has its own conditions, device or span."""
     headings = {
         tuple((column.label, column.unit) for column in (*table.columns, *table.texts)) for table in tables
     }
@@ -78,10 +90,17 @@ def _joined(tables: list[Table]) -> Table | None:
         for alike in columns
         if _axis_of(alike[0]) and not any(column.varies for column in alike)
     ]
+    devices = differing_devices(
+        [devices_from_notes([_as_statement(each.name), *each.notes]) for each in tables]
+    )
     frequencies = [column.values for alike in columns for column in alike if column.is_a("frequency")]
     # Spans may state the bias only once, above the first, but none may state another.
-    is_one_spectrum = are_spans(frequencies) and all(each.items() <= stated[0].items() for each in stated)
-    if not is_one_spectrum and len(set(zip(*added.values(), *fixed, strict=True))) < len(tables):
+    is_one_spectrum = (
+        not devices and are_spans(frequencies) and all(each.items() <= stated[0].items() for each in stated)
+    )
+    if not is_one_spectrum and len(set(zip(*added.values(), *devices.values(), *fixed, strict=True))) < len(
+        tables
+    ):
         return None
     for role in ("enbw", "rbw"):
         if any(found := [find_setting(table.notes, ROLES[role].names, "Hz") for table in tables]):
@@ -94,4 +113,7 @@ def _joined(tables: list[Table]) -> Table | None:
         Column(role, role, ROLES[role].base, np.repeat(values, sizes)) for role, values in added.items()
     ]
     texts = tuple(map(Column.end_to_end, zip(*(table.texts for table in tables), strict=True)))
+    texts += tuple(
+        Column(key, key, "", np.repeat(np.array(words, object), sizes)) for key, words in devices.items()
+    )
     return Table(tuple(joined), "", tables[0].notes, tuple(warnings), texts=texts, z0=tables[0].z0)

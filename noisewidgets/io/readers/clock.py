@@ -16,9 +16,10 @@ from noisewidgets.physics.constants import Array
 _ALONE = "(?<![a-z][ _])"
 _RATE = f"(?:sampl(?:e|ing)|acquisition|scan) ?(?:rate|freq(?:uency)?)|f_?s|srate|{_ALONE}rate"
 _STEP = (
-    "(?:sampl(?:e|ing)|time) ?(?:interval|period|step|increment)|x ?increment|[tx] ?inc|dt|(?:delta ?|Δ)[tx]"
-    f"|{_ALONE}(?:increment|interval)"
+    "(?:sampl(?:e|ing)|time) ?(?:interval|period|step|increment)|x ?increment|[tx] ?inc|t ?interval"
+    f"|dt|(?:delta ?|Δ)[tx]|{_ALONE}(?:increment|interval)"
 )
+_THINNED = re.compile(r"(?i)(decimat(ed|ion)|down.?sampl)\D{0,16}([2-9]|1\d)|(hz|/s) (total|aggregate)")
 _START = f"{_ALONE}start|t0|x0|x ?origin|x ?zero|t ?start"
 
 
@@ -123,6 +124,10 @@ def counted_time(picker: Picker, rows: slice, rate: float | None) -> Timebase:
             )
         rate = stated.value
         picker.warn(*stated.warnings)
+        if note := next(filter(_THINNED.search, table.notes), None):
+            picker.warn(
+                f"The header's {note!r:.60} may mean a rate below {rate:g} Hz. If so, pass sample_rate=."
+            )
     start = (find_setting(table.notes, _START, "s") or Setting(0.0)).value
     start = start if abs(start) < 1e12 / rate else 0.0
     index = next((column for column in table.columns if is_index(picker, column)), None)

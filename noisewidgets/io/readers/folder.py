@@ -17,7 +17,13 @@ from noisewidgets.io.readers.spans import are_spans
 from noisewidgets.io.readers.stack import stack
 from noisewidgets.io.readers.trace import read_trace
 from noisewidgets.io.source import FileLike
-from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_name, find_conditions
+from noisewidgets.io.tables.conditions import (
+    CONDITIONS,
+    conditions_from_name,
+    devices_from_notes,
+    differing_devices,
+    find_conditions,
+)
 from noisewidgets.models.provenance import is_simulated, source_name
 from noisewidgets.physics.constants import Array
 
@@ -90,6 +96,10 @@ def read_folder(
     if refusals and not (stated and all(stated.values())):
         raise refusals[0]
     warnings += [f"A file was left out. {error}" for error in refusals]
+    _add_devices(parts, stated)
+    for role in ("id", "gm"):  # a spectrum's operating point, which only some of the headers may give
+        if any("psd" in part and role not in part for part in parts.values()):
+            parts = {name: part.drop_vars(role, errors="ignore") for name, part in parts.items()}
     parts = _with_spans_joined(parts, stated)
     stated = {name: stated[name] for name in parts}
     name = Path(path).resolve().name if isinstance(path, str | os.PathLike) else f"{len(parts)} files"
@@ -106,6 +116,15 @@ def _stated(name: str, part: xr.Dataset, warnings: list[str]) -> Conditions:
     }
     outer = {role: value for role, value in found.values.items() if role not in part.coords}
     return {**outer, **{key: label.item() for key, label in scalars.items()}}
+
+
+def _add_devices(parts: Mapping[str, xr.Dataset], stated: Mapping[str, Conditions]) -> None:
+    """Count a header's wafer or die among the conditions, if every file has one and they differ."""
+    named = [devices_from_notes([part.attrs.get("device_labels", "")]) for part in parts.values()]
+    for key, words in differing_devices(named).items():
+        if not any(key in stated[name] or key in part.coords for name, part in parts.items()):
+            for conditions, word in zip(stated.values(), words, strict=True):
+                conditions[key] = word
 
 
 def _with_spans_joined(

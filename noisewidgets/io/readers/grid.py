@@ -74,7 +74,7 @@ def levels_of(name: str, values: Array, warn: Callable[[str], None]) -> tuple[Ar
         if (
             widest < 4 * wander
             and np.all(gaps[gaps >= wander] > 5 * widest)
-            and values.size > 2 * starts.size
+            and values.size >= 2 * starts.size
         ):
             apart = gaps >= wander
             warn(f"{name} wanders by up to {widest:.2g} {base} around its set values: each was taken as one.")

@@ -12,10 +12,16 @@ from noisewidgets.errors import InputError
 from noisewidgets.io.formats.detect import load_tables
 from noisewidgets.io.readers.choose import choose_table
 from noisewidgets.io.source import Source
-from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_name, conditions_from_notes
+from noisewidgets.io.tables.conditions import (
+    CONDITIONS,
+    conditions_from_name,
+    conditions_from_notes,
+    devices_from_notes,
+)
 from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.tables.legend import stated_unit
 from noisewidgets.io.tables.roles import ROLES, has_role, is_magnitude, key_of, roles_of
-from noisewidgets.io.tables.statements import find_setting, stated_unit
+from noisewidgets.io.tables.statements import find_setting
 from noisewidgets.io.tables.table import Column, Options, Table
 from noisewidgets.io.tables.units import Scale, convertible_unit, parse_unit, split_factor
 from noisewidgets.models.provenance import source_name
@@ -216,6 +222,8 @@ class Picker:
             raise self.refuse(
                 f"the unit {unit!r} of {column.label!r} is unclear, or is not one of {role}. "
                 f"Give it with {mend}, as {base!r} with any prefix."
+                + " Values per area or width must first be multiplied by that size."
+                * ("m" in unit.partition("/")[2])
             )
         if role == "temperature" and not np.all(column.values > 200):
             raise self.refuse(
@@ -262,11 +270,13 @@ class Picker:
 
     def attrs(self, **more: Any) -> dict[str, Any]:
         simulated = any(_SAYS_SIMULATED.match(note[:300]) for note in self.table.notes)
+        devices = devices_from_notes(self.table.notes)
         for note in self.table.notes:
             if re.match(r"(?i)\W*((y|data) )?(scal(e|ing) factor|multiplier)\W+(?!1(\.0*)?$)\d", note[:99]):
                 self.warn(f"The header's {note!r:.60} was not applied. If it should be, pass units=.")
         return {
             "source": source_name(self.source, simulated),
             **more,
+            **({"device_labels": ", ".join(map(" = ".join, devices.items()))} if devices else {}),
             "warnings": list(dict.fromkeys(self.warnings)),
         }

@@ -15,8 +15,10 @@ from noisewidgets.io.readers.trace import read_trace, trace_merit
 from noisewidgets.io.readers.twoport import matrices_in, read_twoport, twoport_merit
 from noisewidgets.io.readers.wide import with_plain_names
 from noisewidgets.io.source import FileLike, Source, open_source
+from noisewidgets.io.tables.legend import stated_unit
 from noisewidgets.io.tables.roles import ROLES
 from noisewidgets.io.tables.table import Table
+from noisewidgets.io.tables.units import parse_unit
 
 READERS = {
     "trace": read_trace,
@@ -113,7 +115,8 @@ def _kind(table: Table) -> str | None:
         return "dc"
     if trace_merit(table):
         return "trace"
-    if table.count_roles("frequency"):
-        return "spectrum"
     first = table.columns[0]
-    return "trace" if not first.named and len(table.columns) <= 3 else None
+    unit = first.unit or stated_unit(table.notes, "horizontal|x")
+    if table.count_roles("frequency") or (parse_unit(unit, "Hz") and len(table.columns) > 1):
+        return "spectrum"
+    return "trace" if parse_unit(unit, "s") or (not first.named and len(table.columns) <= 3) else None

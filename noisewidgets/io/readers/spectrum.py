@@ -15,15 +15,17 @@ from noisewidgets.io.readers.sweeps import axes_of, frequency_column, lay_out, s
 from noisewidgets.io.readers.wide import as_long_table
 from noisewidgets.io.source import FileLike, open_source
 from noisewidgets.io.tables.conditions import AXES
+from noisewidgets.io.tables.legend import stated_unit
 from noisewidgets.io.tables.roles import ROLES, has_role, key_of
 from noisewidgets.io.tables.spectral_units import SpectralUnit, parse_spectral_unit
-from noisewidgets.io.tables.statements import find_setting, stated_unit
+from noisewidgets.io.tables.statements import find_setting
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.io.tables.units import Scale, convertible_unit, parse_unit, split_factor
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import POSITIVE_FREQUENCY
 
+_OPERATING_POINT = {"id": "i_?ds?|drain ?current", "gm": "g_?m|transconductance"}
 _NAMED_UNITS = {"s(i|ii|id|ids)": "A^2/Hz", "s(v|vv|vg|vd)": "V^2/Hz"}
 
 
@@ -83,6 +85,10 @@ def read_spectrum(
         low, high = np.fmin.reduce(over_grid, axis=-1), np.fmax.reduce(over_grid, axis=-1)
         if np.array_equal(low, high, equal_nan=True):
             variables[role] = variable(grid.dims[:-1], low, ROLES[role].base, ROLES[role].long_name)
+    for role, names in _OPERATING_POINT.items() if grid.dims == ("frequency",) else ():
+        stated = find_setting(picker.table.notes, names, ROLES[role].base)
+        if stated and not stated.warnings:
+            variables.setdefault(role, variable((), stated.value, ROLES[role].base, ROLES[role].long_name))
     return xr.Dataset(variables, grid.coords, picker.attrs(column=spectrum.label))
 
 
@@ -90,7 +96,7 @@ def _operating_point(picker: Picker, spectrum: Column) -> dict[str, Array]:
     """The drain current and the transconductance, where they stand beside the spectrum as settings."""
     return {
         role: picker.values(column, role)
-        for role in ("id", "gm")
+        for role in _OPERATING_POINT
         for column in picker.all(role)[:1]
         if column is not spectrum
         and not (column.fault or column.doubt)
@@ -155,7 +161,7 @@ def _unit_of(picker: Picker, column: Column, values: Array) -> SpectralUnit:
         raise picker.refuse(f"the unit {text!r} of {column.label!r} does not fix a noise density. {mend}")
     name = key_of(column.name)
     if np.any(values < 0) or (
-        re.search("amp|mag|asd|db|rms|volt|curr|rthz|sqrt|level", name) and "psd" not in name
+        re.search("amp|mag|asd|db|rms|volt|curr|rthz|sqrt|level|^v[io]noise", name) and "psd" not in name
     ):
         raise picker.refuse(f"{column.label!r} has no unit, and may be an amplitude or in dB. {mend}")
     text = next((unit for names, unit in _NAMED_UNITS.items() if re.fullmatch(names, name)), "")

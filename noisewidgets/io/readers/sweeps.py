@@ -13,6 +13,7 @@ from noisewidgets.io.readers.grid import (
     carried_down,
     coordinate,
     group_numbers,
+    is_stepped,
     levels_of,
     make_grid,
 )
@@ -119,6 +120,8 @@ def lay_out(
     `has_spans`, each curve may be made of several ranges of frequency.
     """
     rows, points = _usable_rows(picker, axes, values, last)
+    reading = _logged_temperature(picker, points)
+    points |= {} if reading is None else {"temperature": np.full(rows.size, reading)}
     places = {name: levels_of(name, numbers, picker.warn)[1] for name, numbers in points.items()}
     labels = device_labels(picker, places, rows)
     points = {**{name: label.values for name, label in labels.items()}, **points}
@@ -141,6 +144,17 @@ def lay_out(
     for role, value in picker.stated(role for role in CONDITIONS if role not in axes).items():
         grid.coords[role] = coordinate(role, (), value)
     return grid, filled
+
+
+def _logged_temperature(picker: Picker, points: Mapping[str, Array]) -> float | None:
+    """The median of a thermometer that drifts a little from row to row while something else is swept."""
+    if "temperature" not in points or is_stepped(logged := points["temperature"]):
+        return None
+    others = group_numbers(logged.size, *(values for name, values in points.items() if name != "temperature"))
+    if not 0 < np.ptp(logged) < 0.05 * np.median(logged) or 2 * (others.max() + 1) < logged.size + 1:
+        return None
+    picker.warn(f"The temperature drifts from {logged.min():g} to {logged.max():g} K: its median was taken.")
+    return float(np.median(logged))
 
 
 def _usable_rows(

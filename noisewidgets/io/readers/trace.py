@@ -25,8 +25,8 @@ from noisewidgets.io.readers.sweeps import saved_result, source_voltage
 from noisewidgets.io.source import FileLike, open_lazily
 from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
 from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.tables.legend import stated_unit
 from noisewidgets.io.tables.roles import roles_of
-from noisewidgets.io.tables.statements import stated_unit
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.io.tables.units import Scale, ascii_unit, is_unit, parse_unit, split_factor
 from noisewidgets.models.sweep import variable
@@ -115,6 +115,7 @@ def _signal(picker: Picker, clocks: list[Column]) -> Column:
     settings += [column for column in others if names_a_device(column) and is_stepped(column.values)]
     settings += [column for column in others if re.search("(?i)[ _]on$|^(status|flag)$", column.name)]
     likely = [column for column in others if column not in settings] or others
+    likely.sort(key=lambda column: not column.varies)
     signal = likely[0]
     if len(likely) > 1:
         rest = ", ".join(repr(column.label) for column in likely[1:6]) + (", ..." if len(likely) > 6 else "")
@@ -124,6 +125,7 @@ def _signal(picker: Picker, clocks: list[Column]) -> Column:
 
 def _dataset(picker: Picker, signal: Column, clock: Column | None, rate: float | None) -> xr.Dataset:
     own = find_conditions(signal.label)
+    picker.warn(*own.warnings * bool(own.values))
     values, unit = _signal_values(picker, signal, own.rest if own.values else "")
     stamps = None if clock is None else picker.raw(clock, "time")
     conditions = _conditions(picker)
@@ -162,7 +164,7 @@ def _signal_values(picker: Picker, signal: Column, heading: str) -> tuple[Array,
     if heading and unit == read_heading(signal.label).unit and not picker.has_given_unit(signal, "signal"):
         unit = read_heading(heading).unit
     symbol, exponent = split_factor(unit or stated_unit(picker.table.notes, "vertical|y"))
-    scale = parse_unit(symbol)
+    scale = parse_unit(re.sub(r"(?i)(?<=[av]) ?rms$", "", symbol))
     if scale and scale.offset:  # a step is the same in °C as in K, so the record keeps its own zero
         scale = Scale("degC" if scale.factor == 1 else "degF")
     if symbol and not scale and not is_unit(symbol) and not picker.has_given_unit(signal, "signal"):

@@ -14,6 +14,7 @@ from noisewidgets.io.tables.cells import Cell, Kind, Numbers, to_numbers
 from noisewidgets.io.tables.header_rows import Header, known_names
 from noisewidgets.io.tables.headings import read_heading
 from noisewidgets.io.tables.rows import Row, usual_width
+from noisewidgets.io.tables.stamps import DATE, STAMP
 from noisewidgets.io.tables.table import Column
 from noisewidgets.io.tables.units import is_unit, joined_unit
 from noisewidgets.physics.constants import Array
@@ -181,9 +182,23 @@ class Body:
         numbers = to_numbers(cells, self.style.decimal, self.style.settled, self.locate)
         return replace(column, values=numbers.values, unit=numbers.unit, fault=numbers.fault)
 
+    def _dated(self, at: int) -> Numbers | None:
+        """Times of day, with the dates that stand in a column beside them."""
+        first = self.rows[0]
+        beside = [
+            other for other in (at - 1, at + 1) if other >= 0 and re.fullmatch(DATE, first.label(other))
+        ]
+        if not beside or not STAMP.fullmatch(f"{first.label(beside[0])} {first.label(at)}"):
+            return None
+        dates = pd.Series(self.text(beside[0], "").values).replace("", None).ffill()
+        cells = [
+            time and f"{date} {time}" for date, time in zip(dates, self.text(at, "").values, strict=True)
+        ]
+        return to_numbers(cells, self.style.decimal, self.style.settled, self.locate)
+
     def _column(self, at: int, position: int, header: Header, core: list[int]) -> Column | None:
         label, stated = header.labels.get(at, ""), header.units.get(at, "")
-        values, unit, fault = self.numbers(at, stated or read_heading(label).unit)
+        values, unit, fault = self._dated(at) or self.numbers(at, stated or read_heading(label).unit)
         if not fault and np.isnan(values[0]) and np.isnan(values).all():
             # An empty column with a name among full ones is kept, so that its neighbour is not taken for it.
             if not label or at > core[-1] + 1 or at < core[0] or re.search("(?i)=|^comment|^start", label):

@@ -7,10 +7,10 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from noisewidgets.io.tables.notation import NUMBER, OTHER_MARK, decimal_mark_in, tidy, to_float
-from noisewidgets.io.tables.units import PREFIXES, Scale, is_unit, parse_unit, split_factor
+from noisewidgets.io.tables.stamps import STAMP, seconds_since_first
+from noisewidgets.io.tables.units import PREFIXES, Scale, is_unit, is_usual_prefix, parse_unit, split_factor
 from noisewidgets.physics.constants import Array
 
 Cell: TypeAlias = str | float
@@ -19,12 +19,6 @@ _NUMBER = re.compile(rf"([+-]?{NUMBER}) ?([^\d\s.,+-].{{0,20}})?", re.ASCII)
 _MISSING = re.compile(
     r'(?i)[+-]?(nan|inf(inity)?|1\.#\w+)|n/a|(?-i:NA|na)|null|none|-+|""'
     r"|#(n/a|div/0!|value!|ref!|num!|name\?|null!)"
-)
-# A date and a time of day, or a time alone. Excel's "12:03.5" is minutes and seconds.
-_STAMP = re.compile(
-    r"(?:(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T])?"
-    r"(?:(\d{1,3}):|(?=\d+:\d\d[.,]\d+$))(\d\d?):(\d\d(?:[.,]\d+)?)(Z|[+-]\d\d:?\d\d)?(?: ?([AP])M)?",
-    re.ASCII,
 )
 
 
@@ -53,7 +47,7 @@ def kind_of(cell: Cell) -> Kind:
     if not cell:
         return Kind.EMPTY
     cell = tidy(cell)
-    if _number(cell) or _STAMP.fullmatch(cell):
+    if _number(cell) or STAMP.fullmatch(cell):
         return Kind.NUMBER
     return Kind.MISSING if _MISSING.fullmatch(cell) else Kind.TEXT
 
@@ -79,7 +73,7 @@ def to_numbers(
     texts = [(row, tidy(cell)) for row, cell in enumerate(cells) if isinstance(cell, str)]
     values = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], dtype=float)
     texts = [(row, text) for row, text in texts if text and not _MISSING.fullmatch(text)]
-    if texts and _STAMP.fullmatch(texts[0][1]):
+    if texts and STAMP.fullmatch(texts[0][1]):
         return _seconds(texts, values, locate)
     if not settled and any(OTHER_MARK[decimal] in text for _, text in texts):
         # Cells pasted in as text may keep the mark of their origin, so the column's own evidence comes first.
@@ -117,6 +111,12 @@ def _with_suffixes(
     if prefixed is not None and (split_factor(heading)[1] or (stated and stated.exponent)):
         fault = f"{locate(prefixed)} has a prefix, and so has the heading's {heading!r}. Keep only one."
         return Numbers(values, fault=fault)
+    for prefix in set(suffixes) & set(PREFIXES):
+        if stated and not is_usual_prefix(prefix, stated.base):
+            where = locate(suffixes[prefix][0])
+            return Numbers(
+                values, fault=f"{where}: the prefix {prefix!r} is unclear in {heading}. Use an exponent."
+            )
     units = [suffix for suffix in suffixes if suffix and suffix not in PREFIXES]
     bare = suffixes.get("", [])
     if units and np.any(values[bare] != 0):
@@ -141,27 +141,13 @@ def _with_suffixes(
     return Numbers(values, base)
 
 
-def _hour(stamp: re.Match[str]) -> int:
-    return int(stamp[2]) % 12 + 12 * (stamp[6] == "P") if stamp[6] else int(stamp[2] or 0)
-
-
 def _seconds(texts: list[tuple[int, str]], values: Array, locate: Callable[[int], str]) -> Numbers:
     """Clock times or time stamps, as seconds from the first."""
-    matches = [match for _, text in texts if (match := _STAMP.fullmatch(text))]
+    matches = [match for _, text in texts if (match := STAMP.fullmatch(text))]
     if len(matches) < len(texts):
-        row, text = next((row, text) for row, text in texts if not _STAMP.fullmatch(text))
+        row, text = next((row, text) for row, text in texts if not STAMP.fullmatch(text))
         return Numbers(values, fault=f"{locate(row)}: {text!r:.40} is not a time stamp, as the others are.")
-    rows = [row for row, _ in texts]
-    if len({(match[1], match[5]) for match in matches}) == 1:
-        whole = np.array([3600 * _hour(match) + 60 * int(match[3]) for match in matches])
-        seconds = whole - whole[0] + np.array([float(match[4].replace(",", ".")) for match in matches])
-        period = 86400 if any(match[2] for match in matches) else 3600
-        turns = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -period / 2)
-        values[rows] = np.round(seconds - seconds[0] + period * turns, 9)
-        return Numbers(values, "s")
-    try:
-        stamps = pd.to_datetime([text.replace(",", ".") for _, text in texts], format="ISO8601", utc=True)
-    except ValueError:
+    if (seconds := seconds_since_first(matches)) is None:
         return Numbers(values, fault="its dates may be day-first or month-first. Write them as 2024-01-31.")
-    values[rows] = (stamps - stamps[0]).total_seconds()
+    values[[row for row, _ in texts]] = seconds
     return Numbers(values, "s")

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
-from noisewidgets.io.tables.notation import NUMBER, tidy
+from noisewidgets.io.tables.notation import tidy
 from noisewidgets.io.tables.roles import ROLES
 from noisewidgets.io.tables.statements import Statement, find_statements, header_text
 from noisewidgets.io.tables.units import unit_pattern
@@ -16,19 +16,35 @@ AXES = (*CONDITIONS, "frequency")
 
 
 def _voltage_names(letters: str, words: str) -> str:
-    spelt_out = f"(?:{words})(?: ?(?:source ?)?(?:voltage|bias|v)|(?=(?: ?\\(\\w+\\))? ?[=:]))"
-    return f"v_?(?:{letters}|{words})|u_?{letters[0]}s|{spelt_out}"
+    spelt_out = f"(?:{words})(?: ?(?:source ?)?(?:voltage|bias|v)|(?=\\)?(?: ?\\(\\w+\\))? ?[=:]))"
+    return f"v_?(?:{letters}|{words})|v\\((?:{letters}|{words})\\)|u_?{letters[0]}(?:s|(?= ?=))|{spelt_out}"
 
 
+_PLACES = "chuck|stage|cryostat|measured"
 _NAMES = {
-    "vgs": _voltage_names("gs?", "gate"),
+    "vgs": _voltage_names("gs?|tg", "gate"),
     "vds": _voltage_names("ds?", "drain"),
     "vbs": _voltage_names("bs?|sub", "bulk|body|substrate"),
-    "temperature": "temp[eé]rature?|temp|t(?: ?(?:chuck|sample|amb))?",
+    "temperature": f"temp[eé]ratur[ea]?|temp|t(?: ?(?:chuck|sample|amb))?|{_PLACES}",
     "frequency": "frequency|freq|f",
 }
 # Without a name, only these units, spelt exactly, show what a number is: "100k" is no temperature.
 _UNMISTAKABLE = {"temperature": r"m?K|(°|deg) ?C|C", "frequency": r"(?i)[kmg]?hz"}
+# "0.5Vg" and "50mVd", unless a value follows as well, as in "run_3Vg_0.5V".
+_VALUE_FIRST = re.compile(
+    r"(?i)(?<![^\s_(,])([-+]?\d+(?:[.p]\d+)?)(m?)V([gdb]s?)(?![a-z\d])"
+    r"(?![ _=]*+[-+m]?(?>\d+(?:[.p]\d+)?) ?(?:m?V)?(?![a-z]))"
+)
+# What may name each condition in a header, in words that the grammar does not know.
+_MENTIONS = {
+    "vgs": r"v[ _(]?[fgs]?gs?|gate\w*",
+    "vds": r"v[ _(]?s?ds?|drain\w*",
+    "vbs": r"v[ _(]?s?bs?|vsub",
+    "frequency": "frequency|freq",
+}
+_DEVICE = re.compile(
+    r"(?i)(?:^|[,;]) *(lot|wafer|die|site|chip|device|dut)(?:[ _]?(?:id|no\.?|number))? *[:=] *([^\s,;=:]+)"
+)
 
 
 class Found(NamedTuple):
@@ -41,7 +57,7 @@ class Found(NamedTuple):
 
 def find_conditions(text: str, roles: Iterable[str] = CONDITIONS) -> Found:
     """Read "Vgs_-200mV", "Vd=0.45 V", "Vg0p45", a lone "77K" and the like, in a name or a heading."""
-    text = tidy(text[:1000])
+    text = _VALUE_FIRST.sub(r"V\3=\1\2V", tidy(text[:1000]))
     stated = {role: _named(text, role, in_header=False) or _unnamed(text, role) for role in roles}
     found = _settled(stated)
     for each in (each for role in found.values for each in stated[role]):
@@ -53,7 +69,8 @@ def find_conditions(text: str, roles: Iterable[str] = CONDITIONS) -> Found:
 
 def conditions_from_name(name: str, roles: Iterable[str] = CONDITIONS) -> Found:
     """`vgs`, `vds`, `vbs` (V) and `temperature` (K), as far as a file's name gives them."""
-    return find_conditions(re.sub(r"(\.[A-Za-z][A-Za-z\d]{0,4})+$", "", name), roles)
+    stem = re.sub(r"(\.[A-Za-z][A-Za-z\d]{0,4})+$", "", name)
+    return find_conditions(re.sub(r"(?<=[a-zA-Z])[(\[]([-+]?[\d.]+m?V)[)\]]", r"=\1 ", stem), roles)
 
 
 def conditions_from_notes(notes: Iterable[str], roles: Iterable[str] = CONDITIONS) -> Found:
@@ -68,17 +85,33 @@ def conditions_from_notes(notes: Iterable[str], roles: Iterable[str] = CONDITION
             found += named
     result = _settled(stated)
     for role in (role for role, found in stated.items() if not found):
-        if mention := next(filter(None, map(_mention(role).search, lines)), None):
-            result.warnings.append(f"The header's {mention[0]!r} was not understood as the value of {role}.")
+        if line := next(filter(_mention(role).search, lines), None):
+            result.warnings.append(f"The header's {line[:60]!r} was not understood as the value of {role}.")
     return result
 
 
 @cache
 def _mention(role: str) -> re.Pattern[str]:
-    """The role's name, and a value in its unit not far behind."""
-    names = _NAMES[role].replace(" ?", "[ _]?") + {"vgs": "|vsg", "vds": "|vsd", "vbs": "|vsb"}.get(role, "")
-    value = rf"{NUMBER} ?(?:{unit_pattern(ROLES[role].base)})(?![a-z])"
-    return re.compile(rf"(?i)(?<![a-z])(?=[a-z]\w)(?:{names})(?![a-z\d])(?:(?!v[gdbs])[^,;]){{0,20}}?{value}")
+    """A value in the role's unit, with one of its names close by. A temperature shows by its unit alone."""
+    if role == "temperature":
+        return re.compile(r"\d(?: K| ?(?:°|deg) ?C)\b|(?i:temp)[^,;]{0,20}\d ?[KC]\b")
+    name = rf"(?<![a-z])(?:{_MENTIONS[role]})(?![a-z\d])"
+    value = rf"\d[)\] |]*(?:{unit_pattern(ROLES[role].base)})(?![a-z])"
+    return re.compile(
+        rf"(?i){name}(?:(?!v[gdbst])[^,;]){{0,24}}?{value}|{value}[ a-z]{{1,9}}{name}(?! ?[=:(])"
+    )
+
+
+def devices_from_notes(notes: Iterable[str]) -> dict[str, str]:
+    """The words that name a device in lines such as "Wafer: 3, die = A7"."""
+    found = (match for note in notes for match in _DEVICE.finditer(note[:300]))
+    return {match[1].lower(): match[2].strip() for match in found}
+
+
+def differing_devices(named: list[dict[str, str]]) -> dict[str, list[str]]:
+    """Of the devices that several files or sheets name, the keys that all have and that tell them apart."""
+    shared = {key: [each[key] for each in named] for key in named[0] if all(key in each for each in named)}
+    return {key: words for key, words in shared.items() if len(set(words)) > 1}
 
 
 def _stands_alone(match: re.Match[str]) -> bool:
@@ -93,7 +126,7 @@ def _named(text: str, role: str, in_header: bool) -> list[Statement]:
     return [
         each
         for each in found
-        if not re.fullmatch("(?i).|gate|drain|bulk|body|substrate", each.written["name"])
+        if not re.fullmatch(f"(?i).|gate|drain|bulk|body|substrate|{_PLACES}", each.written["name"])
         or each.written["unit"]
         or (each.has_unit and math.isfinite(each.value))
         or (role == "frequency" and "=" in each.written["gap"])

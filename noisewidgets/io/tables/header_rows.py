@@ -55,6 +55,7 @@ def find_header(above: list[Row], core: list[int], width: int, spaced: bool) -> 
             header.rows.append(row)
         elif row is not names and (groups := _group_labels(row, core)):
             labels.update({at: f"{labels.get(at, '')} @ {text}" for at, text in groups.items()})
+            header.rows.append(row)
         elif abs(row.line - names.line) == 1 and (joined := _two_line_labels(names, row)):
             labels.update(joined)
             header.rows.append(row)
@@ -89,6 +90,9 @@ def _fits(row: Row, core: list[int]) -> bool:
     if len(core) == 1:
         is_setting = re.search(r"[=:]\s*\S", row.note) and row.kind(core[0] + 1) is not Kind.TEXT
         return row.kind(core[0]) is Kind.TEXT and not is_setting
+    is_key = [row.label(at).endswith((":", "=")) for at in core[:8]]
+    if (True, False) in pairwise(is_key):  # a setting, such as "Temperature: 77 K"
+        return False
     texts = sum(map(row.is_word, core))
     filled = sum(row.kind(at) is not Kind.EMPTY for at in core)
     if filled == texts:

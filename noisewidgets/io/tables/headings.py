@@ -14,6 +14,10 @@ _BEFORE_UNIT = re.compile(
     r",?\s+in\s+(?:units of )?|_in_|\s*[/,:|]\s*|\s?-\s?|[\s_.]+|(?=[%‰])", re.IGNORECASE
 )
 _INSIDE = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]](.+)")
+# Spelt so, a word is a unit wherever it stands, unless a number, a power or a quotient goes with it.
+_PREFIXED = re.compile(
+    r"(?:^|(?<![\d\W_])|(?<=[)\]]))(?:^|[^\w/]|_)+([pnum][AV]|[num]s)(?:[^\w/^*]+|_(?!per)|$)"
+)
 _MINUS = re.compile(r"- ?(?=[^\W\d_]|\|)")
 _LOG = re.compile(r"(log_?10|log|lg|ln)[ _]*(?:\((.+?)\)(?![^(]*\)))?(.*)", re.IGNORECASE)
 _SCALE = re.compile(
@@ -23,7 +27,7 @@ _SCALE = re.compile(
 )
 # Left in a name, any of these may mean that the numbers are not in the heading's unit.
 _ARITHMETIC = re.compile(
-    r"(?i)\*.|[%^]|[/+] ?\d|/ ?f$|\([pnumk]\)|(two|double).?sided"
+    r"(?i)\*.|[%^]|[/+] ?\d|[/ ](x )?f$|[( ](?-i:[pnumk])(\)|$)|(two|double).?sided"
     rf"|(?<![a-z])(x ?\d|\d ?x(?![a-z])|{POWER_OF_TEN}|sqrt|norm|scaled|thousand|million"
     r"|(log|ln|ppm|milli|micro|nano|kilo)(?![a-z]))"
 )
@@ -93,17 +97,21 @@ def _scaled(text: str) -> Heading | None:
     exponent, is_product = exponent_of(match["power"]), bool(match["sign"] or match["times"])
     in_brackets = len(re.findall(r"[(\[]", before)) > len(re.findall(r"[)\]]", before))
     is_with_unit = in_brackets or bool(_plain(before.strip(" ,_")).unit)
+    if (is_product and match["sign"] != "/" and not is_with_unit) or not before:
+        exponent = -exponent
+    # A factor is written both ways. It is believed only if it makes the numbers larger than in the unit, as
+    # people want currents and times to be, or smaller for frequencies and resistances.
+    scale = parse_unit(heading.unit)
+    bases = {scale.base} if scale else {ROLES[role].base for role in roles_of(heading.name)}
+    is_usual = (exponent > 0) == bool(bases & {"Hz", "ohm"})
     if match["sign"] == "/":
-        is_clear = not in_brackets
-    elif is_product or not before:
-        exponent = exponent if is_with_unit else -exponent
-        # "×" is used both ways. It is believed only if it makes the numbers larger than in SI, as people
-        # want currents and times to be, or smaller for frequencies and resistances.
-        bases = {ROLES[role].base for role in roles_of(heading.name)}
-        scale = parse_unit(heading.unit)
-        is_clear = (exponent > 0) == bool(({scale.base} if scale else bases) & {"Hz", "ohm"})
-    elif is_with_unit or (heading.unit and after.strip() == heading.unit):
+        is_clear = not in_brackets and (is_usual or not is_with_unit)
+    elif (
+        not is_product and heading.unit and re.match(rf" ?{re.escape(heading.unit)}(?!\w)", after) and before
+    ):
         is_clear = True
+    elif is_product or is_with_unit or not before:
+        is_clear = is_usual
     elif re.search(r"\w", after.replace(heading.unit, "")):  # the number belongs to something else
         return None
     else:
@@ -117,7 +125,8 @@ def _plain(text: str) -> Heading:
     shorter, other = _name_and_unit(name) if unit else (name, "")
     # In "Id (uA) (raw)", the last brackets hold a remark.
     if other and shorter and is_unit(other) and not is_unit(unit) and not parse_unit(unit, "K"):
-        return Heading(shorter, other) if unit.isalpha() and len(unit) > 2 else Heading(name, unit)
+        is_remark = unit.isalpha() and len(unit) > 2 and not _ARITHMETIC.search(unit)
+        return Heading(shorter, other) if is_remark else Heading(name, unit)
     if joined_unit(other, unit) is None:
         return Heading(shorter, unit, doubt="it gives two units")
     return Heading(name, unit)
@@ -130,9 +139,8 @@ def _name_and_unit(label: str) -> tuple[str, str]:
         return "", label
     if match := _BRACKETED.fullmatch(label):
         name, inside = match[1], (match[2] or match[3] or match[4] or "").strip()
-        inside = re.sub(
-            r"(?i)^(in )?(units?( of| ?[:=])? ?)?(?=.)(?<![a-z])|(?<=^\w\w)\.$|^\(([^()]*)\)$", r"\2", inside
-        )
+        inside = re.sub(r"(?i)^(in )?(units?( of |[ :=]+))?(?=.)|(?<=^\w\w)\.$", "", inside)
+        inside = re.sub(r"^\(([^()]*)\)$", r"\1", inside)
         if len(parts := re.split("[,;] ?", inside, maxsplit=1)) == 2 and is_unit(parts[0]):
             return f"{name} ({parts[1]})", parts[0]
         if _is_argument(label, name, inside):
@@ -150,6 +158,8 @@ def _is_argument(label: str, name: str, inside: str) -> bool:
     """Whether the brackets hold a node or a quantity, as in V(out) and Re(Z), rather than a unit."""
     if name.lower() in ("v", "i") and label[1] == "(":
         return inside.isascii() and not parse_unit(inside, "V" if name.lower() == "v" else "A")
+    if re.fullmatch(r"(?i)i[dgsb]\([mx]\w*\d\)", label):  # SPICE names the transistor
+        return True
     return name.lower() in ("abs", "re", "im", "mag", "tan") and not is_unit(inside)
 
 
@@ -165,6 +175,8 @@ def _split_suffix(label: str) -> tuple[str, str]:
         )
         if is_cut and _fits_role(label[:at], label[at:]):
             return label[:at], label[at:]
+    if len(found := list(_PREFIXED.finditer(label))) == 1:
+        return label.replace(found[0][0], " ").strip(), found[0][1]
     return label, ""
 
 

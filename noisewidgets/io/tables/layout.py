@@ -10,7 +10,7 @@ import numpy as np
 from noisewidgets.errors import InputError
 from noisewidgets.io.tables.body import Body, Style, cell_rows
 from noisewidgets.io.tables.cells import Cell, Kind
-from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_notes
+from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_notes, devices_from_notes
 from noisewidgets.io.tables.header_rows import Header, find_header, known_names
 from noisewidgets.io.tables.headings import read_heading
 from noisewidgets.io.tables.pandas_numbering import Numbering, find_numbering, without_row_numbers
@@ -23,6 +23,7 @@ from noisewidgets.io.tables.units import is_unit
 MAX_COLUMNS = 10_000
 _AXES = {"time", "frequency"}
 _BANDWIDTHS = f"{ROLES['enbw'].names}|{ROLES['rbw'].names}"
+_SUMMARY = re.compile("(?i)(total|sum|mean|average|median):?")
 _ONE_GROUP = re.compile(r"(?<![\d.])([1-9]\d{0,2})\.(\d{3})(?![\d.])")
 
 
@@ -100,15 +101,18 @@ def _trim(above: list[Row], run: list[Row]) -> tuple[_Block, list[Row]]:
     def is_data(row: Row) -> bool:
         kinds = [row.kind(at) for at in core]
         worded = kinds[0] is Kind.TEXT or (row.kind(0) is Kind.TEXT and set(kinds) == {Kind.EMPTY})
-        is_summary = re.fullmatch("(?i)(total|sum|mean|average|median):?", row.label(0))
-        return not (worded or is_summary) and kinds.count(Kind.TEXT) <= len(kinds) / 2
+        return not worded and kinds.count(Kind.TEXT) <= len(kinds) / 2
 
     def is_dirty(row: Row) -> bool:
         """A spoilt number, which must be reported rather than taken for a note."""
         spoilt = re.search(r"(?<![^\W\d])(?<![=:])(?<![=:] )\d", row.label(core[0])) and not known_names(row)
         return bool(spoilt) and len(core) > 1 and all(row.kind(at) is Kind.NUMBER for at in core[1:])
 
-    data = [index for index, row in enumerate(run) if is_data(row) or is_dirty(row)] or [0, len(run) - 1]
+    data = [
+        index
+        for index, row in enumerate(run)
+        if (is_data(row) or is_dirty(row)) and not _SUMMARY.fullmatch(row.label(0))
+    ] or [0, len(run) - 1]
     start, stop = data[0], data[-1] + 1
     under_names = bool(above) and known_names(above[-1]) > 0 and len(above[-1].filled) >= len(core)
     if (
@@ -130,7 +134,11 @@ def _absorb(previous: _Block, block: _Block, style: Style) -> bool:
     if block.core != previous.core or _is_new_section(previous, block):
         return False
     notes = [row.note for row in block.above]
-    if conditions_from_notes(notes).values or find_setting(notes, _BANDWIDTHS, "Hz"):
+    if (
+        conditions_from_notes(notes).values
+        or devices_from_notes(notes)
+        or find_setting(notes, _BANDWIDTHS, "Hz")
+    ):
         return False
     single = len(block.core) == 1
     labels = block.header(style).labels

@@ -13,7 +13,7 @@ NUMBER = (
 )
 """A number without its sign, in tidied text: "1.5", "1,5", "100 000", "1.5D-3" or "1.5 x 10^-3"."""
 
-POWER_OF_TEN = r"(?:(?:1(?:\.0*)?)?[eE][+-]?\d\d?|(?:1 ?[xX*] ?(?=10\^))?10(?:\^[+-]?|-)\d\d?)(?![\d.])"
+POWER_OF_TEN = r"(?:(?:1(?:\.0*)?)?[eE][+-]?\d{1,3}|(?:1 ?[xX*] ?(?=10\^))?10(?:\^[+-]?|-)\d\d?)(?![\d.])"
 """A scale in a heading: "1e-6", "E-6", "10^-6", or "10-6" where the superscript was lost."""
 
 OTHER_MARK = {".": ",", ",": "."}
@@ -21,7 +21,9 @@ _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", f"{group}' ") for mark, group in OTHER_MARK.items()}
 _TIMES_TEN = re.compile(r" ?[xX*] ?10\^")
 _SYMBOLS = str.maketrans(
-    {"μ": "u", "Μ": "u", "Ω": "ohm", "−": "-", "–": "-", "√": "sqrt", "θ": "theta", "×": "*", "·": "*"}
+    {"μ": "u", "Μ": "u", "Ω": "ohm", "√": "sqrt", "θ": "theta", "×": "*", "·": "*", "∞": "inf"}
+    | dict.fromkeys("−–‐‒", "-")
+    | dict.fromkeys("⁄∕÷", "/")
 )
 # LaTeX, and the escapes of Origin.
 _MARKUP = (
@@ -46,7 +48,7 @@ def tidy(text: str) -> str:
         text = text.replace("½", "^0.5")
         text = re.sub("[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", text.replace("º", "°").replace("˚", "°"))
         text = unicodedata.normalize("NFKC", text).translate(_SYMBOLS)
-    if "\\" in text or "$" in text:
+    if "\\" in text or "$" in text or re.search(r"_\{\w{1,3}\}[ =(\[]", text):
         for markup, plain in _MARKUP:
             text = re.sub(markup, plain, text)
     if "^" in text or "**" in text:

@@ -31,7 +31,7 @@ ROLES = {
         "time",
     ),
     "index": Role(
-        "index|idx|n|no|nr|k|samples?|sample(no|number|index)|points?|row|sequence|unnamed0", "", ""
+        "index|idx|n|no|nr|k|samples?|sample(no|number|index)|points?|row|sequence|iteration|unnamed0", "", ""
     ),
     "frequency": Role(
         "f|fab|fgb|freqs?|frequenc(y|ies)|frequenz|fr[eé]quence|frecuencia|stimulus", "Hz", "frequency"
@@ -81,6 +81,10 @@ DEVICE_NAMES = re.compile(
     r"(wafer|lot|die|site|device|dev|dut|chip|sample|structure|module|transistor|reticle)"
     r"(id|no|nr|num|number|name|label|index|x|y|row|col|column)?"
 )
+# The channel that measured a quantity, and the like, do not change what it is.
+_PADDING = re.compile(
+    r"^(ch|channel|smu)\d+(?=\D)|(?<=.)((ch|smu)\d+|data|measured)$|(?<=^i[dgsb])[mx]\w*\d$"
+)
 # Z' and Z'' are the real and imaginary parts. ZView writes them Z'(a) and Z''(b).
 PRIMED = re.compile(r"""([zy]) ?(?:(['′’]{2}|["”])|['′’])(?:\([ab]\))?""", re.IGNORECASE)
 
@@ -99,7 +103,7 @@ def is_magnitude(name: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def roles_of(name: str) -> tuple[str, ...]:
-    key = key_of(name)
+    key = _PADDING.sub("", key_of(name))
     return tuple(role for role, known in ROLES.items() if len(key) < 80 and re.fullmatch(known.names, key))
 
 

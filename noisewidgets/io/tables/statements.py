@@ -22,7 +22,9 @@ _QUALIFIER = re.compile(
 _MORE_DIGITS = re.compile(
     r"(?i)[_-](?!\d+(?:[.,p]\d+)? ?(?:m?k|(?:°|deg)?c|[kmg]?hz|[munp]?[msa])(?![a-z]))\d"
 )
-_ARITHMETIC = re.compile(r"(?i) ?[x*/^] ?\d| 1/| ?/(s|min|dec|div)\b| ?[+-] ?v_?t| (above|below)\b")
+_ARITHMETIC = re.compile(
+    r"(?i) ?[x*/^] ?\d| 1/| ?/([mu]?s|min|dec|div)\b| ?[+-] ?v_?t|- ?v\b| \(?(above|below|neg(ative)?)\b"
+)
 _NEXT_WORD = re.compile(r" ([^\W\d_][^\s,;=:()\[\]]*+)(?! ?[=:(\[])")
 _MAGNITUDES = re.compile(r"(?i)[a-z]$|thousand|[mb]illion|kilo|mega|giga|milli|micro|nano|\w+/")
 
@@ -44,7 +46,7 @@ def _pattern(names: str, base: str) -> re.Pattern[str]:
     filler = r"(?:\.(?!\d)|\)(?= ?[=:])|[ _]?(?:set[ _]?point|set|bias|dc|const(?:ant|\.)?|fixed))?"
     name = rf"(?P<name>{names.replace(' ?', '[ _.-]?')}){filler}"
     bracketed = r"[ _]?[(\[](?P<bracketed>[^()\[\]=]{0,30})[)\]]"
-    heading = rf"(?:{bracketed}|(?:[ _]|[,;] ?| ?/ ?| in )(?P<beside>{unit})(?= ?[=:]))?"
+    heading = rf"(?:{bracketed}|(?:[ _]|[,;] ?| ?/ ?| in |(?<=[a-z]{{4}}))(?P<beside>{unit})(?= ?[=:]))?"
     gap = (
         r"(?P<gap>[ _]*+(?:= ?v[gdb]s? ?(?==))?(?:->|[=:~≈](?: ?[=~])?|is |of |at )?[ _]*+)"
         if names
@@ -142,8 +144,9 @@ def _number(match: re.Match[str]) -> tuple[float, str]:
 
 
 def header_text(note: str) -> str:
-    """A line of a header, tidied, without its quotes, and with "0.5 (V)" or "0.5,V" as "0.5 V"."""
+    """A line of a header, tidied, without its quotes, and with "0.5 (V)", "(0.5) V" or "0.5,V" as "0.5 V"."""
     text = tidy(note[:1000].replace('"', " "))
+    text = re.sub(r"(?<=[=:]) ?[(\[]([-+]?[\d.]+ ?\w{0,2})[)\]]", r" \1", text)
     set_off = r"(?<=\d)(?: ?[(\[]|[,;] ?)([^()\[\],;]+)(?:[)\]]|(?=$|[,;]))"
     return re.sub(set_off, lambda unit: f" {unit[1]}" if is_unit(unit[1]) else unit[0], text)
 
@@ -172,9 +175,3 @@ def find_setting(notes: Iterable[str], names: str, base: str) -> Setting | None:
     elif not written["unit"] and has_unit and (word := _NEXT_WORD.match(written.string, written.end())):
         warnings.append(f"The {word[1]!r} after the header's {written[0]!r} was not understood.")
     return Setting(value, tuple(warnings))
-
-
-def stated_unit(notes: Iterable[str], axes: str) -> str:
-    """The unit in a line such as "Vertical Units, V" or "x-Unit; Hz", for an axis that `axes` matches."""
-    pattern = rf"(?i)(?:{axes})(?:[ _-]?axis)?[ _-]?units?[\s=:,;]+(?:CH\d:)?((?:[x*]?1\S+ )?[^\s,;]+)"
-    return next((match[1] for note in notes if (match := re.match(pattern, note))), "")

@@ -63,7 +63,7 @@ _DEGREES = r"(?:°|deg(?:rees?)?\.?)[ _]?"
 _WITHOUT_PREFIXES = {
     "min|mins|minutes?": Scale("s", factor=60),
     "h|hrs?|hours?": Scale("s", factor=3600),
-    f"(?:{_DEGREES}|o)?c(?:elsius)?": Scale("K", offset=273.15),
+    f"(?:{_DEGREES}|o)?c(?:elsius|entigrade)?": Scale("K", offset=273.15),
     f"{_DEGREES}f|fahrenheit": Scale("K", factor=5 / 9, offset=459.67 * 5 / 9),
     f"{_DEGREES}k": Scale("K"),
     "rad/s": Scale("Hz", factor=0.15915494309189535),
@@ -77,6 +77,11 @@ def unit_pattern(base: str) -> str:
     spellings, prefixes = _BASES[base]
     others = [spelling for spelling, scale in _WITHOUT_PREFIXES.items() if scale.base == base]
     return "|".join([*others, f"(?:(?:{'|'.join(_WORDS)}|[{prefixes}]) ?)?(?:{spellings})"])
+
+
+def is_usual_prefix(prefix: str, base: str) -> bool:
+    """False of a mega before amperes, where "M" may be SPICE's milli."""
+    return base not in _BASES or any(PREFIXES[prefix] == PREFIXES[usual] for usual in _BASES[base][1])
 
 
 def ascii_unit(text: str) -> str:
@@ -107,7 +112,9 @@ def convertible_unit(text: str, base: str) -> Scale | None:
     unit, exponent = split_factor(text)
     if (scale := parse_unit(text, base)) or parse_unit(unit) or unit.lower() == "mhz":
         return scale
-    conversion = conversion_between(unit, base) if unit else None
+    # pint passes over the "?" that is left of a garbled µ, and takes a radian for 1.
+    is_plain = re.fullmatch(r"[\w ()*/^.°-]+", unit) and "rad" not in unit
+    conversion = conversion_between(unit, base) if is_plain else None
     if conversion and (decades := math.log10(conversion.factor)).is_integer():
         return Scale(base, exponent + int(decades), offset=conversion.offset)
     return conversion and Scale(base, exponent, *conversion)

@@ -146,7 +146,17 @@ def test_a_scale_may_stand_anywhere_in_the_header(heading):
 
 
 @pytest.mark.parametrize(
-    "heading", ["Id x1e-6 (A)", "Id (A) x1e6", "Id (A/1e6)", "Id 1e6 (A)", "Id_nA (uA)", "Id (nA)\nV,uA"]
+    "heading",
+    [
+        "Id x1e-6 (A)",
+        "Id (A) x1e6",
+        "Id (A/1e6)",
+        "Id 1e6 (A)",
+        "Id_nA (uA)",
+        "Id (nA)\nV,uA",
+        "Id (A) 1e6",
+        "Id (mA) /1000",
+    ],
 )
 def test_a_heading_with_two_readings_is_refused_until_the_unit_is_given(heading):
     with pytest.raises(nw.InputError, match="two ways"):
@@ -160,7 +170,10 @@ def test_a_prefix_on_both_heading_and_cell_is_refused(cell):
         current_under("Vg (V),Id (uA)", cell)
 
 
-@pytest.mark.parametrize("heading", ["Id*2 (A)", "Id^2 (A)", "Id (A) ppm", "Id (10e-6 A)", "Id (mkA)"])
+@pytest.mark.parametrize(
+    "heading",
+    ["Id*2 (A)", "Id^2 (A)", "Id (A) ppm", "Id (10e-6 A)", "Id (mkA)", "Id (A) [micro]", "Id (A) µ"],
+)
 def test_a_signal_that_is_partly_understood_is_warned_of(heading):
     trace = nw.read_trace(upload(f"t (s),{heading}\n0,1.25\n1,1.5\n"))
     assert warned(trace, "Only the unit") or warned(trace, "is not known")
@@ -183,6 +196,18 @@ def test_logarithms_are_undone(heading, base):
 def test_a_dissipation_factor_in_fractions(heading, written):
     result = nw.read_admittance(upload(f"f (Hz),Cp (F),{heading}\n1.0,1.0,{written}\n"))
     assert_allclose(result["conductance"], 2 * np.pi * 0.002)
+
+
+def test_what_pint_would_misread_is_refused():
+    with pytest.raises(nw.InputError, match="is unclear"):
+        current_under("Vg (V),Id (?A)")
+    with pytest.raises(nw.InputError, match="does not fix a noise density"):
+        nw.read_spectrum(upload("f (Hz),Sv (V² s/rad)\n1,2.5\n2,2.5\n"))
+
+
+def test_the_milli_of_spice_is_not_taken_for_mega():
+    with pytest.raises(nw.InputError, match="prefix 'M' is unclear"):
+        current_under("Vg (V),Id (A)", "1.25M")
 
 
 def test_a_start_and_a_step_are_settings_though_those_words_also_qualify_others():
@@ -213,6 +238,8 @@ def test_an_unclear_rate_is_refused_by_its_text(line):
         "Vg = 0.2 V + Vth",
         "Vg=1V or Vg=2V",
         "Vg held near 1 V",
+        "1 V on the gate",
+        "Vg = 0.45 V (negative)",
     ],
 )
 def test_a_bias_that_is_not_one_value_is_left_out_with_a_warning(line):
@@ -229,6 +256,8 @@ def test_a_bias_that_is_not_one_value_is_left_out_with_a_warning(line):
         ("# Vg = 0.7 V, load 10K, annealed at 400 °C\n", "", {"vgs": 0.7}),
         ("Vg (mV),T (°C)\n700,25\n", "", {"vgs": 0.7, "temperature": 298.15}),
         ("", "# Vg = 0.7 V\n", {"vgs": 0.7}),
+        ("# V_{GS} = (0.7) V, V(drain) = ‐1 V\n", "", {"vgs": 0.7, "vds": -1}),
+        ("# SMU2 (Gate) = 0.7 V\n# Chuck: 25 °C\n", "", {"vgs": 0.7, "temperature": 298.15}),
     ],
 )
 def test_the_bias_among_other_text(before, after, expected):

@@ -1,0 +1,59 @@
+"""Names and units that a header gives in lines of their own, and not above the columns."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.tables.roles import key_of
+from noisewidgets.io.tables.table import Column, Table
+from noisewidgets.io.tables.units import is_unit, parse_unit
+
+_NUMBERED = re.compile(r"(?im)^col(?:umn)?[ .=#]*(\d+) ?[:=.)-]\s*(?:name[ :=]+)?(.+)")
+_LISTED = re.compile(r"(?im)^\W*units? ?[:=] *(.+)")
+
+
+def stated_unit(notes: Iterable[str], axes: str) -> str:
+    """The unit in a line such as "Vertical Units, V" or "x-Unit; Hz", for an axis that `axes` matches."""
+    pattern = rf"(?i)(?:{axes})(?:[ _-]?axis)?[ _-]?units?[\s=:,;]+(?:CH\d:)?((?:[x*]?1\S+ )?[^\s,;]+)"
+    return next((match[1] for note in notes if (match := re.match(pattern, note))), "")
+
+
+def with_legend(table: Table) -> Table:
+    """Apply "column 1: time in ms", "Units: ms, nA" and "time in ms" to the columns that lack them."""
+    text = "\n".join(note.strip()[:300] for note in table.notes[-200:])
+    columns = list(table.columns)
+    numbered = {int(number): heading for number, heading in _NUMBERED.findall(text)}
+    if len(numbered) == len(columns) and not any(column.named or column.unit for column in columns):
+        columns = [
+            Column.labelled(numbered[number], column.values, fault=column.fault)
+            for number, column in zip(sorted(numbered), columns, strict=True)
+        ]
+    if all(column.unit for column in columns):
+        return replace(table, columns=tuple(columns))
+    phrases = [
+        read_heading(phrase) for phrase in re.split(r"[,;\n]", text) if re.search(r" in |[)\]]$", phrase)
+    ]
+    units = {key_of(each.name): each.unit for each in phrases if is_unit(each.unit) and not each.doubt}
+    listed = _listed_units(text, len(columns)) or [
+        units.get(key_of(column.name) or "?", "") for column in columns
+    ]
+    columns = [
+        replace(column, unit=column.unit or unit) for column, unit in zip(columns, listed, strict=True)
+    ]
+    return replace(table, columns=tuple(columns))
+
+
+def _listed_units(text: str, n_columns: int) -> list[str]:
+    """One unit for each column. Of two columns, a lone unit is the second's, unless it could be an axis's."""
+    line = _LISTED.search(text)
+    units = re.split(r"[,;\s]+", line[1].strip()) if line else []
+    if not all(map(is_unit, units)):
+        return []
+    if (
+        len(units) == 1
+        and n_columns == 2
+        and not any(parse_unit(units[0], base) for base in ("s", "Hz", "V"))
+    ):
+        return ["", *units]
+    return units if len(units) == n_columns else []
