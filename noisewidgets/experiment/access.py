@@ -33,6 +33,12 @@ def noticing() -> Iterator[Reads]:
             outer.update(reads)
 
 
+def notice(experiment: Any, names: Iterable[str]) -> None:
+    """Count these attributes as read."""
+    for name in names:
+        getattr(experiment, name)
+
+
 def unnoticed(experiment: Any, names: Iterable[str]) -> dict[str, Any]:
     """These attributes, read without `noticing` taking note of it."""
     token = _reads.set(None)

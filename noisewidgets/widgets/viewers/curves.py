@@ -35,7 +35,7 @@ def residuals(x: Axis, series: Sequence[Series], span: int = 6, reach: float | N
     """A strip under a fit, of the data's deviation from it in per cent."""
     zero = Series("", x.limits or [-FAR, FAR], [0, 0], GREY, width=1, guide=True)
     y = Axis("residual", "%", limits=(-reach, reach) if reach else None, covers=(-0.01, 0.01))
-    return Chart("Residuals", x, y, [zero, *series], span, empty="No point was fitted.")
+    return Chart("Residuals", x, y, [zero, *series], span, empty="No point was fitted.", height=0.55)
 
 
 def fitted(fit: xr.Dataset, name: str, place: Any = (), scale: float = 1.0, units: str | None = None) -> str:

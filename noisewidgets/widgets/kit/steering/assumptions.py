@@ -1,5 +1,6 @@
 """The values that a fit takes from the model: a field for each, and a mark on those still the preset's."""
 
+from collections.abc import Sequence
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -40,15 +41,25 @@ def warnings(viewer: Any, fit: xr.Dataset) -> list[str]:
         if settings.root_of(path) in origin.inputs
     }
 
-    def listed(paths: list[str]) -> str:
-        return ", ".join(f"{control_at(path).label} = {shown_value(path, used[path])}" for path in paths)
+    changed = {path: value for path, value in used.items() if value != experiment.get(path)}
+    outdated = f"The fit was made with {_listed(changed)}; the model has changed since."
+    return [*[outdated] * bool(changed), *_assumed(experiment, used)]
 
-    assumed = [path for path, value in used.items() if is_presets(experiment, path, value)]
-    changed = [path for path, value in used.items() if value != experiment.get(path)]
-    return [
-        *[f"The fit was made with {listed(changed)}; the model has changed since."] * bool(changed),
-        *[f"Assumed from the preset, not measured: {listed(assumed)}."] * bool(assumed),
-    ]
+
+def presets_among(experiment: Any, paths: Sequence[str]) -> list[str]:
+    """A warning that names those of these parameters that are still the preset's, if any."""
+    return _assumed(experiment, {path: experiment.get(path) for path in paths})
+
+
+def _assumed(experiment: Any, used: dict[str, float]) -> list[str]:
+    assumed = {path: value for path, value in used.items() if is_presets(experiment, path, value)}
+    return [f"Assumed from the preset, not measured: {_listed(assumed)}."] * bool(assumed)
+
+
+def _listed(values: dict[str, float]) -> str:
+    return ", ".join(
+        f"{control_at(path).label} = {shown_value(path, value)}" for path, value in values.items()
+    )
 
 
 def section(viewer: Any) -> widgets.Widget:

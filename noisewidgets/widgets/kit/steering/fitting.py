@@ -29,7 +29,7 @@ from noisewidgets.widgets.kit.steering.measuring import MeasurementViewer
 from noisewidgets.widgets.kit.steering.verdict import is_trusted
 from noisewidgets.widgets.kit.task import Store
 from noisewidgets.widgets.kit.viewer import warnings_of
-from noisewidgets.widgets.kit.wording import counted_from_one, in_screen_words
+from noisewidgets.widgets.kit.wording import counted_from_one
 
 Job: TypeAlias = Callable[[Progress], xr.Dataset]
 """The slow part of a fit. It runs in another thread, so it reads nothing of the experiment."""
@@ -55,6 +55,7 @@ class FitViewer(MeasurementViewer):
     plural = "results"
     verb, fit_tooltip = "Fit", "Fit the measurement, or else a simulated one"
     use_tooltip = "Give the model the fitted values"
+    clicks = True  # whether a click leaves a point out
     drags: tuple[str, ...] = ("band", "leave_out")  # what dragging across a plot can do; first the default
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
@@ -200,7 +201,7 @@ class FitViewer(MeasurementViewer):
         own = [*map(counted_from_one, warnings_of(fit))]
         assumed = assumptions.warnings(self, fit) if fit is not None and self.is_measuring else []
         ranked = [*assumed, *own] if is_trusted(fit) else [*own, *assumed]
-        return [*map(in_screen_words, [*self._outdated(fit), *ranked, *warnings_of(*results)])]
+        return [*self._outdated(fit), *ranked, *warnings_of(*results)]
 
     def offers(self, option: str) -> bool:
         return super().offers(option) and all(option != menu.keyword for menu in self.menus())
@@ -216,9 +217,9 @@ class FitViewer(MeasurementViewer):
 
     def _zoomed_band(self) -> Keywords:
         """A fit keeps to the range that a plot is zoomed to."""
-        plots = [plot for plot in self._grid.shown if plot.chart.x.label == self.along and plot.chart.on_drag]
-        zooms = [plot.x.span.zoom for plot in plots if plot.x.span.zoom and self.is_measuring]
-        return {"band": _rounded_range(*zooms[0])} if zooms else {}
+        charts = self._drawing.charts if self.is_measuring else ()
+        zooms = [self.zoomed(at)[0] for at, chart in enumerate(charts) if chart.on_drag and not chart.on_zoom]
+        return next(({"band": _rounded_range(*zoom)} for zoom in zooms if zoom), {})
 
     def _yield_to_option(self, change: Any) -> None:
         if change.name in (keywords := self.keywords):
@@ -236,6 +237,7 @@ class FitViewer(MeasurementViewer):
     def _start(self, keywords: Keywords, asked: Keywords, wait: bool, step: object = None) -> None:
         experiment = self.experiment
         with experiment.lock, access.noticing() as reads:
+            access.notice(experiment, map(settings.root_of, self.uses()))
             job = self.prepare(Steering.of(self.along, keywords))
         inputs = {name: getattr(experiment, name) for _, name in reads if name in settings.DECLARED}
         origin, before = Fitted(keywords, inputs, asked), self.keywords

@@ -24,13 +24,16 @@ def parts(viewer: Any) -> list[widgets.Widget]:
     drags = {purpose: _DRAGS[purpose] for purpose in viewer.drags}
     tooltip = "What dragging across a plot does"
     drag = fields.menu(viewer, tooltip, lambda: drags, lambda: viewer.drag, viewer._drag_to)
+    gestures = [
+        fields.row(viewer, label(viewer, "dragging"), drag, classes="nw-line"),
+        _removable(viewer, "band", "fitted part", "Fit all of it again"),
+        _removable(viewer, "leave_out", "left out", "Put back all that was left out"),
+    ]
     return [
         assumptions.section(viewer),
         _title(viewer),
         Rows(viewer, keywords, partial(_keyword_row, viewer)).box,
-        fields.row(viewer, label(viewer, "dragging"), drag, classes="nw-line"),
-        _removable(viewer, "band", "fitted part", "Fit all of it again"),
-        _removable(viewer, "leave_out", "left out", "Put back all that was left out"),
+        *(gestures if len(drags) > 1 else ()),
         ParameterTable(viewer).box,
     ]
 
@@ -76,9 +79,7 @@ def _removable(viewer: Any, keyword: str, name: str, tooltip: str) -> widgets.Wi
 
     def describe() -> str:
         if not (value := viewer.keywords.get(keyword)):
-            return (
-                "all" if keyword == "band" else "nothing" + ": click a point" * ("zoom" not in viewer.drags)
-            )
+            return "all" if keyword == "band" else "nothing" + ": click a point" * viewer.clicks
         if keyword == "band":
             return " to ".join(number(end, _UNITS.get(viewer.along, "")) for end in value)
         return f"{len(value)} place{'s' * (len(value) > 1)}"

@@ -1,37 +1,32 @@
 """The loss, capacitance and noise of a MOS capacitor (Nicollian and Melchior 1967, Figs. 2 to 6)."""
 
-from collections.abc import Iterable
 from typing import Any
 
-import ipywidgets as widgets
 import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.experiment import results
 from noisewidgets.models.capacitor import MODELS, mid_gap_bending
-from noisewidgets.progress import Progress
 from noisewidgets.units import cm
-from noisewidgets.widgets.kit import fields
 from noisewidgets.widgets.kit.plots.chart import BLUE, GREEN, ORANGE, Axis, Chart, Series
 from noisewidgets.widgets.kit.plots.shapes import filled_contours, vertical
 from noisewidgets.widgets.kit.plots.text import number
-from noisewidgets.widgets.kit.task import Store
-from noisewidgets.widgets.kit.viewer import Choice, Drawing, Viewer, warnings_of
-from noisewidgets.widgets.viewers.capacitor import conductance_fit
+from noisewidgets.widgets.kit.viewer import Choice, Drawing, warnings_of
+from noisewidgets.widgets.viewers.capacitor.admittance import AdmittanceViewer
 from noisewidgets.widgets.viewers.capacitor.conductance_fit import CURVES, LOSS
 from noisewidgets.widgets.viewers.curves import combined, family, frequency_axis, listed, values
 
 _NAMES, _COLOURS = ("fluctuating", "continuum", "single level"), (BLUE, ORANGE, GREEN)
 FIG_6_FREQUENCY = 1e4
-SIMULATED_NOISE = 0.01
 
 
-class ConductanceViewer(Viewer):
+class ConductanceViewer(AdmittanceViewer):
     """G_p/ω, C_p and the noise for a single level, the continuum and the fluctuating surface; and the fit.
 
-    Options: `show` ("frequency", "normalised", "bias" or "fit") and `series_resistance` ("none" or
-    "estimate"). `data` is the fluctuating surface's response, with the other two's under ``_continuum`` and
+    Options: `show` ("frequency", "normalised", "bias", "fit" or "overview"), `model` and
+    `series_resistance` ("none" or "estimate").
+    `data` is the fluctuating surface's response, with the other two's under ``_continuum`` and
     ``_single``; or the fit.
     """
 
@@ -42,8 +37,6 @@ class ConductanceViewer(Viewer):
         "linked",
         "sweep",
         "seed",
-        "measured_admittance",
-        "conductance_fit",
     )
     show = Choice(
         "What to plot",
@@ -51,43 +44,8 @@ class ConductanceViewer(Viewer):
         normalised="Against ωτ",
         bias="Against bias",
         fit="Measurement and fit",
+        overview="Fit at every bias",
     )
-    series_resistance = Choice(
-        "How the fit treats series resistance", none="No series R", estimate="Estimate series R"
-    )
-
-    def fit(self, *, wait: bool = True, **options: Any) -> None:
-        """Run `fit_conductance` into ``experiment.conductance_fit``, with the device's C_ox and area.
-
-        With no measurement loaded it fits a simulated one, with 1 % noise.
-        """
-        experiment = self.experiment
-        data = experiment.measured_admittance or self._simulated_measurement()
-        resistance = "estimate" if self.series_resistance == "estimate" else 0.0
-        arguments: dict[str, Any] = {"device": experiment.device, "series_resistance": resistance} | options
-
-        def work(progress: Progress) -> Store:
-            from noisewidgets.extract.capacitor import fit_conductance
-
-            return {"conductance_fit": fit_conductance(data, progress=progress, **arguments)}
-
-        self.run("Fitting", work, wait)
-        self.show = "fit"
-
-    def setup(self) -> None:
-        self.watch(self._show_measurement, ["measured_admittance"])
-        self._show_measurement()
-
-    def _show_measurement(self, _change: object = None) -> None:
-        if self.experiment.measured_admittance is not None:
-            self.show = "fit"
-
-    def tools(self) -> Iterable[widgets.Widget]:
-        tooltip = "Fit the measurement, or else a simulated one, with the device's oxide, area and doping"
-        yield fields.button(self, "Fit", tooltip, lambda: self.fit(wait=False))
-
-    def offers(self, option: str) -> bool:
-        return option == "show" or self.show == "fit"
 
     def _response(self, **changes: Any) -> xr.Dataset:
         e = self.experiment
@@ -97,23 +55,10 @@ class ConductanceViewer(Viewer):
             e.device, **{"band_bending": e.band_bending, "temperature": e.temperature} | changes
         )
 
-    def _simulated_measurement(self) -> xr.Dataset:
-        bending = self.experiment.band_bending + np.arange(-3.0, 3)
-        clean = self._response(frequency=np.geomspace(10, 1e7, 43), band_bending=bending)
-        scatter = np.random.default_rng(self.experiment.seed).normal(
-            1, SIMULATED_NOISE, (2, *clean.capacitance.shape)
-        )
-        noisy = {
-            name: clean[name].copy(data=clean[name].values * factor)
-            for name, factor in zip(("capacitance", "conductance"), scatter, strict=True)
-        }
-        data = xr.Dataset(noisy, attrs={"source": "simulated", "warnings": []}).rename(band_bending="bending")
-        return data.assign_coords(bending=data.bending.assign_attrs(units="kT/q"))
-
     def draw(self) -> Drawing:
         experiment = self.experiment
-        if self.show == "fit":
-            return conductance_fit.draw(experiment.measured_admittance, experiment.conductance_fit)
+        if self.shows_measurement:
+            return super().draw()
         frequency = results.frequencies(experiment.capacitor_range)
         if self.show == "bias":
             return self._against_bias(frequency[::3])

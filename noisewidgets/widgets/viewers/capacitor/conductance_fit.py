@@ -1,5 +1,6 @@
-"""A measured admittance and its fit, as the ConductanceViewer draws them."""
+"""The conductance fit at every bias: the loss, the noise that it implies, and D_it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,20 @@ import xarray as xr
 from noisewidgets.physics.constants import Array
 from noisewidgets.units import cm
 from noisewidgets.widgets.kit.plots.chart import BLUE, GREY, Axis, Chart, Series, ramp
-from noisewidgets.widgets.kit.plots.shapes import error_bars, filled_contours, thinned
+from noisewidgets.widgets.kit.plots.shapes import filled_contours, thinned
 from noisewidgets.widgets.kit.plots.text import number
-from noisewidgets.widgets.kit.viewer import Drawing, warnings_of
+from noisewidgets.widgets.kit.steering import trusted_flags
 from noisewidgets.widgets.viewers.curves import fitted, frequency_axis, listed, origin, units_of, values
 
 MOST_BIASES = 7
+_REASONS = {
+    "too_few_points": "too few points",
+    "accumulation": "the surface is accumulated",
+    "cox_too_low": "C_{ox} is too low for the data, so check the gate's size and oxide",
+    "resistance_dominates": "the series resistance hides the peak",
+    "peak_outside_band": "the peak lies outside the band",
+    "poor_fit": "the model misses the data",
+}
 LOSS = Axis("loss", "F/cm²")
 # Each curve's title, its axis, and the factor from SI to the axis's units.
 CURVES = {
@@ -22,38 +31,6 @@ CURVES = {
     "charge_psd": ("S_{N}", Axis("noise", "cm⁻²/Hz", log=True), cm**2),
     "voltage_psd": ("S_{V}", Axis("noise", "V²cm²/Hz", log=True), cm**-2),
 }
-
-
-def draw(measured: xr.Dataset | None, fit: xr.Dataset | None) -> Drawing:
-    if fit is not None:
-        return _fit(fit)
-    if measured is None:
-        hint = "Open a file of C and G against frequency, or press Fit to try a simulated one."
-        return Drawing(xr.Dataset, [Chart("G_{p}/ω", frequency_axis([1, 1e6]), LOSS, [], span=6, empty=hint)])
-    frequency = values(measured, "frequency")
-    capacitance, conductance = (_by_bias(measured, name) for name in ("capacitance", "conductance"))
-    some, labels = _some_biases(measured, "capacitance")
-    omega = 2 * np.pi * np.where(frequency > 0, frequency, np.nan)
-    charts = [
-        Chart(
-            "C at the terminals",
-            frequency_axis(frequency),
-            Axis("capacitance", "F"),
-            [_dots(labels, frequency, capacitance[some])],
-        ),
-        Chart(
-            "G/ω at the terminals",
-            frequency_axis(frequency),
-            Axis("loss", "F"),
-            [_dots(labels, frequency, conductance[some] / omega)],
-        ),
-    ]
-    return Drawing(
-        lambda: measured,
-        charts,
-        "Set the device's oxide, area and doping, then press Fit.",
-        warnings_of(measured),
-    )
 
 
 def _by_bias(data: xr.Dataset, name: str) -> Array:
@@ -81,24 +58,19 @@ def _dots(labels: Any, frequency: Array, rows: Array) -> Series:
     return Series(labels, frequency[some], rows[:, some], ramp(len(rows)), "dots", 1.7, name="data")
 
 
-def _fit(fit: xr.Dataset) -> Drawing:
+def overview(fit: xr.Dataset) -> list[Chart]:
     frequency, (some, labels) = values(fit, "frequency"), _some_biases(fit, "gp_over_omega")
-    charts = []
+    charts, is_trusted = [], trusted_flags(fit).reshape(-1, 1)
     for name, keyed in (("gp_over_omega", labels), ("voltage_psd", "")):
         title, y, scale = CURVES[name]
-        points, curves = (_by_bias(fit, key)[some] * scale for key in (name, f"{name}_fit"))
+        points, curves = (_by_bias(fit, key) * scale for key in (name, f"{name}_fit"))
+        curves = np.where(is_trusted, curves, np.nan)[some]
         series = [
-            _dots(keyed, frequency, points),
+            _dots(keyed, frequency, points[some]),
             Series("", frequency, curves, ramp(len(curves)), width=1.3, name="fit"),
         ]
-        charts.append(
-            Chart(
-                f"{title}, {origin(fit)}" if keyed else f"{title} predicted from the loss",
-                frequency_axis(frequency),
-                y,
-                series,
-            )
-        )
+        title = f"{title}, {origin(fit)}" if keyed else f"{title} predicted from the loss"
+        charts.append(Chart(title, frequency_axis(frequency), y, series))
 
     places, bias = _bias_axis(fit, "gp_over_omega")
     loss, levels = _by_bias(fit, "gp_over_omega") * cm**2, np.array([0.2, 0.4, 0.6, 0.8])
@@ -107,37 +79,36 @@ def _fit(fit: xr.Dataset) -> Drawing:
         names = [f"{level:.0%}" for level in levels]
         contours = filled_contours(frequency, places, loss, (top * levels).tolist(), names)
         charts.append(Chart("G_{p}/ω over its peak", frequency_axis(frequency), bias, contours))
-    has_energy = "energy" in fit and np.isfinite(values(fit, "energy")).any()
-    x, along = (
-        (values(fit, "energy").ravel(), Axis("energy above mid-gap", "eV")) if has_energy else (places, bias)
-    )
+    return [*charts, densities(fit, 3 if len(charts) == 3 else 6)]
+
+
+def densities(fit: xr.Dataset, span: int, on_click: Callable[[int], object] | None = None) -> Chart:
+    """D_it against energy, or else against bias. `on_click` is told the flat index of a bias."""
+    x, along = _bias_axis(fit, "gp_over_omega")
+    if "energy" in fit and np.isfinite(values(fit, "energy")).any():
+        x, along = values(fit, "energy").ravel(), Axis("energy above mid-gap", "eV")
     dit, error, simple = (values(fit, name).ravel() * cm**2 for name in ("dit", "dit_err", "dit_peak"))
-    densities = [
-        error_bars(x, dit, error, BLUE, log=True),
-        Series("fit", x, dit, BLUE, "dots", 3),
-        Series("2.5 × peak", x, simple, GREY, "dots", 3),
+    series = [
+        Series("fit", x, dit, BLUE, "dots", 3, error=error, on_click=on_click),
+        Series("2.5 × peak, unchecked", x, simple, GREY, "rings", 3),
     ]
     y = Axis("density", "cm⁻²eV⁻¹", log=True)
-    charts.append(
-        Chart(
-            "D_{it}",
-            along,
-            y,
-            densities,
-            3 if len(charts) == 3 else 6,
-            empty="No bias gives a number to trust.",
-        )
-    )
-    return Drawing(lambda: fit, charts, _summary(fit, places, bias), warnings_of(fit))
+    return Chart("D_{it}", along, y, series, span, empty="No bias gives a number to trust.")
 
 
-def _summary(fit: xr.Dataset, places: Array, bias: Axis) -> str:
-    trusted = np.flatnonzero(values(fit, "trusted"))
-    count = f"{len(trusted)} of {len(places)} biases trusted"
-    if not len(trusted):
-        return count
-    middle = trusted[len(trusted) // 2]
-    place = np.unravel_index(middle, fit.variables["dit"].shape)
-    where = f"at {bias.label} {number(places[middle], bias.units)}: " if len(places) > 1 else ""
-    density = f"{where}D_{{it}} = {fitted(fit, 'dit', place, cm**-2, 'cm⁻²eV⁻¹')}"
-    return listed([count, density, f"σ = {fitted(fit, 'sigma', place)}", f"τ = {fitted(fit, 'tau', place)}"])
+def summary(fit: xr.Dataset, shown: xr.Dataset | None = None) -> str:
+    """The count of trusted biases, and the figures of the one `shown`, or else of a middle one."""
+    places, bias = _bias_axis(fit, "gp_over_omega")
+    trusted, where = np.flatnonzero(values(fit, "trusted")), ""
+    count = f"{len(trusted)} of {len(places)} biases trusted" * (len(places) > 1)
+    if shown is None and len(trusted):
+        middle = trusted[len(trusted) // 2]
+        shown = fit.isel(dict(zip(fit.dit.dims, np.unravel_index(middle, fit.dit.shape), strict=True)))
+        where = f"at {bias.label} {number(places[middle], bias.units)}: " * (len(places) > 1)
+    if shown is None or not values(shown, "trusted"):
+        reasons = [
+            words for flag, words in _REASONS.items() if shown and flag in shown and values(shown, flag)
+        ]
+        return listed([count, f"✖ No result at this bias: {reasons[0]}" if reasons else "✖ No result"])
+    density = f"{where}D_{{it}} = {fitted(shown, 'dit', (), cm**-2, 'cm⁻²eV⁻¹')}"
+    return listed([count, density, f"σ = {fitted(shown, 'sigma')}", f"τ = {fitted(shown, 'tau')}"])

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from noisewidgets.experiment import access, results, settings
@@ -90,8 +89,9 @@ class SpectrumViewer(FitViewer):
 
     def use_fit(self) -> None:
         """Give the model the fitted 1/f level, and a half-filled trap for each Lorentzian."""
+        oxide = self.experiment.oxide
         super().use_fit()
-        self.flicker = bool(np.any(values(self.experiment.spectrum_fit or xr.Dataset(), "flicker") > 0))
+        self.flicker = self.flicker or self.experiment.oxide != oxide
 
     def setup(self) -> None:
         self._earlier_range = settings.DECLARED["frequency_range"].initial

@@ -1,10 +1,12 @@
 """A measured spectrum and its fit, as the SpectrumViewer draws them."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from noisewidgets.errors import InputError
 from noisewidgets.experiment import results
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import Unit
@@ -144,5 +146,6 @@ def adopted(e: results.Settings, fit: xr.Dataset) -> dict[str, Any]:
         used = values(fit, "frequency")[_used(fit)]
         middle = np.sqrt([used.min() * used.max()])
         ratio = volts**2 * values(fit, "flicker") / middle ** values(fit, "gamma") / mean_flicker(e, middle)
-        changes["oxide"] = e.oxide.replace(nt=e.oxide.nt * ratio.item())
+        with suppress(InputError):  # no density that the model admits gives this level
+            changes["oxide"] = e.oxide.replace(nt=e.oxide.nt * ratio.item())
     return changes

@@ -1,30 +1,33 @@
 """The small-signal fit: its residuals and its trap density (Hellenbrand et al. 2020, Figs. 4, 6 and 7)."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
-import ipywidgets as widgets
 import numpy as np
 import xarray as xr
 
-from noisewidgets.errors import InputError
 from noisewidgets.experiment import results
+from noisewidgets.experiment.steering import Keywords, Steering
 from noisewidgets.models.rf import small_signal, two_port_dataset
 from noisewidgets.progress import Progress
 from noisewidgets.units import cm, nm
-from noisewidgets.widgets.kit import fields
-from noisewidgets.widgets.kit.controls import control_at, unit_at
 from noisewidgets.widgets.kit.plots.chart import BLUE, GREY, RED, TRAP_COLOURS, Axis, Chart, Series
 from noisewidgets.widgets.kit.plots.shapes import error_bars, thinned
 from noisewidgets.widgets.kit.plots.text import number, prefixed
-from noisewidgets.widgets.kit.task import Store
+from noisewidgets.widgets.kit.steering import FitViewer, Job, Menu, Parameter, assumptions, is_trusted
 from noisewidgets.widgets.kit.viewer import Choice, Drawing, switch, warnings_of
 from noisewidgets.widgets.viewers.curves import fitted, frequency_axis, listed, origin, units_of, values
+from noisewidgets.widgets.viewers.rf import fit_curves
 from noisewidgets.widgets.viewers.rf.two_port import PORTS, TwoPortViewer
 
 SIMULATED_NOISE = 0.002  # on each part of S
 _DENSITY = Axis("trap density", "cm⁻³eV⁻¹", log=True, decades=4)
-_IN_TABLE = ("gm_i", "gds", "cgs_w", "ggs_w", "cgd_w", "gamma1")
+_GATE = ("device.width", "device.length", "device.tox", "device.permittivity", "cs")
+_PARAMETERS = (
+    *("gm_i", "gds", "cgs_i", "cgd_i", "ggs_w", "cgs_w", "gamma1", "rg", "rs", "rd"),
+    *("ggd_w", "cgd_w", "gamma2", "alpha", "cm", "csd", "cgs_p", "cgd_p", "ggs_leak", "ggd_leak"),
+    *("lg", "ld", "ls", "cpg", "cpd", "g10", "g20", "tau_i"),
+)
 
 
 @results.result("rf_fit", "device", "cs", "oxide")
@@ -35,45 +38,78 @@ def rf_density(e: results.Settings) -> xr.Dataset:
     return rf_trap_density(e.rf_fit, cs=e.cs, tunnelling_length=e.oxide.tunnelling_length, **gate)
 
 
-class RFFitViewer(TwoPortViewer):
+class RFFitViewer(TwoPortViewer, FitViewer):
     """Fits the measured two-port, with and without traps, and shows what is left over and the density.
 
-    Options: `show` ("residuals" or "density"), `resistances` ("fitted", or "given" by the experiment's RF
-    model) and `flip`. `data` is the fit, or the density.
+    Options: `show` ("residuals", "curves" or "density"), `resistances` ("fitted", or "given" by the
+    experiment's RF model), `flip` and `model`. `data` is the fit, or the density.
+
+    Examples
+    --------
+    >>> viewer = nw.RFFitViewer(nw.Experiment("iii-v-nanowire"))
+    >>> viewer.fit(band=(1e8, 4e10))
+    >>> bool(viewer.data.traps_detected)
+    True
     """
 
     needs = (*TwoPortViewer.needs, *rf_density.needs)
-    show = Choice("What to plot", residuals="Residuals", density="Trap density")
-    resistances = Choice("Where the access resistances come from", given="R from sliders", fitted="Fit R too")
+    fit_name, plural = "rf_fit", "biases"
+    show = Choice("What to plot", residuals="Residuals of y", curves="Data and fit", density="Trap density")
+    resistances = Choice("Where the access resistances come from", given="as given", fitted="fitted")
     flip = switch("flip ports", "The gate was on port 2: turn the measurement round")
 
     def fit(self, *, wait: bool = True, **options: Any) -> None:
-        """Run `fit_small_signal` into ``experiment.rf_fit``. With no measurement it fits a simulated one."""
-        experiment = self.experiment
-        data = results.deembedded(experiment) or self._simulated_measurement()
-        names = ("f0", "rg", "rs", "rd") if self.resistances == "given" else ("f0",)
-        fixed = {name: getattr(results.rf_model(experiment), name) for name in names}
-        arguments: dict[str, Any] = {
-            "fixed": fixed,
-            "flip": self.flip and experiment.measured_twoport is not None,
-        } | options
+        """Run `fit_small_signal` into ``experiment.rf_fit``. With no measurement it fits a simulated one.
 
-        def work(progress: Progress) -> Store:
+        Every bias is fitted, unless `shown_only`. The other keywords are those of `FitViewer.fit`.
+        """
+        super().fit(wait=wait, **({"shown_only": False} if self._has_biases() else {}) | options)
+
+    def prepare(self, steering: Steering) -> Job:
+        data = steering.within_band(self.data_to_fit(steering) or self._simulated_measurement(), "y", "s")
+        options = {name: value for name, value in steering.options.items() if name != "resistances"}
+
+        def job(progress: Progress) -> xr.Dataset:
             from noisewidgets.extract.rf import fit_small_signal
 
-            return {"rf_fit": fit_small_signal(data, progress=progress, **arguments)}
+            return fit_small_signal(data, progress=progress, **options)
 
-        self.run("Fitting", work, wait)
+        return job
 
-    def use_fit(self) -> None:
-        """Set the experiment's RF model to the fit at the bias shown."""
+    def defaults(self) -> Keywords:
+        model = results.rf_model(self.experiment)
+        return {
+            "fixed": {name: getattr(model, name) for name in ("f0", *self._given_resistances())},
+            "resistances": self.resistances,
+            "flip": self.flip and self.is_measuring,
+        } | ({"shown_only": True} if self._has_biases() else {})
+
+    def uses(self) -> Sequence[str]:
+        return [*(f"rf.{name}" for name in self._given_resistances()), *_GATE * (self.show == "density")]
+
+    def menus(self) -> Sequence[Menu]:
+        sources = {"given": "the model's", "fitted": "fitted"}
+        biases = Menu("shown_only", "biases", "Which biases to fit", {True: "this one", False: "all"})
+        return [
+            Menu("resistances", "R_{g}, R_{s}, R_{d}", "Where the access resistances come from", sources),
+            Menu("flip", "gate", "The port that the gate was on", {False: "on port 1", True: "on port 2"}),
+            *[biases] * self._has_biases(),
+        ]
+
+    def parameters(self) -> Sequence[Parameter]:
+        names = [name for name in _PARAMETERS if name not in self._given_resistances()]
+        return [Parameter.like(self.experiment, f"rf.{name}") for name in names]
+
+    def adopted(self, fit: xr.Dataset) -> dict[str, Any]:
         from noisewidgets.extract.rf import fitted_model
 
-        experiment = self.experiment
-        if experiment.rf_fit is None:
-            raise InputError("There is no fit to send yet: press Fit first.")
-        model = fitted_model(experiment.rf_fit, **results.shown_bias(experiment, experiment.rf_fit[["y"]]))
-        experiment.update(rf=model, linked=False)
+        return {"rf": fitted_model(fit, **results.shown_bias(self.experiment, fit[["y"]])), "linked": False}
+
+    def _given_resistances(self) -> tuple[str, ...]:
+        return ("rg", "rs", "rd") if self.keywords.get("resistances", self.resistances) == "given" else ()
+
+    def _has_biases(self) -> bool:
+        return len(results.bias_points(self.experiment.measured_twoport)) > 1
 
     def setup(self) -> None:
         self.watch(self._suit_measurement, ["measured_twoport"])
@@ -83,18 +119,10 @@ class RFFitViewer(TwoPortViewer):
         # The sliders' resistances are those of another device.
         if self.experiment.measured_twoport is not None:
             self.resistances = "fitted"
+            self.show = self.show if "show" in self._given else "curves"
 
     def offers(self, option: str) -> bool:
-        fit = self.experiment.rf_fit
-        return option != "flip" or self.flip or (fit is not None and bool(values(fit, "ports_swapped")))
-
-    def tools(self) -> Iterable[widgets.Widget]:
-        yield from super().tools()
-        yield fields.button(
-            self, "Fit", "Fit the measurement, or else a simulated one", lambda: self.fit(wait=False)
-        )
-        send = fields.button(self, "To sliders", "Give the model the fitted values", self.use_fit)
-        yield self.only_when(lambda: self.experiment.rf_fit is not None, send)
+        return super().offers(option) and (option != "model" or self.show == "curves")
 
     def _simulated_measurement(self) -> xr.Dataset:
         frequency = np.geomspace(1e7, 67e9, 401)
@@ -103,55 +131,55 @@ class RFFitViewer(TwoPortViewer):
         return two_port_dataset(frequency, s=s + noise[0] + 1j * noise[1], source="simulated")
 
     def draw(self) -> Drawing:
-        experiment, whole = self.experiment, self.experiment.rf_fit
-        if whole is None:
-            loaded = experiment.measured_twoport is not None
-            hint = (
-                "Press Fit."
-                if loaded
-                else "Open a two-port, with its open and short, or press Fit to try a simulated one."
+        e, fit = self.experiment, self.shown_fit()
+        whole, measured = e.rf_fit, results.measured_at_bias(e)
+        if whole is None or fit is None:
+            hint = "Open a two-port, with its open and short, or press Fit to try a simulated one."
+            x, y = frequency_axis(e.rf_range), Axis("deviation", "%")
+            charts = (
+                self._curves(measured, None) if measured else [Chart("Residuals", x, y, [], 6, empty=hint)]
             )
-            return Drawing(
-                xr.Dataset,
-                [
-                    Chart(
-                        "Residuals",
-                        frequency_axis(experiment.rf_range),
-                        Axis("deviation", "%"),
-                        [],
-                        6,
-                        empty=hint,
-                    )
-                ],
-            )
-        point = results.shown_bias(experiment, whole[["y"]])
-        fit = whole.isel(point)
-        verdict = "Traps detected" if values(fit, "traps_detected") else "No traps detected"
-        misfits = [number(values(fit, name)) for name in ("misfit", "misfit_without_traps")]
-        summary = listed(
-            [
-                f"{verdict} in the {origin(whole)} data",
-                "rms misfit in S: {} with traps, {} without".format(*misfits),
-            ]
-        )
-        units = {name: unit_at(f"rf.{name}") for name in _IN_TABLE}
-        table = [
-            [control_at(f"rf.{name}").label for name in units],
-            [fitted(fit, name, (), unit.scale, unit.label) for name, unit in units.items()],
-        ]
-        if self.show == "residuals" or values(whole, "ports_swapped"):
+            hint = "Press Fit. Drag across a plot to choose the band." if measured else ""
+            return Drawing(lambda: measured or xr.Dataset(), charts, hint, self.doubts(measured))
+        doubts, summary = self.doubts(measured), _summary(fit)
+        if self.show == "curves" or values(whole, "ports_swapped"):
+            return Drawing(lambda: whole, self._curves(measured, fit), summary, doubts)
+        if self.show == "residuals":
             charts = [_residuals(fit, port, part) for part in ("real", "imag") for port in ("11", "12")]
-            return Drawing(lambda: whole, charts, summary, warnings_of(whole), table)
-        density = rf_density(experiment)
+            return Drawing(lambda: whole, [*map(self.steered, charts)], summary, doubts)
+        density = rf_density(e)
+        point = {dim: at for dim, at in self.place().items() if dim in whole.sizes}
+        point = results.shown_bias(e, whole[["y"]]) | point
+        doubts = [*assumptions.presets_among(e, _GATE) * self.is_measuring, *warnings_of(density)]
+        if not is_trusted(fit):
+            empty = Chart(
+                "N_{t}", Axis("probed depth", "nm"), _DENSITY, [], 6, empty="A rejected fit gives no density."
+            )
+            return Drawing(lambda: density, [empty], summary, doubts)
         here, terms = density.isel(point), values(density, "term").tolist()
         # One power of ten for the row, so that it fits on a line.
         scale, shown = prefixed(np.nan_to_num(values(here, "nt")).max() * cm**3, _DENSITY.units)
         in_band = [fitted(here, "nt", place, scale / cm**3, "") for place in range(len(terms))]
         table = [["N_{t} over the band", *terms], [shown, *in_band]]
-        note = "The density takes the gate's area, oxide and C_s from the device panel."
-        return Drawing(
-            lambda: density, _densities(density, point), summary, [note, *warnings_of(density)], table
-        )
+        return Drawing(lambda: density, _densities(density, point), summary, doubts, table)
+
+    def _curves(self, measured: xr.Dataset | None, fit: xr.Dataset | None) -> list[Chart]:
+        data = measured or fit
+        assert data is not None
+        frequency, y = values(data, "frequency"), values(data, "y")
+        if measured and self.keywords.get("flip", self.flip):
+            y = y[:, ::-1, ::-1]
+        model = None
+        if self.model and measured:
+            model = values(small_signal(results.rf_model(self.experiment), frequency=frequency), "y")
+        return fit_curves.charts(self, frequency, y, fit, model, origin(data))
+
+
+def _summary(fit: xr.Dataset) -> str:
+    misfits = [number(values(fit, name)) for name in ("misfit", "misfit_without_traps")]
+    found = f"{'Traps' if values(fit, 'traps_detected') else 'No traps'} detected in the {origin(fit)} data"
+    verdict = found if is_trusted(fit) else "✖ The fit is rejected, so it gives no numbers"
+    return listed([verdict, "rms misfit in S: {} with traps, {} without".format(*misfits)])
 
 
 def _residuals(fit: xr.Dataset, port: str, part: str) -> Chart:

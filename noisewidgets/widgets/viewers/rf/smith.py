@@ -32,7 +32,7 @@ from noisewidgets.widgets.kit.plots.shapes import joined, thinned
 from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.sliders import slider
 from noisewidgets.widgets.kit.viewer import Choice, Drawing, switch, warnings_of
-from noisewidgets.widgets.viewers.curves import combined, family, listed, values
+from noisewidgets.widgets.viewers.curves import combined, family, frequency_axis, listed, values
 from noisewidgets.widgets.viewers.rf.two_port import PORTS, TwoPortViewer
 
 _EDGE = 1.16
@@ -58,31 +58,34 @@ class SmithViewer(TwoPortViewer):
             self,
             "marker (GHz)",
             "The frequency of the marker and of the readout",
-            lambda: Control(
-                "", self.experiment.rf_range[0] / GHz, self.experiment.rf_range[1] / GHz, log=True
-            ),
+            lambda: Control("", self._span()[0] / GHz, self._span()[1] / GHz, log=True),
             lambda: self.marker / GHz,
             lambda value: setattr(self, "marker", value * GHz),
         )
+
+    def _span(self) -> tuple[float, float]:
+        measured = None if self.shows_model else self.experiment.measured_twoport
+        return (measured and frequency_axis(values(measured, "frequency")).limits) or self.experiment.rf_range
 
     def draw(self) -> Drawing:
         experiment = self.experiment
         model, measured = results.two_port(experiment), results.measured_at_bias(experiment)
         free = results.trap_free(experiment)[0] if self.trap_free else None
-        marker = float(np.clip(self.marker, *experiment.rf_range))
+        marker = float(np.clip(self.marker, *self._span()))
         marked = small_signal(results.rf_model(experiment), frequency=[marker])
-        rows = [("model", marked)]
+        rows = [("model", marked)] * self.shows_model
         if measured is not None:
             if measured.attrs.get("z0", 50) != 50:
                 measured = _at_50_ohms(experiment)
             rows.append((self._measured_label(), measured.sel(frequency=[marker], method="nearest")))
 
+        drawn = model if self.shows_model else None
         largest = np.fmax.reduce(
-            [np.nanmax(np.abs(values(d, "s")), axis=0) for d in (model, measured) if d is not None]
+            [np.nanmax(np.abs(values(d, "s")), axis=0) for d in (drawn, measured) if d is not None]
         )
         reach = _round_up(largest[1, 0])
         boost = max(1.0, reach / _round_up(largest[0, 1]) // 1)
-        sets = model, free, measured, [data for _, data in rows]
+        sets = drawn, free, measured, [data for _, data in rows]
         smith_grid, smith_notes = _smith_grid(self.grid)
         reflections = self._curves(("S_{11}", "S_{22}"), ("11", "22"), (1, 1), (BLUE, ORANGE), *sets)
         names = "S_{21}", f"S_{{12}} × {boost:g}" if boost > 1 else "S_{12}"
@@ -90,16 +93,21 @@ class SmithViewer(TwoPortViewer):
         circles, verdict = _stability(rows[-1][1]) if self.stability else ([], "")
         rings = [Note(radius - 0.07 * reach, -0.06 * reach, f"{radius:g}") for radius in (reach / 2, reach)]
         charts = [
-            _round_chart("Reflection", 1, [smith_grid, *reflections, *circles], smith_notes),
+            _round_chart(
+                "Reflection" if drawn else f"Reflection, {rows[0][0]}",
+                1,
+                [smith_grid, *reflections, *circles],
+                smith_notes,
+            ),
             _round_chart("Transmission", reach, [_polar_grid(reach), *transmissions], rings),
         ]
         table = [["", "frequency", *(f"S_{{{name}}}" for name in PORTS)], *(_readout(*row) for row in rows)]
-        summary = listed([_input_text(marked, self.grid), verdict])
+        summary = listed([_input_text(*rows[0], self.grid), verdict])
         return Drawing(
             lambda: combined(model, trap_free=free, measured=measured),
             charts,
             summary,
-            warnings_of(model, measured),
+            warnings_of(measured, drawn),
             table,
         )
 
@@ -109,7 +117,7 @@ class SmithViewer(TwoPortViewer):
         ports: tuple[str, str],
         scales: tuple[float, float],
         colours: tuple[str, str],
-        model: xr.Dataset,
+        model: xr.Dataset | None,
         free: xr.Dataset | None,
         measured: xr.Dataset | None,
         marked: list[xr.Dataset],
@@ -123,6 +131,16 @@ class SmithViewer(TwoPortViewer):
         def series(label: Any, points: Array, colour: Any = colours, **style: Any) -> Series:
             return Series(label, points.real, points.imag, colour, **style)
 
+        markers = np.concatenate([pair(data).ravel() for data in marked])
+        marks = series("", markers, INK, style="dots", width=3.5, guide=True)
+        if model is None:
+            assert measured is not None
+            return [
+                series(
+                    names, pair(measured)[:, thinned(measured.sizes["frequency"])], style="dots", width=1.8
+                ),
+                marks,
+            ]
         curves = []
         if (swept := results.two_port.family(self.experiment)) is not None:
             points = np.array([joined(list(member)) for member in pair(swept).swapaxes(0, 1)])
@@ -132,12 +150,8 @@ class SmithViewer(TwoPortViewer):
             curves.append(series(self._measured_label(), points, style="dots", width=1.6, opacity=0.6))
         if free is not None:
             curves.append(series("no traps", pair(free), style="dashed", width=1.2))
-        markers = np.concatenate([pair(data).ravel() for data in marked])
-        return [
-            *curves,
-            series(names, pair(model)),
-            series("", markers, INK, style="dots", width=3.5, guide=True),
-        ]
+        of_model = [f"model {name}" for name in names] if measured else names
+        return [*curves, series(of_model, pair(model)), marks]
 
 
 @results.result(*results.measured_at_bias.needs)
@@ -211,10 +225,10 @@ def _readout(label: str, marked: xr.Dataset) -> list[str]:
     return [label, number(values(marked, "frequency").item(), "Hz"), *polar]
 
 
-def _input_text(marked: xr.Dataset, kind: str) -> str:
+def _input_text(label: str, marked: xr.Dataset, kind: str) -> str:
     s11 = values(marked, "s")[0, 0, 0]
     impedance = 50 * (1 + s11) / (1 - s11) if s11 != 1 else complex(math.inf, 0)
     value, units = (impedance, "Ω") if kind == "impedance" else (1 / impedance, "S")
     sign = "−" if value.imag < 0 else "+"
     parts = f"{number(value.real, units)} {sign} j {number(abs(value.imag), units)}"
-    return f"Model's input {kind} at the marker: {parts}"
+    return f"Input {kind} at the marker, {label}: {parts}"

@@ -1,40 +1,46 @@
 """What the RF viewers share: their inputs, the choice of a measured bias, and how curves are told apart."""
 
-from collections.abc import Iterable
-
-import ipywidgets as widgets
+import xarray as xr
 
 from noisewidgets.experiment import results
-from noisewidgets.widgets.kit import fields
-from noisewidgets.widgets.kit.viewer import Viewer
-from noisewidgets.widgets.viewers.curves import origin, point_text
+from noisewidgets.widgets.kit.plots.text import to_html
+from noisewidgets.widgets.kit.steering import MeasurementViewer
+from noisewidgets.widgets.viewers.curves import origin
 
 PORTS = {"11": (0, 0), "12": (0, 1), "21": (1, 0), "22": (1, 1)}
 
 
-class TwoPortViewer(Viewer):
-    topic = "rf"
+class TwoPortViewer(MeasurementViewer):
+    topic, along, sources = "rf", "frequency", ("measured_twoport",)
     needs = (*results.two_port.needs, *results.measured_at_bias.needs, "sweep")
 
-    def tools(self) -> Iterable[widgets.Widget]:
-        experiment = self.experiment
-        chooser = fields.menu(
-            self,
-            "The measured bias to show",
-            lambda: _biases(experiment),
-            lambda: min(experiment.rf_bias, len(_biases(experiment)) - 1),
-            lambda place: experiment.update(rf_bias=place),
+    def measurement(self) -> xr.Dataset | None:
+        return results.deembedded(self.experiment)
+
+    def picked_places(self) -> dict[str, int]:
+        return results.shown_bias(self.experiment, self.measurement())
+
+    def go_to(self, dim: str, position: int) -> None:
+        points = results.bias_points(self.measurement())
+        self.experiment.rf_bias = points.index(self.place() | {dim: position})
+
+    def offers(self, option: str) -> bool:
+        return self.shows_model if option == "trap_free" else super().offers(option)
+
+    def about(self) -> list[str]:
+        e = self.experiment
+        names = [
+            to_html(str(d.attrs.get("source", "your Dataset"))) for d in (e.open_dummy, e.short_dummy) if d
+        ]
+        told = (
+            f"De-embedded with {' and '.join(names)}."
+            if e.open_dummy
+            else "Not de-embedded: no open is loaded."
         )
-        yield self.only_when(lambda: len(_biases(experiment)) > 1, chooser)
+        return [*super().about(), told] if self.is_measuring else []
 
     def _measured_label(self) -> str:
         data, is_raw = self.experiment.measured_twoport, self.experiment.open_dummy is None
         if data is not None and origin(data) == "simulated":
             return "simulated file" if is_raw else "simulated, de-embedded"
         return "measured" if is_raw else "de-embedded"
-
-
-@results.result("measured_twoport")
-def _biases(e: results.Settings) -> dict[int, str]:
-    points = results.bias_points(e.measured_twoport)
-    return {place: point_text(e.measured_twoport, point) for place, point in enumerate(points)}

@@ -39,10 +39,9 @@ class YParameterViewer(TwoPortViewer):
         else:
             swept = results.two_port.family(experiment)
             charts = [self._y_chart(port, ports, swept) for port in PORTS]
-        labels = "with traps", "no traps", self._measured_label()
-        lines = [
-            _cutoffs(label, found) for label, found in zip(labels, figures, strict=True) if found is not None
-        ]
+        labels = self._model_label(), "no traps", self._measured_label()
+        shown = [*zip(labels, figures, strict=True)][0 if self.shows_model else 2 :]
+        lines = [_cutoffs(label, found) for label, found in shown if found is not None]
 
         def data() -> xr.Dataset:
             model, free, measured = (
@@ -50,7 +49,15 @@ class YParameterViewer(TwoPortViewer):
             )
             return combined(model or xr.Dataset(), trap_free=free, measured=measured)
 
-        return Drawing(data, charts, "\n".join(lines), warnings_of(figures[0], figures[2]))
+        return Drawing(
+            data,
+            charts,
+            "\n".join(lines),
+            warnings_of(ports[2], figures[2], figures[0] if self.shows_model else None),
+        )
+
+    def _model_label(self) -> str:
+        return "model" if self.is_measuring else "with traps"
 
     def _series(
         self,
@@ -63,7 +70,7 @@ class YParameterViewer(TwoPortViewer):
     ) -> list[Series]:
         model, free, measured = sets
         frequency, series = values(model, "frequency"), []
-        if swept is not None:
+        if swept is not None and self.shows_model:
             members = curve(swept)
             series.append(
                 family(self.experiment, frequency, members[0] if members.ndim > 2 else members, keyed)
@@ -71,40 +78,37 @@ class YParameterViewer(TwoPortViewer):
         if measured is not None:
             some = thinned(measured.sizes["frequency"])
             points = values(measured, "frequency")[some], curve(measured)[..., some]
+            label = self._measured_label()
+            if not self.shows_model:
+                keys = names if isinstance(names, tuple) else label * keyed
+                return [Series(keys, *points, colours, "dots", 1.8, name="" if keys else label)]
             dots = colours if isinstance(colours, tuple) else GREY
-            series.append(
-                Series(
-                    self._measured_label() * keyed,
-                    *points,
-                    dots,
-                    "dots",
-                    1.6,
-                    0.7,
-                    name=self._measured_label(),
-                )
-            )
+            series.append(Series(label * keyed, *points, dots, "dots", 1.6, 0.7, name=label))
         if self.trap_free:
             series.append(
                 Series("no traps" * keyed, frequency, curve(free), colours, "dashed", 1.2, name="no traps")
             )
-        return [*series, Series(names, frequency, curve(model), colours, name="with traps")]
+        return [*series, Series(names, frequency, curve(model), colours, name=self._model_label())]
 
     def _frequency_axis(self) -> Axis:
         measured = results.measured_at_bias(self.experiment)
-        return frequency_axis(
-            np.append(self.experiment.rf_range, values(measured, "frequency") if measured else [])
-        )
+        span = self.experiment.rf_range if self.shows_model else []
+        return frequency_axis(np.append(span, values(measured, "frequency") if measured else []))
 
     def _cut_off_mark(self, log: bool, keyed: bool = True) -> list[Series]:
         f0 = results.rf_model(self.experiment).f0
-        return [vertical("f_{0}" * keyed, f0, log)] if f0 < self.experiment.rf_range[1] else []
+        return (
+            [vertical("f_{0}" * keyed, f0, log)]
+            if f0 < self.experiment.rf_range[1] and self.shows_model
+            else []
+        )
 
     def _gain_charts(
         self, sets: tuple[xr.Dataset, xr.Dataset, xr.Dataset | None], swept: xr.Dataset | None
     ) -> list[Chart]:
         x = self._frequency_axis()
         assert x.limits is not None
-        model = sets[0]
+        model = sets[0] if self.shows_model or sets[2] is None else sets[2]
         cutoffs = [values(model, name).item() for name in ("fmax", "ft")]
         in_db = [
             Series("", x.limits, [0, 0], GREY, width=1, guide=True),
@@ -149,7 +153,7 @@ class YParameterViewer(TwoPortViewer):
             log = port in ("11", "12") or (port == "22" and self.show == "imaginary")
             axis = Axis("G" if self.show == "real" else "B", "S", log)
         first = port == "11"
-        series = self._series(curve, sets, swept, "with traps" * first, BLUE, first)
+        series = self._series(curve, sets, swept, self._model_label() * first, BLUE, first)
         return Chart(name, self._frequency_axis(), axis, [*series, *self._cut_off_mark(axis.log, first)])
 
 

@@ -48,6 +48,7 @@ class TraceViewer(FitViewer):
     verb, fit_tooltip = "Extract", "Find the traps in the whole trace, or in the part that you have marked"
     use_tooltip = "Replace the model's traps by ones with these times at its bias. Their depth is assumed"
     drags = ("zoom", "band", "leave_out")
+    clicks = False
     show = Choice(
         "What to plot", trace="Trace", residual="Residual", traps="Each trap", analysis="Time lag, dwells"
     )
