@@ -24,9 +24,9 @@ class Branches(NamedTuple):
     gm: Array
 
 
-def channel_resistances(gm_i: Real, cgs_i: Real, cgd_i: Real) -> tuple[Real, Real]:
-    """The non-quasi-static resistances R_i and R_j in Ω, by (3)."""
-    ri = 1 / (1.4 * np.maximum(gm_i, _TINY))
+def channel_resistances(gm_i: Real, cgs_i: Real, cgd_i: Real, gch: Real = 0.0) -> tuple[Real, Real]:
+    """The non-quasi-static resistances R_i and R_j in Ω, by (3). `gch` extends that below saturation."""
+    ri = 1 / (1.4 * np.maximum(gm_i, _TINY) + gch)
     return ri, ri * np.maximum(cgs_i, _TINY) / np.maximum(cgd_i, _TINY)
 
 
@@ -59,7 +59,7 @@ def intrinsic_y(frequency: Real, p: Mapping[str, Real], branches: Branches | Non
     """The y-matrix of the paper's Appendix: the transistor inside its access resistances."""
     gs_i, gs_p, gd_i, gd_p, gm = branches or lumped_branches(frequency, p)
     jw = 2j * np.pi * frequency
-    ri, rj = channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"])
+    ri, rj = channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"], p["gch"])
     divider = 1 / (1 + gs_i * ri)
     ionisation = 1 / (1 + jw * p["tau_i"])
     gi1, gi2 = p["g10"] * ionisation, p["g20"] * ionisation

@@ -11,19 +11,31 @@ from noisewidgets.physics.constants import Array, Q, Real
 Profile = Callable[[Array], Real]
 """The trap density in m⁻³eV⁻¹ at a depth in m."""
 
+Layout = tuple[Sequence[float] | Array, Sequence[float] | Array]
+ONE_OXIDE: Layout = ((0.0, 1.0), (0.0, 1.0))
+
 _SILENT_BEYOND = 14  # tunnelling lengths past the probed depth, where a trap's response is below 1e-6
 _DENSITIES = np.geomspace(1e22, 1e28, 241)
 _HALF_STEP = 0.25  # in ln f, for the slopes of the lumped form
 
 
 class GateStack(NamedTuple):
-    """`cs` is the semiconductor's capacitance in F/m², and `epsilon` the oxide's permittivity in F/m."""
+    """`cs` is the semiconductor's capacitance in F/m², and `epsilon` the oxide's permittivity in F/m.
+
+    For several dielectrics, `epsilon` gives their joint capacitance, and `layout` has the share of the
+    thickness and the share of ∫dx/ε at each face, from the channel to the gate.
+    """
 
     tox: Real
     epsilon: Real
     cs: Real
     tunnelling_length: Real
     f0: Real
+    layout: Layout = ONE_OXIDE
+
+    def elastance(self, depth: Real) -> Real:
+        """∫dx/ε from the channel to `depth`, in m²/F."""
+        return np.interp(depth / self.tox, *self.layout) * self.tox / self.epsilon
 
     @property
     def trap_free_capacitance(self) -> Real:
@@ -63,15 +75,18 @@ def network_response(
     n_slices = math.ceil(reach * slices_per_length)
     active = np.minimum(stack.tox, reach * stack.tunnelling_length)
     dx = np.asarray(active / n_slices)
-    elastance, slowing, charge_per_trap = dx / stack.epsilon, np.exp(dx / stack.tunnelling_length), Q * dx
+    slowing, charge_per_trap = np.exp(dx / stack.tunnelling_length), Q * dx
+    axes = max(np.ndim(each) for each in (dx, stack.epsilon))
+    depths = (np.arange(n_slices) + 0.5).reshape(-1, *[1] * axes) * dx
+    elastances = np.diff(stack.elastance(depths), axis=0, prepend=0)
 
     lag = 1j * speed * np.sqrt(slowing)
-    charge, potential = stack.cs, 1 + stack.cs * elastance / 2
-    for index in range(n_slices):
-        charge = charge + potential * (charge_per_trap * density((index + 0.5) * dx)) / (1 + lag)
+    charge, potential = stack.cs, np.asarray(1.0)
+    for depth, elastance in zip(depths, elastances, strict=True):
         potential = potential + charge * elastance
+        charge = charge + potential * (charge_per_trap * density(depth)) / (1 + lag)
         lag = lag * slowing
-    potential = potential + charge * (stack.tox - active - dx / 2) / stack.epsilon
+    potential = potential + charge * (stack.tox / stack.epsilon - stack.elastance(depths[-1]))
     return np.asarray(charge / potential), np.asarray((1 + stack.cs * stack.tox / stack.epsilon) / potential)
 
 

@@ -12,7 +12,7 @@ from noisewidgets.extract.rf.detection import judge_traps
 from noisewidgets.extract.rf.doubts import doubts_about
 from noisewidgets.extract.rf.errors import covariance, standard_errors, with_totals
 from noisewidgets.extract.rf.noise import Noise
-from noisewidgets.extract.rf.problem import OUTER, Values
+from noisewidgets.extract.rf.problem import NEVER_FITTED, OUTER, Values
 from noisewidgets.extract.rf.rivals import OUTPUT_RELAXES, find_rivals, linearised, nearly_best
 from noisewidgets.extract.rf.search import (
     NO_CHANNEL,
@@ -20,13 +20,13 @@ from noisewidgets.extract.rf.search import (
     find_best_fit,
     fit_with_traps,
     fit_without_traps,
+    with_drain_cut_off,
     with_heating,
     without_channel,
 )
 from noisewidgets.extract.rf.start import ACCESS
 from noisewidgets.extract.rf.trust import covering, judge_fit, misfit_inflation, widened_errors
 from noisewidgets.extract.verdict import Doubt, Gravity
-from noisewidgets.models.rf import RFModel
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.small_signal import TRAP_TERMS
 from noisewidgets.physics.twoport import Matrix, s_to_y
@@ -76,6 +76,8 @@ def fit_bias(
     off, held = without_channel(best, fixed, bounds), fixed
     if off is not None:
         best, held = off, {**fixed, **NO_CHANNEL}
+    elif (cut_off := with_drain_cut_off(best)) is not None:
+        best, held = cut_off, {**fixed, "cgd_i": 0.0}
     rivals = find_rivals(best)
     is_heating = any(rival.cause == OUTPUT_RELAXES for rival in nearly_best(rivals, 0.9))
     if is_heating and (heated := with_heating(best)) is not None and judge_fit(heated).describes:
@@ -115,7 +117,7 @@ def access_from_cold(frequency: Array, s: Array, z0: float, fixed: Mapping[str, 
     if np.median(np.abs(s[2] - s[1])) > 0.05 + 0.5 * np.median(np.abs(s[1])):
         raise InputError("The cold measurement has gain, as S21 differs from S12: measure it at V_DS = 0.")
     known = {name: fixed[name] for name in (*ACCESS, *OUTER, "f0") if name in fixed}
-    best = find_best_fit(frequency, s, z0, {"f0": RFModel().f0} | known | _COLD, {})
+    best = find_best_fit(frequency, s, z0, NEVER_FITTED | known | _COLD, {})
     found = [name for name in ACCESS if name not in known]
     among_free, among_access = (
         [names.index(name) for name in found] for names in (best.solution.free, ACCESS)

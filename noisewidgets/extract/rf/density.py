@@ -1,6 +1,6 @@
 """The oxide trap density behind the trap terms of a small-signal fit (Hellenbrand et al. 2020, section 7)."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from noisewidgets.extract.rf.problem import OUTER, Problem, by_element, model_s
 from noisewidgets.extract.rf.profile import terms_by_band
 from noisewidgets.extract.rf.start import typical_sizes
 from noisewidgets.extract.verdict import Verdict, trusted_in
+from noisewidgets.models.device import Layer
 from noisewidgets.models.rf import (
     PORTS,
     bias_coords,
@@ -48,9 +49,10 @@ def rf_trap_density(
     fit: xr.Dataset,
     *,
     area: Sweepable,
-    cox: Sweepable,
     cs: Sweepable,
-    permittivity: Sweepable,
+    cox: Sweepable | None = None,
+    permittivity: Sweepable | None = None,
+    layers: Sequence[Layer] = (),
     tunnelling_length: Sweepable = 0.13 * nm,
     drain_area: Sweepable | None = None,
     frequency: float | None = None,
@@ -67,6 +69,9 @@ def rf_trap_density(
         the biases of the fit.
     permittivity
         The oxide's, relative. With `cox` it gives the physical thickness.
+    layers : list of Layer
+        A stack of dielectrics, from the channel up, in place of `cox` and `permittivity`. Beside them, it
+        gives only the proportions.
     tunnelling_length : m
         λ. The default is the paper's, for InAs and Al2O3.
     frequency : Hz
@@ -99,9 +104,11 @@ def rf_trap_density(
     fitted_elements(fit)
     fit = with_names_freed(fit, ("nt", "depth", "time_constant"))
     dims = bias_dims(fit)
-    sweep = _bias_sweep(fit, stack_arguments(tunnelling_length, cox, cs, permittivity, area, drain_area))
+    sweep = _bias_sweep(
+        fit, stack_arguments(tunnelling_length, cox, cs, permittivity, area, drain_area, layers)
+    )
     f0 = _common_f0(fit)
-    stack = gate_stack(sweep, sweep.spread(f0))
+    stack = gate_stack(sweep, sweep.spread(f0), layers)
     length = sweep["tunnelling_length"][..., np.newaxis]
     edges = _band_edges(_fitted_frequencies(fit), f0)
     centre = band_centre(edges[0], edges[-1], f0) if frequency is None else frequency
@@ -195,7 +202,7 @@ def _terms_by_bias(fit: xr.Dataset, edges: Array) -> Iterator[Array]:
     columns = np.array([[fit[name + suffix].values.ravel() for name in names] for suffix in ("", "_err")])
     for index in range(len(s)):
         values, errors = (dict(zip(names, row.tolist(), strict=True)) for row in columns[..., index])
-        values = dict.fromkeys(OUTER, 0.0) | values
+        values = dict.fromkeys((*OUTER, "gch"), 0.0) | values
         terms = np.full((2, len(_TERMS), len(edges)), np.nan)
         terms[..., 0] = [[each[term] for term in _TERMS] for each in (values, errors)]
         used = np.flatnonzero(np.isfinite(weights[index]).all(axis=0) & (frequency <= edges[-1]))
@@ -221,7 +228,7 @@ def _inverted(terms: Array, centres: Array, widths: Array, stack: GateStack) -> 
     densities = np.empty_like(terms)
     shape = terms.shape[1:-2]
     for bias in np.ndindex(shape):
-        here = GateStack(*(np.broadcast_to(each, shape)[bias] for each in stack))
+        here = GateStack._make([*(np.broadcast_to(each, shape)[bias] for each in stack[:-1]), stack.layout])
         values, errors = np.tile(terms[:, *bias], 3)
         found = density_from_terms(_NETWORK_TERMS, values, errors, around.ravel(), here)
         (density, below, above), (error, _, _) = (np.split(each, 3, axis=1) for each in found)

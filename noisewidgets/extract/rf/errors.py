@@ -9,7 +9,7 @@ from noisewidgets.extract.fitting import covariance_from
 from noisewidgets.extract.rf.ionisation import HEIGHTS, IONISATION, scan_ionisation
 from noisewidgets.extract.rf.linearised import Extension, Linearised
 from noisewidgets.extract.rf.problem import OUTER, TOTALS, Values
-from noisewidgets.extract.rf.search import BestFit
+from noisewidgets.extract.rf.search import NO_CHANNEL, BestFit
 from noisewidgets.extract.rf.start import ACCESS
 from noisewidgets.physics.constants import Array
 
@@ -42,8 +42,9 @@ def standard_errors(best: BestFit, fixed: Collection[str], access_covariance: Ar
             name: math.hypot(error, rival.get(name, 0.0) - values[name]) for name, error in errors.items()
         }
     errors |= _errors_of_absent(best, [name for name in OUTER if name not in {*free, *fixed}])
+    has_channel = best.solution.values["cgs_i"] != NO_CHANNEL["cgs_i"]
     left_out = set(best.solution.values) - {*free, *fixed, *OUTER}
-    left_out |= {total for total, parts in TOTALS.items() if left_out.intersection(parts)}
+    left_out |= {total for total, parts in TOTALS.items() if parts[0] in left_out and not has_channel}
     return errors | dict.fromkeys((left_out | _untold(best, errors)) - set(fixed), math.inf)
 
 

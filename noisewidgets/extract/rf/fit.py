@@ -18,7 +18,7 @@ from noisewidgets.extract.rf.bias import (
     fit_bias,
     usable_points,
 )
-from noisewidgets.extract.rf.problem import OUTER, TOTALS, Values, by_element, model_s
+from noisewidgets.extract.rf.problem import NEVER_FITTED, OUTER, TOTALS, Values, by_element, model_s
 from noisewidgets.extract.verdict import Verdict
 from noisewidgets.models.parameters import check_type, quantities_of
 from noisewidgets.models.rf import (
@@ -70,8 +70,8 @@ def fit_small_signal(
     ----------
     fixed, bounds
         By the names of RFModel's fields. `f0` trades exactly against the capacitances and `gm_i`, so it is
-        never fitted: it is 300 GHz unless fixed at another value. A pad or lead that has bounds is always
-        fitted, and one that is fixed at 0 never.
+        never fitted: it is 300 GHz unless fixed at another value. Likewise `gch` is 0. A pad or lead that
+        has bounds is always fitted, and one that is fixed at 0 never.
     cold
         The same device, de-embedded, at V_DS = 0 and best below threshold. It gives whichever of `rg`, `rs`
         and `rd` are not fixed, and their errors carry into the rest. With neither, they are fitted.
@@ -137,7 +137,15 @@ def fit_small_signal(
 
 
 def fitted_model(fit: xr.Dataset, **index: int) -> RFModel:
-    """The RFModel of one bias of a fit, chosen by position as in `isel`."""
+    """The RFModel of one bias of a fit, chosen by position as in `isel`.
+
+    Examples
+    --------
+    >>> simulated = nw.small_signal(nw.RFModel(gm_i=0.03), frequency=np.geomspace(1e8, 50e9, 21))
+    >>> fit = nw.fit_small_signal(simulated, fixed={"rg": 0, "rs": 0, "rd": 0})
+    >>> round(nw.fitted_model(fit).gm_i, 4)
+    0.03
+    """
     names = fitted_elements(fit)
     chosen = in_si(fit)[names].isel(index)
     if swept := [dim for dim, size in chosen.sizes.items() if size > 1]:
@@ -148,8 +156,10 @@ def fitted_model(fit: xr.Dataset, **index: int) -> RFModel:
 
 
 def fitted_elements(fit: xr.Dataset) -> list[str]:
-    """The fields of RFModel that `fit` holds. One saved by an earlier release has no pads or leads."""
-    require(fit, "the result of fit_small_signal", *(name for name in _ELEMENTS if name not in OUTER))
+    """The fields of RFModel that `fit` holds. One saved by an earlier release lacks some."""
+    require(
+        fit, "the result of fit_small_signal", *(name for name in _ELEMENTS if name not in (*OUTER, "gch"))
+    )
     return [name for name in _ELEMENTS if name in fit.data_vars]
 
 
@@ -162,12 +172,12 @@ def _constraints(fixed: Mapping[str, float] | None, bounds: Bounds | None) -> tu
     limits = {}
     for name, (low, high) in (bounds or {}).items():
         kind = _ELEMENTS[name]
-        if name == "f0":
-            raise InputError("f0 cannot be fitted, so it takes no bounds: give it in `fixed`.")
+        if name in NEVER_FITTED:
+            raise InputError(f"{name} cannot be fitted, so it takes no bounds: give it in `fixed`.")
         if low >= kind.high or high <= kind.low:
             raise InputError(f"bounds[{name!r}] must overlap {kind.low:g} to {kind.high:g} {kind.units}.")
         limits[name] = max(low, kind.low), min(high, kind.high)
-    return {"f0": RFModel().f0} | held, limits
+    return NEVER_FITTED | held, limits
 
 
 def _check_band(frequency: Array) -> None:

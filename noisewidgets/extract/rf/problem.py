@@ -23,6 +23,7 @@ from noisewidgets.physics.twoport import y_to_s
 
 Values: TypeAlias = dict[str, float]
 OUTER = (*LEADS, *PADS)
+NEVER_FITTED = {name: getattr(RFModel(), name) for name in ("f0", "gch")}
 TOTALS = {"cgs": ("cgs_i", "cgs_p"), "cgd": ("cgd_i", "cgd_p")}
 _STEP = 1e-7
 _ANY_GAMMA2 = (quantities_of(RFModel)["gamma2"].low, quantities_of(RFModel)["gamma2"].high)

@@ -34,6 +34,7 @@ _HEATING_CHANCE = 1e-3
 _BETTER_CHI2 = 1.0
 _HIDDEN_LAG = 1.0  # ω R_i C_gs,i at the top of the band
 _CHANNEL_CHI2 = 25.0
+_CUT_OFF_CHI2 = 9.0
 NO_CHANNEL = {"cgs_i": 1e-21, "cgd_i": 0.0}
 
 
@@ -144,13 +145,37 @@ def without_channel(best: BestFit, fixed: Mapping[str, float], bounds: Bounds) -
     With little g_m, R_i is so large that the capacitances behind it can take any value.
     """
     values, frequency = best.solution.values, best.problem.frequency
-    lag = 2 * np.pi * frequency[-1] * values["cgs_i"] * channel_resistances(values["gm_i"], 1.0, 1.0)[0]
+    lag = (
+        2
+        * np.pi
+        * frequency[-1]
+        * values["cgs_i"]
+        * channel_resistances(values["gm_i"], 1.0, 1.0, values["gch"])[0]
+    )
     if lag < _HIDDEN_LAG or any(name in fixed or name in bounds for name in NO_CHANNEL):
         return None
     off = find_best_fit(frequency, best.problem.s, best.problem.z0, {**fixed, **NO_CHANNEL}, bounds)
     is_as_good = best.problem.chi2(off.solution.values) < best.solution.chi2 + _CHANNEL_CHI2
     has_run_away = values["cgs_i"] > 10 * off.solution.values["cgs_p"]
     return off._replace(rival=None if has_run_away else values) if is_as_good else None
+
+
+def with_drain_cut_off(best: BestFit) -> BestFit | None:
+    """The fit with next to no intrinsic gate-drain capacitance, if that is plainly better.
+
+    R_j then hides the traps of the intrinsic branch, and those of the parasitic one have to be twice as
+    large. No descent gets there, since the branch relaxes within the band on the way.
+    """
+    problem, (values, free, chi2, _) = best.problem, best.solution
+    if not {"cgd_i", "cgd_p", "cgd_w", "ggd_w"} <= set(free) or problem.bounds["cgd_i"][0] > 0:
+        return None
+    doubled = {name: 2 * values[name] for name in ("cgd_w", "ggd_w")}
+    start = values | doubled | {"cgd_i": 0.0, "cgd_p": values["cgd_i"] + values["cgd_p"]}
+    others = set(free) - {"cgd_i"}
+    if not best.noise.is_white:
+        start = _best_restart(problem, thinned(problem.frequency), start, others).values
+    other = _refine(problem, start, others, 6)
+    return _polish(problem, other.values, other.free) if other.chi2 < chi2 - _CUT_OFF_CHI2 else None
 
 
 def with_heating(best: BestFit) -> BestFit | None:

@@ -109,7 +109,7 @@ def _fixed_elements(p: Mapping[str, float]) -> Iterator[str]:
             yield f"L{inner} {terminal} {outer} {inductance:.12g}"
         resistance, nodes = p[f"r{inner}"], f"{outer} {inner}"
         yield f"R{inner.upper()} {nodes} {resistance:.12g}" if resistance > 1e-9 else f"Vr{inner} {nodes} 0"
-    ri, rj = np.clip(np.array(channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"])), 1e-6, 1e18)
+    ri, rj = np.clip(np.array(channel_resistances(p["gm_i"], p["cgs_i"], p["cgd_i"], p["gch"])), 1e-6, 1e18)
     yield f"Ri xs s {ri:.12g}"
     yield f"Rj xd d {rj:.12g}"
     for element, nodes in (("ggs_leak", "g s"), ("ggd_leak", "g d"), ("gds", "d s")):

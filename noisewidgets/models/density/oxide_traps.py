@@ -261,6 +261,7 @@ class OxideTraps(Parameters):
             cox=device.cox,
             cs=np.clip(own, CS.low, CS.high) if cs is None else cs,
             area=device.area,
+            layers=device.layers,
             # A stack that is thicker than its equivalent thickness has a higher permittivity.
             permittivity=device.permittivity * max(self._reach(device) / device.tox, 1),
         )

@@ -9,6 +9,7 @@ from noisewidgets.models.device.materials import DIELECTRICS, SEMICONDUCTORS, La
 from noisewidgets.models.device.measured_charge import gives_potential
 from noisewidgets.models.device.mosfet import MODELS, REFERENCE_TEMPERATURE, SIO2_BAND_OFFSET, Device
 from noisewidgets.models.device.profile import potential_profile
+from noisewidgets.models.device.stack import as_layers, shares, totals
 
 __all__ = [
     "DIELECTRICS",
@@ -23,6 +24,7 @@ __all__ = [
     "Layer",
     "Semiconductor",
     "State",
+    "as_layers",
     "at_band_bending",
     "at_gate_voltage",
     "at_rest",
@@ -32,4 +34,6 @@ __all__ = [
     "gives_potential",
     "limits",
     "potential_profile",
+    "shares",
+    "totals",
 ]

@@ -4,11 +4,10 @@ from noisewidgets.models.rf.distributed import (
     CS,
     distributed_response,
     gate_stack,
-    lumped_trap_terms,
     stack_arguments,
 )
 from noisewidgets.models.rf.gain import gains, stability_circles
-from noisewidgets.models.rf.model import RFModel, small_signal
+from noisewidgets.models.rf.model import RFModel, lumped_trap_terms, small_signal
 from noisewidgets.models.rf.network import (
     PORT_COORDS,
     PORTS,

@@ -1,20 +1,21 @@
 """The distributed trap network of a gate stack, and the lumped RF terms that stand for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
-from noisewidgets.models.device import Device
-from noisewidgets.models.parameters import check_type, quantities_of
-from noisewidgets.models.rf.model import F0, RFModel
+from noisewidgets.models.device import Device, Layer, as_layers, shares, totals
+from noisewidgets.models.parameters import quantities_of
 from noisewidgets.models.sweep import Output, Sweep
 from noisewidgets.physics.constants import EPS_0, Array
 from noisewidgets.physics.small_signal import trap_dispersion
 from noisewidgets.physics.trap_network import (
+    ONE_OXIDE,
     GateStack,
+    Layout,
     Profile,
     band_centre,
     lumped_terms,
@@ -22,6 +23,7 @@ from noisewidgets.physics.trap_network import (
     probed_depth,
 )
 from noisewidgets.quantities import (
+    GHZ,
     NM,
     OXIDE_TRAP_DENSITY,
     POSITIVE_FREQUENCY,
@@ -33,6 +35,7 @@ from noisewidgets.quantities import (
 )
 from noisewidgets.units import GHz, MHz, nm, um
 
+F0 = Quantity("traps' cut-off frequency", "Hz", 1e5, 1e16, GHZ)
 TOX, PERMITTIVITY = (quantities_of(Device)[name] for name in ("tox", "permittivity"))
 COX = Quantity("oxide capacitance", "F/m^2", 1e-6, 0.3, UF_PER_CM2)
 CS = Quantity("semiconductor capacitance", "F/m^2", 1e-7, 10, UF_PER_CM2)
@@ -47,9 +50,10 @@ def distributed_response(
     *,
     nt: Sweepable | Callable[[Array], Any],
     frequency: Sweepable,
-    tox: Sweepable,
-    permittivity: Sweepable,
     cs: Sweepable,
+    tox: Sweepable | None = None,
+    permittivity: Sweepable | None = None,
+    layers: Sequence[Layer] = (),
     tunnelling_length: Sweepable = 0.13 * nm,
     f0: Sweepable = 300 * GHz,
 ) -> xr.Dataset:
@@ -62,6 +66,9 @@ def distributed_response(
         over `depth`, which is interpolated linearly and keeps its end values beyond its ends.
     tox, permittivity : m, 1
         The oxide's physical thickness and relative permittivity.
+    layers : list of Layer
+        A stack of dielectrics, from the channel up, in place of those two. Beside them, it gives only the
+        proportions. All layers share one tunnelling length.
     cs : F/m²
         The semiconductor's capacitance.
     tunnelling_length, f0 : m, Hz
@@ -75,20 +82,28 @@ def distributed_response(
         same three with `_lumped`; and the probed `depth`.
         Over (...): `c_w`, `g_w`, `gamma1`, `gamma2` and `alpha` of the lumped form, which has the network's
         slopes, loss and phase at the geometric centre of the frequencies.
+
+    Examples
+    --------
+    >>> layers = [nw.Layer("Al2O3", 1e-9), nw.Layer("HfO2", 4e-9)]
+    >>> gate = nw.distributed_response(nt=1e25, frequency=[1e8, 1e9, 1e10], layers=layers, cs=0.01)
+    >>> abs(gate.gm_ratio).values.round(3)
+    array([0.964, 0.973, 0.983])
     """
-    profile = _depth_profile(nt)
+    profile, oxide = _depth_profile(nt), _oxide(layers, tox=tox, permittivity=permittivity)
     sweep = Sweep(
         **({} if profile else {"nt": (OXIDE_TRAP_DENSITY, nt)}),
-        tox=(TOX, tox),
-        permittivity=(PERMITTIVITY, permittivity),
+        tox=(TOX, oxide["tox"]),
+        permittivity=(PERMITTIVITY, oxide["permittivity"]),
         cs=(CS, cs),
         tunnelling_length=(TUNNELLING_LENGTH, tunnelling_length),
         f0=(F0, f0),
         frequency=(POSITIVE_FREQUENCY, frequency),
     )
     f = sweep["frequency"]
+    epsilon = EPS_0 * sweep["permittivity"]
     stack = GateStack(
-        sweep["tox"], EPS_0 * sweep["permittivity"], sweep["cs"], sweep["tunnelling_length"], sweep["f0"]
+        sweep["tox"], epsilon, sweep["cs"], sweep["tunnelling_length"], sweep["f0"], _layout(layers)
     )
     density = profile or _uniform(sweep["nt"])
     capacitance, ratio = network_response(f, density, stack, _FINE_SLICES)
@@ -115,9 +130,9 @@ def distributed_response(
     return sweep.dataset(outputs, warnings=warnings, source="simulated")
 
 
-def lumped_trap_terms(
-    model: RFModel,
+def trap_terms(
     *,
+    f0: Sweepable,
     nt: Sweepable | Callable[[Array], Any],
     tunnelling_length: Sweepable,
     cox: Sweepable,
@@ -126,23 +141,24 @@ def lumped_trap_terms(
     permittivity: Sweepable,
     drain_area: Sweepable | None = None,
     frequency: float | None = None,
-) -> RFModel:
-    """`model` with the trap terms of the density `nt`: the inverse of `rf_trap_density`.
+    layers: Sequence[Layer] = (),
+) -> dict[str, Any]:
+    """The trap terms of an RFModel with the density `nt`: the inverse of `rf_trap_density`.
 
-    `nt` is as for `distributed_response`, and τ0 is the model's 1/(2π f0). `cox` and `cs` are in F/m², and
-    `permittivity` is the oxide's, relative. As in the paper, the gate-source and the gate-drain branch each
-    stand for the whole gate `area`, unless the latter has a `drain_area`. The terms are the network's at
-    `frequency`, by default the centre of the paper's band, 10 MHz to 67 GHz.
+    `nt` is as for `distributed_response`, and τ0 is 1/(2π f0). `cox` and `cs` are in F/m², and
+    `permittivity` is the oxide's, relative; any `layers` give its proportions. As in the paper, the
+    gate-source and the gate-drain branch each stand for the whole gate `area`, unless the latter has a
+    `drain_area`. The terms are the network's at `frequency`, by default the centre of the paper's band,
+    10 MHz to 67 GHz.
     """
-    check_type("model", model, RFModel)
     profile = _depth_profile(nt)
     arguments = {
         **({} if profile else {"nt": (OXIDE_TRAP_DENSITY, nt)}),
         **stack_arguments(tunnelling_length, cox, cs, permittivity, area, drain_area),
-        "f0": (F0, model.f0),
+        "f0": (F0, f0),
     }
     sweep = Sweep(**arguments)
-    stack = gate_stack(sweep, sweep["f0"])
+    stack = gate_stack(sweep, sweep["f0"], layers)
     centre = band_centre(*_PAPER_BAND, stack.f0)
     if frequency is not None:
         centre = sweep.spread(POSITIVE_FREQUENCY.scalar("frequency", frequency))
@@ -158,38 +174,63 @@ def lumped_trap_terms(
         "gamma2": terms.gamma2,
         "alpha": terms.alpha,
     }
+    return as_fields(sweep, changes, unlabelled=["drain_area"])
+
+
+def as_fields(sweep: Sweep, arrays: Mapping[str, Any], unlabelled: Collection[str] = ()) -> dict[str, Any]:
+    """Arrays over a sweep as numbers, or as DataArrays with its labels but for those in `unlabelled`."""
     if not sweep.shape:
-        return model.replace(**changes)
-    labels = {name: label for name, label in sweep.coords.items() if label.ndim and name != "drain_area"}
+        return {name: float(values) for name, values in arrays.items()}
+    labels = {name: label for name, label in sweep.coords.items() if label.ndim and name not in unlabelled}
     template = xr.DataArray(np.empty(sweep.shape), labels, tuple(sweep.sizes))
-    swept = {name: np.broadcast_to(values, sweep.shape) for name, values in changes.items()}
-    return model.replace(**{name: template.copy(deep=False, data=values) for name, values in swept.items()})
+    return {
+        name: template.copy(deep=False, data=np.broadcast_to(values, sweep.shape))
+        for name, values in arrays.items()
+    }
 
 
 def stack_arguments(
     tunnelling_length: Sweepable,
-    cox: Sweepable,
+    cox: Sweepable | None,
     cs: Sweepable,
-    permittivity: Sweepable,
+    permittivity: Sweepable | None,
     area: Sweepable,
     drain_area: Sweepable | None,
+    layers: Sequence[Layer] = (),
 ) -> dict[str, Any]:
     """The Sweep arguments that describe a transistor's gate."""
     area = AREA.check("area", area)
+    oxide = _oxide(layers, cox=cox, permittivity=permittivity)
     return {
         "tunnelling_length": (TUNNELLING_LENGTH, tunnelling_length),
-        "cox": (COX, cox),
+        "cox": (COX, oxide["cox"]),
         "cs": (CS, cs),
-        "permittivity": (PERMITTIVITY, permittivity),
+        "permittivity": (PERMITTIVITY, oxide["permittivity"]),
         "area": (AREA, area),
         "drain_area": (AREA, area if drain_area is None else drain_area),
     }
 
 
-def gate_stack(sweep: Sweep, f0: Array) -> GateStack:
+def gate_stack(sweep: Sweep, f0: Array, layers: Sequence[Layer] = ()) -> GateStack:
     """The stack of a Sweep over `stack_arguments`."""
     epsilon = EPS_0 * sweep["permittivity"]
-    return GateStack(epsilon / sweep["cox"], epsilon, sweep["cs"], sweep["tunnelling_length"], f0)
+    tox = epsilon / sweep["cox"]
+    return GateStack(tox, epsilon, sweep["cs"], sweep["tunnelling_length"], f0, _layout(layers))
+
+
+def _oxide(layers: Sequence[Layer], **given: Any) -> dict[str, Any]:
+    """Each of `given`, or where that is None the layers' own value."""
+    own = {}
+    if layers := as_layers(layers or ()):
+        tox, permittivity = totals(layers)
+        own = {"tox": tox, "permittivity": permittivity, "cox": permittivity * EPS_0 / tox}
+    elif any(value is None for value in given.values()):
+        raise InputError(f"The oxide needs {' and '.join(given)}, or layers.")
+    return {name: own[name] if value is None else value for name, value in given.items()}
+
+
+def _layout(layers: Sequence[Layer]) -> Layout:
+    return shares(as_layers(layers)) if layers else ONE_OXIDE
 
 
 def _uniform(density: Array) -> Profile:

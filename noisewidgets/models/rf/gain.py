@@ -55,7 +55,7 @@ def gains(two_port: xr.Dataset, *, band: tuple[float, float] | None = None) -> x
     --------
     >>> two_port = nw.small_signal(nw.RFModel.preset("iii-v-nanowire"), frequency=np.geomspace(1e9, 2e11))
     >>> round(nw.gains(two_port).ft.item() / 1e9)
-    77
+    78
     """
     two_port = in_si(two_port)
     frequency, dims, along = frequencies(two_port), bias_dims(two_port), frequency_dims(two_port)

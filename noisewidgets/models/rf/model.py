@@ -1,6 +1,7 @@
 """A MOSFET at radio frequencies, with the traps of its gate stack (Hellenbrand et al. 2020)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,17 +9,31 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_choice, check_size
+from noisewidgets.models.device import Device, at_gate_voltage
 from noisewidgets.models.parameters import Parameters, check_type, parameter
+from noisewidgets.models.rf.distributed import CS, F0, as_fields, trap_terms
 from noisewidgets.models.rf.network import PORT_COORDS, PORTS, S_LABEL, Y_LABEL, Z0
+from noisewidgets.models.rf.operating_point import channel_elements
 from noisewidgets.models.sweep import Output, Sweep
 from noisewidgets.physics.blocks import in_blocks
 from noisewidgets.physics.constants import Array
 from noisewidgets.physics.small_signal import TRAP_TERMS, terminal_y
 from noisewidgets.physics.twoport import y_to_s
-from noisewidgets.quantities import FF, FREQUENCY, FS_PER_RAD_S, GHZ, MS, PS, US, Quantity, Sweepable, Unit
-from noisewidgets.units import GHz, fF, fS, mS, ps, uS
-
-F0 = Quantity("traps' cut-off frequency", "Hz", 1e5, 1e16, GHZ)
+from noisewidgets.quantities import (
+    FF,
+    FREQUENCY,
+    FS_PER_RAD_S,
+    MS,
+    PS,
+    TEMPERATURE,
+    US,
+    VDS,
+    VGS,
+    Quantity,
+    Sweepable,
+    Unit,
+)
+from noisewidgets.units import GHz, fF, fS, mS, nm, ps, uS
 
 # Hellenbrand et al. (2020), Table 1: V_GS = 0.4 V, V_DS = 0.5 V.
 # fmt: off
@@ -64,7 +79,7 @@ class RFModel(Parameters):
     gm_i, gds : S
         Transconductance without traps, and output conductance.
     csd, cm : F
-        Source-drain capacitance, and the mutual capacitance C_dg - C_gd.
+        Source-drain capacitance, and the mutual capacitance: what the delay R_i cgs_i leaves of C_dg - C_gd.
     cgs_i, cgd_i, cgs_p, cgd_p : F
         Intrinsic and parasitic gate capacitances. The intrinsic ones lie behind the channel resistances
         R_i = 1/(1.4 gm_i) and R_j = R_i cgs_i/cgd_i.
@@ -85,6 +100,9 @@ class RFModel(Parameters):
     cpg, cpd : F
         Capacitances of the gate and drain pads to the source terminal. They lie outside the leads:
         ``Y = (Z + jωL)⁻¹ + jωC``.
+    gch : S
+        Below saturation the channel also charges the gate through its own conductance, which makes
+        R_i = 1/(1.4 gm_i + gch). `from_device` sets it. The paper's model, and the fit, leave it at 0.
 
     Examples
     --------
@@ -122,12 +140,66 @@ class RFModel(Parameters):
     ls: Sweepable = parameter(_inductance("source lead's inductance"), 0.0)
     cpg: Sweepable = parameter(_capacitance("gate pad's capacitance"), 0.0)
     cpd: Sweepable = parameter(_capacitance("drain pad's capacitance"), 0.0)
+    gch: Sweepable = parameter(Quantity("channel's conductance towards the gate", "S", 0, 10, MS), 0.0)
 
     @classmethod
     def preset(cls, name: str) -> "RFModel":
         """A published device: "iii-v-nanowire" is Table 1 of Hellenbrand et al. (2020), unchanged."""
         check_choice("preset", name, RF_PRESETS)
         return cls(**RF_PRESETS[name])
+
+    @classmethod
+    def from_device(
+        cls,
+        device: Device,
+        *,
+        vgs: Sweepable,
+        vds: Sweepable,
+        temperature: Sweepable = 300.0,
+        nt: Sweepable | Callable[[Array], Any] | None = None,
+        tunnelling_length: Sweepable = 0.13 * nm,
+    ) -> "RFModel":
+        """The intrinsic transistor of `device` at a bias, with velocity saturation. Any number can be swept.
+
+        The body is tied to the source, so the gate-body capacitance is in `cgs_p`. A Device knows nothing of
+        access resistances, leakage or pads, nor of overlaps unless it has a C-V curve: add those with
+        `replace`. The voltages are those inside the access resistances.
+
+        Parameters
+        ----------
+        vgs, vds, temperature : V, V, K
+        nt : m⁻³eV⁻¹
+            Oxide traps, as for `distributed_response`. They give the trap terms, through the device's own
+            dielectrics and its semiconductor's capacitance at `vgs`. By default there are none.
+        tunnelling_length : m
+
+        Examples
+        --------
+        >>> device = nw.Device.preset("iii-v-nanowire")
+        >>> model = nw.RFModel.from_device(device, vgs=[0.1, 0.4], vds=0.5, nt=1e25)
+        >>> (model.gm_i * 1e3).values.round()  # mS
+        array([10., 20.])
+        >>> probed = nw.small_signal(model.replace(rg=5, cgd_p=6e-15), frequency=np.geomspace(1e9, 1e12))
+        >>> nw.gains(probed).ft.dims
+        ('vgs',)
+        """
+        check_type("device", device, Device)
+        sweep = Sweep(device, vgs=(VGS, vgs), vds=(VDS, vds), temperature=(TEMPERATURE, temperature))
+        device, vgs, temperature = sweep.align(device), sweep["vgs"], sweep["temperature"]
+        model = cls(**as_fields(sweep, channel_elements(device, vgs, sweep["vds"], temperature)))
+        if nt is None:
+            return model
+        cs = np.clip(at_gate_voltage(device, vgs, temperature)[1], CS.low, CS.high)
+        gate = {name: getattr(device, name) for name in ("cox", "area", "permittivity")} | {"cs": cs}
+        return lumped_trap_terms(
+            model, **as_fields(sweep, gate), layers=device.layers, nt=nt, tunnelling_length=tunnelling_length
+        )
+
+
+def lumped_trap_terms(model: RFModel, **gate: Any) -> RFModel:
+    """`model` with the trap terms of a density, at its own f0. `trap_terms` lists the keywords."""
+    check_type("model", model, RFModel)
+    return model.replace(**trap_terms(f0=model.f0, **gate))
 
 
 def small_signal(model: RFModel, *, frequency: Sweepable, traps: bool = True, z0: float = 50.0) -> xr.Dataset:

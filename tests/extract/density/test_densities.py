@@ -41,7 +41,7 @@ def rf():
     two_port["s"] += real + 1j * imaginary
     fit = nw.fit_small_signal(two_port, fixed={"rg": 5.0, "rs": 4.0, "rd": 16.0})
     stack = {"area": DEVICE.area, "cox": DEVICE.cox, "cs": CS, "permittivity": DEVICE.permittivity}
-    return nw.rf_trap_density(fit, tunnelling_length=LENGTH, **stack)
+    return nw.rf_trap_density(fit, tunnelling_length=LENGTH, layers=DEVICE.layers, **stack)
 
 
 def test_every_measurement_returns_the_one_density(cnf, rf):

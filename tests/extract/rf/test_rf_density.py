@@ -6,7 +6,7 @@ import xarray as xr
 
 import noisewidgets as nw
 from noisewidgets.extract.rf import fitted_model
-from noisewidgets.models.rf.distributed import lumped_trap_terms
+from noisewidgets.models.rf import lumped_trap_terms
 from noisewidgets.models.rf.network import two_port_dataset
 from noisewidgets.physics.constants import EPS_0, Q
 from noisewidgets.physics.small_signal import Branches, terminal_y

@@ -74,3 +74,11 @@ def test_traps_are_measured_through_self_heating():
     # Taken for traps, the heating would double γ1.
     assert found["gamma1"].item() == pytest.approx(TABLE_1.gamma1, rel=0.2)
     assert any("Self-heating" in warning for warning in found.attrs["warnings"])
+
+
+def test_a_gate_drain_branch_that_is_all_parasitic_keeps_its_traps():
+    model = TABLE_1.replace(cgd_i=0, cgs_i=16e-15)
+    found = nw.fit_small_signal(measure(model, 3e-4, frequency=FREQUENCY), fixed=ACCESS)
+    assert found["trusted"]
+    assert found["cgd_w"].item() == pytest.approx(model.cgd_w, rel=0.1, abs=0)
+    assert np.isfinite(found["cgd_err"])

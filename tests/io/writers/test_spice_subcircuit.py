@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import noisewidgets as nw
-from noisewidgets.models.rf.distributed import lumped_trap_terms
+from noisewidgets.models.rf import lumped_trap_terms
 from tests.rf_support import GATE, TABLE_1, TRAP_FREE
 
 PHYSICAL = lumped_trap_terms(TABLE_1, nt=1e25, **GATE)

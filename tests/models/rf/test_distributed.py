@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import noisewidgets as nw
-from noisewidgets.models.rf.distributed import lumped_trap_terms
+from noisewidgets.models.rf import lumped_trap_terms
 from noisewidgets.physics.constants import EPS_0, Q
 from tests.rf_support import GATE, TABLE_1, TRAP_FREE
 
