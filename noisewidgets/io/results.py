@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import units_of
 from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.atomic import atomic_path
 from noisewidgets.io.source import FileLike, damaged_as, open_source
@@ -22,8 +23,8 @@ _EXACT = "noisewidgets_exact"
 def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write any result to a netCDF 4 file, from which `load_result` gives it back identical.
 
-    Complex values, bools, text, empty dimensions, attributes and warnings are all kept. The file replaces an
-    earlier one only once it is complete.
+    Complex values, bools, text, empty dimensions, attributes and warnings are all kept, and no unit is
+    converted. The file replaces an earlier one only once it is complete.
 
     Examples
     --------
@@ -42,6 +43,9 @@ def save_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     for name, variable in stored.variables.items():
         if not isinstance(name, str):
             raise InputError(f"The variable name {name!r} is not text: rename it before saving.")
+        if hasattr(variable.data, "magnitude"):  # pint's, whose unit netCDF can hold only as an attribute
+            variable.attrs = {**variable.attrs, "units": units_of(variable)}
+            variable.data = variable.data.magnitude
         dtype = {"dtype": variable.dtype.str} if variable.dtype.kind in "UO" else {}
         variable.attrs = _encoded(variable.attrs, **dtype)
         variable.encoding = {"_FillValue": None}

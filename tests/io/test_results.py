@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import noisewidgets as nw
+from noisewidgets.conversion import unit_registry
 from noisewidgets.io.atomic import atomic_path, one_line
 from noisewidgets.models.rf.network import two_port_dataset
 from tests.io.files import upload
@@ -191,3 +192,13 @@ def test_a_saved_trace_in_other_units_is_read_in_si(tmp_path):
     )
     read = nw.read_trace(tmp_path / "a.nc")
     assert (read["time"].values.tolist(), read["signal"].values.tolist()) == ([0, 1e-3], [1e-9, 2e-9])
+
+
+def test_units_are_saved_as_they_are_given(tmp_path):
+    current = unit_registry().Quantity(np.array([1.5, 2.5]), "nA")
+    given = xr.Dataset({"id": ("vgs", current)}, {"vgs": ("vgs", [100, 200], {"units": "mV"})})
+    nw.save_result(given, tmp_path / "a.nc")
+    loaded = nw.load_result(tmp_path / "a.nc")
+    assert (loaded["id"].values.tolist(), loaded["id"].units) == ([1.5, 2.5], "nA")
+    assert loaded["vgs"].identical(given["vgs"])
+    assert given["id"].data is current

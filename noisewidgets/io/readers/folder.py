@@ -13,7 +13,7 @@ from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.readers.file_list import files_in_zip, holds_files, list_files
 from noisewidgets.io.readers.file_log import Conditions, logged_conditions
 from noisewidgets.io.readers.grid import REPEAT
-from noisewidgets.io.readers.spans import are_spans
+from noisewidgets.io.readers.spans import are_spans, bins_to_keep
 from noisewidgets.io.readers.stack import stack
 from noisewidgets.io.readers.trace import read_trace
 from noisewidgets.io.source import FileLike
@@ -137,16 +137,12 @@ def _with_spans_joined(
             alike.setdefault(frozenset([*stated[name].items(), _form(part)]), []).append(name)
     parts = dict(parts)
     for first, *others in alike.values():
-        spans = [parts[name] for name in (first, *others)]
+        spans = sorted(
+            (parts[name] for name in (first, *others)), key=lambda span: float(span["frequency"].max())
+        )
         if are_spans([span["frequency"].values for span in spans]):
-            # Where spans overlap, the lower one is kept, whose bins are finer.
-            spans.sort(key=lambda span: float(span["frequency"].max()))
-            whole = spans[0]
-            for span in spans[1:]:
-                is_new = (span["frequency"] < whole["frequency"].min()) | (
-                    span["frequency"] > whole["frequency"].max()
-                )
-                whole = whole.combine_first(span.isel(frequency=is_new.values))
+            whole = xr.concat(spans, "frequency", data_vars="minimal", coords="minimal", compat="override")
+            whole = whole.isel(frequency=bins_to_keep(whole["frequency"].values)).sortby("frequency")
             warnings = [text for span in spans for text in span.attrs.get("warnings", [])]
             warnings.append(f"It was joined with {', '.join(others)}, as the spans of one spectrum.")
             parts = {name: part for name, part in parts.items() if name not in others}
