@@ -9,8 +9,8 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.extract.telegraph import extract_traps
+from noisewidgets.io.grammar.conditions import CONDITIONS
 from noisewidgets.io.readers.trace import read_trace
-from noisewidgets.io.tables.conditions import CONDITIONS
 from noisewidgets.models.sweep import require, variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import SAMPLE_RATE

@@ -12,9 +12,9 @@ import xarray as xr
 
 from noisewidgets.batch.outcome import Outcome, Traces, extract_file, extract_samples, failure
 from noisewidgets.errors import InputError, check_choice, check_count
+from noisewidgets.io.grammar.conditions import CONDITIONS, find_conditions
 from noisewidgets.io.readers.folder import list_files
 from noisewidgets.io.readers.grid import make_grid
-from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
 from noisewidgets.models.parallel import Task, run_tasks
 from noisewidgets.models.sweep import described, variable
 from noisewidgets.models.telegraph import APERTURE, INDEPENDENT, trap_index

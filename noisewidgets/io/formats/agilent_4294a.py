@@ -7,8 +7,8 @@ import numpy as np
 
 from noisewidgets.errors import InputError
 from noisewidgets.io.formats.text import text_tables
-from noisewidgets.io.tables.notation import tidy
-from noisewidgets.io.tables.roles import key_of
+from noisewidgets.io.grammar.notation import tidy
+from noisewidgets.io.grammar.roles import key_of
 from noisewidgets.io.tables.table import Column, Table
 
 _PARAMETERS = {

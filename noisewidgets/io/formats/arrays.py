@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.tables.conditions import CONDITIONS
+from noisewidgets.io.grammar.conditions import CONDITIONS
+from noisewidgets.io.grammar.roles import roles_of
 from noisewidgets.io.tables.layout import MAX_COLUMNS
-from noisewidgets.io.tables.roles import roles_of
 from noisewidgets.io.tables.table import Column, Table
 
 

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from noisewidgets.io.tables.cells import Cell, to_numbers
+from noisewidgets.io.grammar.cells import Cell, to_numbers
 from noisewidgets.io.tables.table import Column, Table
 
 

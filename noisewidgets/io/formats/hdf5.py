@@ -9,8 +9,8 @@ import numpy as np
 from noisewidgets.errors import check_size
 from noisewidgets.io.formats.arrays import array_tables, as_text
 from noisewidgets.io.formats.netcdf import netcdf_tables
+from noisewidgets.io.grammar.roles import key_of
 from noisewidgets.io.source import Source, damaged_as
-from noisewidgets.io.tables.roles import key_of
 from noisewidgets.io.tables.table import Table
 
 _OTHER_SCALING = {"scale", "scaling", "multiplier", "factor", "slope", "offset", "conversion", "yinc"}

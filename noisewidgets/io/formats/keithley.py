@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from noisewidgets.io.formats.terminals import in_si_units, setting_value, with_setting
-from noisewidgets.io.tables.roles import key_of, roles_of
+from noisewidgets.io.grammar.roles import key_of, roles_of
 from noisewidgets.io.tables.table import Table
 
 Section = dict[str, list[str]]

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from noisewidgets.io.formats.text import text_rows
+from noisewidgets.io.grammar.cells import Kind
 from noisewidgets.io.tables.body import Body
-from noisewidgets.io.tables.cells import Kind
 from noisewidgets.io.tables.rows import Row
 from noisewidgets.io.tables.table import Column, Table
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.tables.cells import Kind, kind_of, to_numbers
+from noisewidgets.io.grammar.cells import Kind, kind_of, to_numbers
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.physics.constants import Array
 

@@ -12,9 +12,9 @@ import pandas as pd
 from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.formats.keithley import is_settings_sheet, with_settings
 from noisewidgets.io.formats.text import text_tables
+from noisewidgets.io.grammar.cells import Cell
 from noisewidgets.io.source import Source, check_bytes, damaged_as
 from noisewidgets.io.tables.body import Style
-from noisewidgets.io.tables.cells import Cell
 from noisewidgets.io.tables.dialect import find_decimal
 from noisewidgets.io.tables.layout import find_tables
 from noisewidgets.io.tables.rows import Row

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisewidgets.io.tables.cells import to_numbers
-from noisewidgets.io.tables.roles import ROLES, key_of, roles_of
+from noisewidgets.io.grammar.cells import to_numbers
+from noisewidgets.io.grammar.roles import ROLES, key_of, roles_of
+from noisewidgets.io.grammar.units import parse_unit
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.units import parse_unit
 from noisewidgets.physics.constants import Array
 
 _ROLES = {"vgs", "vds", "vbs", "vs", "temperature", "frequency"}

@@ -14,9 +14,9 @@ import pandas as pd
 
 from noisewidgets.errors import InputError
 from noisewidgets.io.disk_text import Text
+from noisewidgets.io.grammar.cells import Kind
 from noisewidgets.io.source import decode_narrow
 from noisewidgets.io.tables.body import N_THREADS, Style
-from noisewidgets.io.tables.cells import Kind
 from noisewidgets.io.tables.dialect import SPACES, find_decimal, find_separator, sample_lines, split_line
 from noisewidgets.io.tables.hash_labels import with_marked_labels
 from noisewidgets.io.tables.layout import find_tables

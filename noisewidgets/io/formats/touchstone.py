@@ -11,7 +11,7 @@ import numpy as np
 from noisewidgets.errors import InputError
 from noisewidgets.io.formats.network import network_table
 from noisewidgets.io.formats.text import cut_number_warnings
-from noisewidgets.io.tables.notation import tidy
+from noisewidgets.io.grammar.notation import tidy
 from noisewidgets.io.tables.table import Table
 from noisewidgets.physics.constants import Array
 

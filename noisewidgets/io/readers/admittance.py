@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.io.formats.detect import options_of
+from noisewidgets.io.grammar.conditions import AXES
+from noisewidgets.io.grammar.roles import key_of
 from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.sweeps import axes_of, frequency_column, gate_of_capacitor, lay_out, saved_result
 from noisewidgets.io.readers.wide import as_long_table
 from noisewidgets.io.source import FileLike, open_source
-from noisewidgets.io.tables.conditions import AXES
-from noisewidgets.io.tables.roles import key_of
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.readers.spans import are_spans
-from noisewidgets.io.tables.conditions import (
+from noisewidgets.io.grammar.conditions import (
     AXES,
     conditions_from_notes,
     devices_from_notes,
     differing_devices,
     find_conditions,
 )
-from noisewidgets.io.tables.roles import ROLES
-from noisewidgets.io.tables.statements import find_setting
+from noisewidgets.io.grammar.roles import ROLES
+from noisewidgets.io.grammar.statements import find_setting
+from noisewidgets.io.readers.spans import are_spans
 from noisewidgets.io.tables.table import Column, Table
 
 _SHORT = 30  # a table of no more rows than this may be a mere list of settings

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
+from noisewidgets.io.grammar.roles import has_role, roles_of
+from noisewidgets.io.grammar.statements import Setting, find_setting
+from noisewidgets.io.grammar.units import parse_unit
 from noisewidgets.io.readers.picker import Picker
-from noisewidgets.io.tables.roles import has_role, roles_of
-from noisewidgets.io.tables.statements import Setting, find_setting
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.units import parse_unit
 from noisewidgets.models.timebase import Timebase, find_timebase, tidy_rate
 from noisewidgets.physics.constants import Array
 

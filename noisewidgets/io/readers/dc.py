@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.io.formats.detect import options_of
+from noisewidgets.io.grammar.conditions import AXES, CONDITIONS
+from noisewidgets.io.grammar.roles import ROLES
+from noisewidgets.io.grammar.units import parse_unit
 from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.sweeps import axes_of, gate_of_capacitor, lay_out, saved_result
 from noisewidgets.io.readers.wide import as_long_table, with_plain_names
 from noisewidgets.io.source import FileLike, open_source
-from noisewidgets.io.tables.conditions import AXES, CONDITIONS
-from noisewidgets.io.tables.roles import ROLES
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.units import parse_unit
 from noisewidgets.models.sweep import variable
 
 _MEASURED = ("id", "ig", "ib", "is", "capacitance")

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewidgets.conversion import EXPECTED
+from noisewidgets.io.grammar.roles import DEVICE_NAMES, ROLES, key_of
+from noisewidgets.io.grammar.units import ascii_unit, convertible_unit, parse_unit
 from noisewidgets.io.readers.grid import REPEAT, carried_down, group_numbers, is_stepped, visits
 from noisewidgets.io.readers.picker import Picker
-from noisewidgets.io.tables.roles import DEVICE_NAMES, ROLES, key_of
 from noisewidgets.io.tables.table import Column
-from noisewidgets.io.tables.units import ascii_unit, convertible_unit, parse_unit
 from noisewidgets.physics.constants import Array
 
 _GEOMETRY = re.compile(r"(gate|channel|device)?(area|width|length)|[wl]g?")

@@ -11,12 +11,12 @@ import pandas as pd
 from noisewidgets.conversion import EXPECTED
 from noisewidgets.errors import InputError
 from noisewidgets.io.formats.dataframe import dataframe_table
+from noisewidgets.io.grammar.conditions import CONDITIONS
 from noisewidgets.io.readers.devices import label_of, names_a_device, unused_columns
 from noisewidgets.io.readers.file_list import name_of
 from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.sweeps import axes_of
 from noisewidgets.io.source import FileLike, open_source
-from noisewidgets.io.tables.conditions import CONDITIONS
 from noisewidgets.io.tables.table import Options
 from noisewidgets.quantities import Quantity
 

@@ -10,6 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_size
+from noisewidgets.io.grammar.conditions import (
+    CONDITIONS,
+    conditions_from_name,
+    devices_from_notes,
+    differing_devices,
+    find_conditions,
+)
 from noisewidgets.io.readers.file_list import files_in_zip, holds_files, list_files
 from noisewidgets.io.readers.file_log import Conditions, logged_conditions
 from noisewidgets.io.readers.grid import REPEAT
@@ -17,13 +24,6 @@ from noisewidgets.io.readers.spans import are_spans, bins_to_keep
 from noisewidgets.io.readers.stack import stack
 from noisewidgets.io.readers.trace import read_trace
 from noisewidgets.io.source import FileLike
-from noisewidgets.io.tables.conditions import (
-    CONDITIONS,
-    conditions_from_name,
-    devices_from_notes,
-    differing_devices,
-    find_conditions,
-)
 from noisewidgets.models.provenance import is_simulated, source_name
 from noisewidgets.physics.constants import Array
 
@@ -142,7 +142,8 @@ def _with_spans_joined(
         )
         if are_spans([span["frequency"].values for span in spans]):
             whole = xr.concat(spans, "frequency", data_vars="minimal", coords="minimal", compat="override")
-            whole = whole.isel(frequency=bins_to_keep(whole["frequency"].values)).sortby("frequency")
+            kept = bins_to_keep(whole["frequency"].values)
+            whole = whole.isel(frequency=kept).drop_duplicates("frequency").sortby("frequency")
             warnings = [text for span in spans for text in span.attrs.get("warnings", [])]
             warnings.append(f"It was joined with {', '.join(others)}, as the spans of one spectrum.")
             parts = {name: part for name, part in parts.items() if name not in others}

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import check_size
-from noisewidgets.io.tables.roles import ROLES
+from noisewidgets.io.grammar.roles import ROLES
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
 

@@ -10,20 +10,20 @@ import numpy as np
 
 from noisewidgets.errors import InputError
 from noisewidgets.io.formats.detect import load_tables
-from noisewidgets.io.readers.choose import choose_table
-from noisewidgets.io.source import Source
-from noisewidgets.io.tables.conditions import (
+from noisewidgets.io.grammar.conditions import (
     CONDITIONS,
     conditions_from_name,
     conditions_from_notes,
     devices_from_notes,
 )
-from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.roles import ROLES, has_role, is_magnitude, key_of, roles_of
+from noisewidgets.io.grammar.statements import find_setting
+from noisewidgets.io.grammar.units import Scale, convertible_unit, parse_unit, split_factor
+from noisewidgets.io.readers.choose import choose_table
+from noisewidgets.io.source import Source
 from noisewidgets.io.tables.legend import stated_unit
-from noisewidgets.io.tables.roles import ROLES, has_role, is_magnitude, key_of, roles_of
-from noisewidgets.io.tables.statements import find_setting
 from noisewidgets.io.tables.table import Column, Options, Table
-from noisewidgets.io.tables.units import Scale, convertible_unit, parse_unit, split_factor
 from noisewidgets.models.provenance import source_name
 from noisewidgets.physics.constants import Array
 

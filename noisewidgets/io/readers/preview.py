@@ -7,6 +7,8 @@ import numpy as np
 
 from noisewidgets.errors import InputError, check_count
 from noisewidgets.io.formats.detect import load_tables, options_of
+from noisewidgets.io.grammar.roles import ROLES
+from noisewidgets.io.grammar.units import parse_unit
 from noisewidgets.io.readers.admittance import admittance_merit, read_admittance
 from noisewidgets.io.readers.choose import choose_table
 from noisewidgets.io.readers.dc import dc_merit, read_dc
@@ -16,9 +18,7 @@ from noisewidgets.io.readers.twoport import matrices_in, read_twoport, twoport_m
 from noisewidgets.io.readers.wide import with_plain_names
 from noisewidgets.io.source import FileLike, Source, open_source
 from noisewidgets.io.tables.legend import stated_unit
-from noisewidgets.io.tables.roles import ROLES
 from noisewidgets.io.tables.table import Table
-from noisewidgets.io.tables.units import parse_unit
 
 READERS = {
     "trace": read_trace,

@@ -8,19 +8,19 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.io.formats.detect import options_of
+from noisewidgets.io.grammar.conditions import AXES
+from noisewidgets.io.grammar.roles import ROLES, has_role, key_of
+from noisewidgets.io.grammar.spectral_units import SpectralUnit, parse_spectral_unit
+from noisewidgets.io.grammar.statements import find_setting
+from noisewidgets.io.grammar.units import Scale, convertible_unit, parse_unit, split_factor
 from noisewidgets.io.readers.devices import names_a_device
 from noisewidgets.io.readers.grid import is_stepped
 from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.sweeps import axes_of, frequency_column, lay_out, saved_result
 from noisewidgets.io.readers.wide import as_long_table
 from noisewidgets.io.source import FileLike, open_source
-from noisewidgets.io.tables.conditions import AXES
 from noisewidgets.io.tables.legend import stated_unit
-from noisewidgets.io.tables.roles import ROLES, has_role, key_of
-from noisewidgets.io.tables.spectral_units import SpectralUnit, parse_spectral_unit
-from noisewidgets.io.tables.statements import find_setting
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.units import Scale, convertible_unit, parse_unit, split_factor
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import POSITIVE_FREQUENCY

@@ -6,6 +6,9 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.conversion import in_si
+from noisewidgets.io.grammar.conditions import CONDITIONS
+from noisewidgets.io.grammar.roles import key_of, roles_of
+from noisewidgets.io.grammar.units import parse_unit
 from noisewidgets.io.readers.devices import device_labels, pass_labels
 from noisewidgets.io.readers.grid import (
     REPEAT,
@@ -19,10 +22,7 @@ from noisewidgets.io.readers.grid import (
 )
 from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.spans import bins_to_keep
-from noisewidgets.io.tables.conditions import CONDITIONS
-from noisewidgets.io.tables.roles import key_of, roles_of
 from noisewidgets.io.tables.table import Column
-from noisewidgets.io.tables.units import parse_unit
 from noisewidgets.physics.constants import Array
 
 _REVERSED = {"vsg": "vgs", "vsd": "vds", "vsb": "vbs"}

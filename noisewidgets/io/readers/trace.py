@@ -9,6 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from noisewidgets.io.formats.detect import options_of
+from noisewidgets.io.grammar.conditions import CONDITIONS, find_conditions
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.roles import roles_of
+from noisewidgets.io.grammar.units import Scale, ascii_unit, is_unit, parse_unit, split_factor
 from noisewidgets.io.readers.clock import (
     clock_of,
     counted_time,
@@ -23,12 +27,8 @@ from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.stack import stack
 from noisewidgets.io.readers.sweeps import saved_result, source_voltage
 from noisewidgets.io.source import FileLike, open_lazily
-from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
-from noisewidgets.io.tables.headings import read_heading
 from noisewidgets.io.tables.legend import stated_unit
-from noisewidgets.io.tables.roles import roles_of
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.units import Scale, ascii_unit, is_unit, parse_unit, split_factor
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import SAMPLE_RATE

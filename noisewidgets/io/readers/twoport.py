@@ -10,15 +10,15 @@ import xarray as xr
 from noisewidgets.errors import check_choice
 from noisewidgets.io.formats.detect import options_of
 from noisewidgets.io.formats.touchstone import complex_from
+from noisewidgets.io.grammar.conditions import AXES, CONDITIONS
+from noisewidgets.io.grammar.headings import without_minus
+from noisewidgets.io.grammar.roles import ROLES
+from noisewidgets.io.grammar.statements import find_setting
+from noisewidgets.io.grammar.units import Scale, parse_unit, split_factor
 from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.sweeps import Axes, axes_of, lay_out, saved_result
 from noisewidgets.io.source import FileLike, open_source
-from noisewidgets.io.tables.conditions import AXES, CONDITIONS
-from noisewidgets.io.tables.headings import without_minus
-from noisewidgets.io.tables.roles import ROLES
-from noisewidgets.io.tables.statements import find_setting
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.units import Scale, parse_unit, split_factor
 from noisewidgets.models.rf import (
     Z0,
     two_port_dataset,

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from noisewidgets.errors import check_choice
+from noisewidgets.io.grammar.cells import Kind, kind_of, to_numbers
+from noisewidgets.io.grammar.conditions import AXES, find_conditions
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.roles import ROLES, key_of, roles_of
+from noisewidgets.io.grammar.units import PREFIXES, Scale, parse_unit
 from noisewidgets.io.readers.picker import Picker
-from noisewidgets.io.tables.cells import Kind, kind_of, to_numbers
-from noisewidgets.io.tables.conditions import AXES, find_conditions
-from noisewidgets.io.tables.headings import read_heading
-from noisewidgets.io.tables.roles import ROLES, key_of, roles_of
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.units import PREFIXES, Scale, parse_unit
 
 Key = tuple[tuple[str, float], ...]
 """The conditions that a column's label gives."""

@@ -1,1 +1,1 @@
-"""A Table of labelled columns, how one is found in rows of cells, and what its labels and units mean."""
+"""A Table of labelled columns, and how one is found in rows of cells."""

@@ -5,10 +5,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from noisewidgets.io.tables.conditions import CONDITIONS, find_conditions
-from noisewidgets.io.tables.headings import read_heading
+from noisewidgets.io.grammar.conditions import CONDITIONS, find_conditions
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.units import is_unit
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.units import is_unit
 
 OPERATING_POINT = (*CONDITIONS, "vs", "id", "gm")
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.tables.cells import Cell, Kind, Numbers, to_numbers
+from noisewidgets.io.grammar.cells import Cell, Kind, Numbers, to_numbers
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.stamps import DATE, STAMP
+from noisewidgets.io.grammar.units import is_unit, joined_unit
 from noisewidgets.io.tables.header_rows import Header, known_names
-from noisewidgets.io.tables.headings import read_heading
 from noisewidgets.io.tables.rows import Row, usual_width
-from noisewidgets.io.tables.stamps import DATE, STAMP
 from noisewidgets.io.tables.table import Column
-from noisewidgets.io.tables.units import is_unit, joined_unit
 from noisewidgets.physics.constants import Array
 
 N_THREADS = min(8, os.cpu_count() or 1)

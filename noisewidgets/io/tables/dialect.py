@@ -8,11 +8,11 @@ from itertools import pairwise
 
 from noisewidgets.errors import InputError
 from noisewidgets.io.disk_text import Text
-from noisewidgets.io.tables.cells import Kind, decimal_mark_of, kind_of
-from noisewidgets.io.tables.headings import read_heading
-from noisewidgets.io.tables.roles import roles_of
+from noisewidgets.io.grammar.cells import Kind, decimal_mark_of, kind_of
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.roles import roles_of
+from noisewidgets.io.grammar.units import is_unit
 from noisewidgets.io.tables.rows import COMMENT_MARKS
-from noisewidgets.io.tables.units import is_unit
 
 SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)

@@ -1,8 +1,8 @@
 """Rows whose label begins with a comment mark, as "#2" does."""
 
-from noisewidgets.io.tables.cells import Kind
-from noisewidgets.io.tables.headings import read_heading
-from noisewidgets.io.tables.roles import DEVICE_NAMES, key_of, roles_of
+from noisewidgets.io.grammar.cells import Kind
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.roles import DEVICE_NAMES, key_of, roles_of
 from noisewidgets.io.tables.rows import Row
 
 

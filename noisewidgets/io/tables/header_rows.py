@@ -4,14 +4,14 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from noisewidgets.io.tables.cells import Kind
-from noisewidgets.io.tables.conditions import AXES, find_conditions
+from noisewidgets.io.grammar.cells import Kind
+from noisewidgets.io.grammar.conditions import AXES, find_conditions
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.notation import tidy
+from noisewidgets.io.grammar.roles import roles_of
+from noisewidgets.io.grammar.units import is_unit, joined_unit
 from noisewidgets.io.tables.dialect import SEPARATORS, split_line
-from noisewidgets.io.tables.headings import read_heading
-from noisewidgets.io.tables.notation import tidy
-from noisewidgets.io.tables.roles import roles_of
 from noisewidgets.io.tables.rows import Row
-from noisewidgets.io.tables.units import is_unit, joined_unit
 
 _LOOK_BACK = 4
 

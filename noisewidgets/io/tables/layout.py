@@ -8,17 +8,17 @@ from itertools import groupby, zip_longest
 import numpy as np
 
 from noisewidgets.errors import InputError
+from noisewidgets.io.grammar.cells import Cell, Kind
+from noisewidgets.io.grammar.conditions import CONDITIONS, conditions_from_notes, devices_from_notes
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.roles import ROLES, roles_of
+from noisewidgets.io.grammar.statements import find_setting
+from noisewidgets.io.grammar.units import is_unit
 from noisewidgets.io.tables.body import Body, Style, cell_rows
-from noisewidgets.io.tables.cells import Cell, Kind
-from noisewidgets.io.tables.conditions import CONDITIONS, conditions_from_notes, devices_from_notes
 from noisewidgets.io.tables.header_rows import Header, find_header, known_names
-from noisewidgets.io.tables.headings import read_heading
 from noisewidgets.io.tables.pandas_numbering import Numbering, find_numbering, without_row_numbers
-from noisewidgets.io.tables.roles import ROLES, roles_of
 from noisewidgets.io.tables.rows import Row, usual_width
-from noisewidgets.io.tables.statements import find_setting
 from noisewidgets.io.tables.table import Table
-from noisewidgets.io.tables.units import is_unit
 
 MAX_COLUMNS = 10_000
 _AXES = {"time", "frequency"}

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from noisewidgets.io.tables.headings import read_heading
-from noisewidgets.io.tables.roles import key_of
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.roles import key_of
+from noisewidgets.io.grammar.units import is_unit, parse_unit
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.io.tables.units import is_unit, parse_unit
 
 _NUMBERED = re.compile(r"(?im)^col(?:umn)?[ .=#]*(\d+) ?[:=.)-]\s*(?:name[ :=]+)?(.+)")
 _LISTED = re.compile(r"(?im)^\W*units? ?[:=] *(.+)")

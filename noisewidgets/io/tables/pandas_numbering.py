@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from noisewidgets.io.grammar.cells import Kind
 from noisewidgets.io.tables.body import Body, Style
-from noisewidgets.io.tables.cells import Kind
 from noisewidgets.io.tables.rows import Row
 from noisewidgets.io.tables.table import Column
 

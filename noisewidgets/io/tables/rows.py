@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from noisewidgets.io.tables.cells import Cell, Kind, kind_of
+from noisewidgets.io.grammar.cells import Cell, Kind, kind_of
 
 COMMENT_MARKS = ("#", "%", "!", "//", "```", "*")
 MARK_CHARACTERS = "#%!/`* "

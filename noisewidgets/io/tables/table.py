@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from noisewidgets.io.tables.headings import read_heading
-from noisewidgets.io.tables.roles import has_role, roles_of
-from noisewidgets.io.tables.units import joined_unit
+from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.roles import has_role, roles_of
+from noisewidgets.io.grammar.units import joined_unit
 from noisewidgets.physics.constants import Array
 
 _LARGEST_LOG = 100

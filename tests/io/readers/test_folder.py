@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import noisewidgets as nw
-from noisewidgets.io.tables.conditions import conditions_from_name
+from noisewidgets.io.grammar.conditions import conditions_from_name
 from tests.io.files import upload, warned
 
 

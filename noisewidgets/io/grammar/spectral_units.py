@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisewidgets.io.tables.units import Scale, parse_unit, split_factor
+from noisewidgets.io.grammar.units import Scale, parse_unit, split_factor
 from noisewidgets.physics.constants import Array
 
 _PER_ROOT_HZ = r"/(sqrt|rt|root)hz|/hz\^?(0\.5|1/2)|hz\^?-(0\.5|1/2)"

@@ -4,8 +4,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from noisewidgets.io.tables.notation import tidy
-from noisewidgets.io.tables.units import parse_unit, split_factor
+from noisewidgets.io.grammar.notation import tidy
+from noisewidgets.io.grammar.units import parse_unit, split_factor
 
 
 class Role(NamedTuple):

@@ -5,9 +5,9 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from noisewidgets.io.tables.notation import POWER_OF_TEN, exponent_of, tidy
-from noisewidgets.io.tables.roles import PRIMED, ROLES, key_of, roles_of
-from noisewidgets.io.tables.units import FACTOR, is_unit, joined_unit, parse_unit
+from noisewidgets.io.grammar.notation import POWER_OF_TEN, exponent_of, tidy
+from noisewidgets.io.grammar.roles import PRIMED, ROLES, key_of, roles_of
+from noisewidgets.io.grammar.units import FACTOR, is_unit, joined_unit, parse_unit
 
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\]|[{<]([^{}<>]*)[}>])")
 _BEFORE_UNIT = re.compile(

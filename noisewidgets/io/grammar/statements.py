@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import NamedTuple
 
-from noisewidgets.io.tables.notation import NUMBER, decimal_mark_in, tidy, to_float
-from noisewidgets.io.tables.units import PREFIXES, Scale, is_unit, joined_unit, parse_unit, unit_pattern
+from noisewidgets.io.grammar.notation import NUMBER, decimal_mark_in, tidy, to_float
+from noisewidgets.io.grammar.units import PREFIXES, Scale, is_unit, joined_unit, parse_unit, unit_pattern
 
 # A value ends here, or where the next one of "Vg0.5VVd0.1V" begins. Otherwise "0p45x" would be read as 0.45.
 _END = r"(?:(?![^\W_]|[.,]\d)|(?<=[vk])(?=v[gdb]|t\d))"

@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from noisewidgets.io.tables.notation import NUMBER, OTHER_MARK, decimal_mark_in, tidy, to_float
-from noisewidgets.io.tables.stamps import STAMP, seconds_since_first
-from noisewidgets.io.tables.units import PREFIXES, Scale, is_unit, is_usual_prefix, parse_unit, split_factor
+from noisewidgets.io.grammar.notation import NUMBER, OTHER_MARK, decimal_mark_in, tidy, to_float
+from noisewidgets.io.grammar.stamps import STAMP, seconds_since_first
+from noisewidgets.io.grammar.units import PREFIXES, Scale, is_unit, is_usual_prefix, parse_unit, split_factor
 from noisewidgets.physics.constants import Array
 
 Cell: TypeAlias = str | float

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from noisewidgets.conversion import conversion_between
-from noisewidgets.io.tables.notation import POWER_OF_TEN, exponent_of, tidy
+from noisewidgets.io.grammar.notation import POWER_OF_TEN, exponent_of, tidy
 
 PREFIXES = {"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "M": 6, "G": 9, "T": 12}
 PREFIXES |= {"meg": 6, "Meg": 6, "MEG": 6}

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
-from noisewidgets.io.tables.notation import tidy
-from noisewidgets.io.tables.roles import ROLES
-from noisewidgets.io.tables.statements import Statement, find_statements, header_text
-from noisewidgets.io.tables.units import unit_pattern
+from noisewidgets.io.grammar.notation import tidy
+from noisewidgets.io.grammar.roles import ROLES
+from noisewidgets.io.grammar.statements import Statement, find_statements, header_text
+from noisewidgets.io.grammar.units import unit_pattern
 
 CONDITIONS = ("vgs", "vds", "vbs", "temperature")
 AXES = (*CONDITIONS, "frequency")
