@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from scipy.interpolate import PchipInterpolator
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.optimize import isotonic_regression, nnls
 
 from noisewidgets.conversion import in_si
@@ -140,6 +140,8 @@ def fit_recovery(
     errors = np.hypot(
         np.std([figures(each) for each in redrawn], axis=0), figures(problem.solve(data, loose)) - values
     )
+    # Where the density rests on zero, the redraws rest there too, so it takes the error of its decade.
+    errors[:-2] = np.where(values[:-2] > 0, errors[:-2], maximum_filter1d(errors[:-2], PER_DECADE))
 
     verdict.distrust(
         "No sum of decays follows this record: it drifts, turns back or has steps. Fit a part without that.",
