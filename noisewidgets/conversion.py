@@ -94,6 +94,8 @@ def _parsed(units: str) -> Any:
     text = _respelt(units)
     if len(text) > 80 or re.search(r"\^[-\d.()/ ]*\^", text):  # a tower of powers could take for ever
         return None
+    if re.search(r"[^\w\s^*/().%°+-]", text):  # pint would skip it, and read a garbled "?A" as A
+        return None
     try:
         unit = unit_registry().parse_units(text)
         unit_registry().get_dimensionality(unit)  # fails for a decibel within a product
@@ -122,7 +124,10 @@ def conversion_between(given: str, wanted: str) -> Conversion | None:
     zero, one, two = (unit_registry().Quantity(x, source).m_as(target) for x in (0.0, 1.0, 2.0))
     if not math.isclose(two - one, one - zero):  # decibels
         return None
-    turn = 2 * math.pi if wanted == "Hz" and re.search("radian|revolution|turn", str(source)) else 1.0
+    is_angular = "Hz" in wanted and re.search("radian|revolution|turn", str(source))
+    if is_angular and wanted != "Hz":  # a density per rad/s may be one-sided or two-sided
+        return None
+    turn = 2 * math.pi if is_angular else 1.0
     return Conversion(float(f"{(one - zero) / turn:.12g}"), float(f"{zero:.12g}"))
 
 

@@ -61,7 +61,10 @@ def test_a_unit_is_converted(value, given, wanted, expected):
 
 @pytest.mark.parametrize(
     ("given", "wanted"),
-    [("mS", "s"), ("MS", "s"), ("MHZ", "Hz"), ("V", "K"), ("dB", "1"), ("V", "kT"), ("9**9**9**9", "s")],
+    [
+        *(("mS", "s"), ("MS", "s"), ("MHZ", "Hz"), ("V", "K"), ("dB", "1"), ("V", "kT")),
+        *(("9**9**9**9", "s"), ("?A", "A"), ("\ufffdV", "V"), ("V^2/(rad/s)", "V^2/Hz")),
+    ],
 )
 def test_a_unit_of_another_kind_or_an_unclear_one_is_refused_by_name(given, wanted):
     with pytest.raises(nw.InputError, match="delay is labelled"):

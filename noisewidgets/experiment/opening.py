@@ -36,8 +36,8 @@ KINDS = {
     "short": Kind("short dummy", "short_dummy", "twoport"),
 }
 _FITS_OF = {
-    "measured_trace": ("trap_fit", "spectrum_fit"),
-    "measured_sweep": ("physics_fit", "trap_fit", "spectrum_fit"),
+    "measured_trace": ("trap_fit", "spectrum_fit", "recovery_fit"),
+    "measured_sweep": ("physics_fit", "recovery_fit", "trap_fit", "spectrum_fit"),
     "measured_spectrum": ("spectrum_fit",),
     "measured_admittance": ("conductance_fit",),
     "measured_dc": ("device_fit",),

@@ -159,6 +159,7 @@ class Settings(HasTraits):
     conductance_fit = Fit()
     rf_fit = Fit()
     device_fit = Fit()
+    recovery_fit = Fit()
 
     def __init__(self, preset: str = DEFAULT_PRESET, **changes: Any) -> None:
         super().__init__()

@@ -25,7 +25,7 @@ from noisewidgets.widgets.viewers.capacitor import ConductanceViewer
 from noisewidgets.widgets.viewers.density import DensityViewer
 from noisewidgets.widgets.viewers.noise import PopulationViewer, SpectrumViewer
 from noisewidgets.widgets.viewers.rf import RFFitViewer, SmithViewer, YParameterViewer
-from noisewidgets.widgets.viewers.stress import StressViewer
+from noisewidgets.widgets.viewers.stress import StressViewer, is_recovery
 from noisewidgets.widgets.viewers.telegraph import TraceViewer, TrapPhysicsViewer
 
 VIEWERS: dict[str, tuple[str, type[Viewer]]] = {
@@ -111,7 +111,8 @@ class Workbench(PicturedView):
         self._viewers: dict[str, Viewer] = {}
         if "tab" not in self._given:
             self._follow_preset()
-            self.tab = next((tab for slot, tab in _SHOWN_IN.items() if getattr(experiment, slot)), self.tab)
+            opened = [(tab, data) for slot, tab in _SHOWN_IN.items() if (data := getattr(experiment, slot))]
+            self.tab = _tab_for(*opened[0]) if opened else self.tab
         self._pages = {name: kit.make(widgets.VBox, "nw-page") for name in VIEWERS}
         titles = {name: title for name, (title, _) in VIEWERS.items()}
 
@@ -184,9 +185,14 @@ class Workbench(PicturedView):
             self.tab = self.tab if is_about_traps or topic == preset.topic else preset.topic
 
     def _follow_measurement(self, tab: str, change: Any) -> None:
+        tab = _tab_for(tab, change.new)
         shows_it = {"telegraph": ("spectrum",), "smith": ("rf", "rf_fit")}.get(tab, ())
         if change.new is not None and self.tab not in shows_it:
             self.tab = tab
+
+
+def _tab_for(usual: str, data: Any) -> str:
+    return "stress" if usual in ("telegraph", "physics") and is_recovery(data) else usual
 
 
 @cache

@@ -89,11 +89,13 @@ def fit_recovery(
     time, signal, units = curve["time"].values, curve.values, str(curve.attrs.get("units", ""))
     if dc is not None:
         signal, units = _threshold_shift(curve, dc, verdict), "V"
-    elif units.endswith("A") and np.ptp(signal) > 0.5 * np.abs(signal).max():
-        verdict.distrust(
-            "The current changes by over a factor of two, so it may not follow the trapped charge in "
-            "proportion. Give the device's I-V curve, to turn it into a shift of the threshold."
+    elif np.ptp(signal) > 0.5 * np.abs(signal).max():
+        mend = (
+            "changes by over a factor of two, so it may not follow the trapped charge in proportion. "
+            "Give the device's I-V curve, to turn it into a shift of the threshold."
         )
+        verdict.distrust(f"The current {mend}", units.endswith("A"))
+        verdict.caution(f"The signal has no unit. If it is a current, it {mend}", not units)
     time, signal = _thinned(time[np.isfinite(signal)], signal[np.isfinite(signal)])
     if len(time) < FEWEST_POINTS or time[-1] < 10 * time[0]:
         raise InputError(

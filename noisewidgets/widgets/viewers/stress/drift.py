@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from traitlets import observe
 
 from noisewidgets.models.device import channel
 from noisewidgets.models.stress import TrapBand, hysteresis, simulate_stress
@@ -21,7 +20,7 @@ from noisewidgets.widgets.kit.plots.chart import (
     trap_colour,
 )
 from noisewidgets.widgets.kit.plots.text import number
-from noisewidgets.widgets.kit.viewer import Choice, Drawing, Viewer, warnings_of
+from noisewidgets.widgets.kit.viewer import Drawing, warnings_of
 from noisewidgets.widgets.viewers.curves import combined, listed, values
 
 TIMES = (1e-8, 1e6)
@@ -32,81 +31,63 @@ LOOP_SAMPLES = 1500  # of a band: enough for a loop to 2 %, and it is computed a
 MAP_EDGES = np.arange(-9.0, 12.1, 1.0)  # decades of time
 
 
-class StressViewer(Viewer):
-    """Stress and recovery of the experiment's `band` or of its single traps, under its `stress` protocol.
+def simulated(e: Any, traps: Any, time: Any, **options: Any) -> xr.Dataset:
+    """`traps` under the experiment's stress and then at rest. With ``since=1``, time is that of the rest."""
+    rest = e.stress.voltages(e.device, e.temperature)[0]
+    schedule = [e.stress.stress_piece(e.device, e.temperature), (rest, max(np.max(time), TIMES[1]))]
+    return simulate_stress(
+        e.device, traps, schedule=schedule, initial=rest, temperature=e.temperature, time=time, **options
+    )
 
-    `source` is "band" or "traps". The device starts in equilibrium at the protocol's rest voltage.
 
-    Examples
-    --------
-    >>> viewer = nw.StressViewer(nw.Experiment("bulk-tc"))
-    >>> before = viewer.data.delta_vth.max().item()
-    >>> viewer.experiment.set("stress.duration", 1e4)
-    >>> viewer.data.delta_vth.max().item() > before
-    True
-    """
-
-    topic = "stress"
-    source = Choice("The traps under stress", band="A band of many traps", traps="These traps, one by one")
-
-    @observe("source")
-    def _name_topic(self, _change: object) -> None:
-        self.topic = "stress" if self.source == "band" else "stressed traps"
-
-    def draw(self) -> Drawing:
-        e = self.experiment
-        is_band = self.source == "band"
-        traps = e.band if is_band else e.traps
-        rest, top = e.stress.voltages(e.device, e.temperature)
-        schedule = [e.stress.stress_piece(e.device, e.temperature), (rest, TIMES[1])]
-        common = {"schedule": schedule, "initial": rest, "temperature": e.temperature}
-        # A smooth band needs few times, and steps need many.
-        count = 29 if is_band else 225
-        during = np.geomspace(min(TIMES[0], e.stress.duration / 1e3), e.stress.duration, count * 3 // 4)
-        if e.stress.duty < 1:
-            period = e.stress.duration / schedule[0][1]
-            during = np.unique(np.ceil(during / period)) * period * (1 - 1e-12)  # the end of a pulse
-        stress = simulate_stress(e.device, traps, time=during, **common)
-        shots = {} if is_band else {"shots": SHOTS, "seed": e.seed}
-        recovery = simulate_stress(
-            e.device, traps, time=np.geomspace(*TIMES, count), since=1, **common, **shots
-        )
-        fewer = traps.replace(count=min(traps.count, LOOP_SAMPLES)) if isinstance(traps, TrapBand) else traps
-        start = float(e.device.threshold(e.temperature)) - 0.2 * e.device.sign
-        loop = hysteresis(
-            e.device, fewer, start=start, top=top, sweep_rate=SWEEP_RATES, temperature=e.temperature
-        )
-        opening = Series("", SWEEP_RATES, values(loop, "opening"), GREEN, name="opening")
-        charts = [
-            _schedule_chart(e.stress, rest, top),
-            _drift_chart(stress, recovery),
-            _map_chart(recovery, rest, top, is_band),
-            _loop_chart(e, loop),
-            Chart(
-                "Hysteresis",
-                Axis("sweep rate", "V/s", True),
-                Axis("opening", "V", covers=(0, 0)),
-                [opening],
-                2,
-            ),
+def drawing(e: Any, is_band: bool) -> Drawing:
+    traps = e.band if is_band else e.traps
+    rest, top = e.stress.voltages(e.device, e.temperature)
+    # A smooth band needs few times, and steps need many.
+    count = 29 if is_band else 225
+    during = np.geomspace(min(TIMES[0], e.stress.duration / 1e3), e.stress.duration, count * 3 // 4)
+    if e.stress.duty < 1:
+        period = e.stress.duration / e.stress.stress_piece(e.device, e.temperature)[1]
+        during = np.unique(np.ceil(during / period)) * period * (1 - 1e-12)  # the end of a pulse
+    stress = simulated(e, traps, during)
+    shots = {} if is_band else {"shots": SHOTS, "seed": e.seed}
+    recovery = simulated(e, traps, np.geomspace(*TIMES, count), since=1, **shots)
+    fewer = traps.replace(count=min(traps.count, LOOP_SAMPLES)) if isinstance(traps, TrapBand) else traps
+    start = float(e.device.threshold(e.temperature)) - 0.2 * e.device.sign
+    loop = hysteresis(
+        e.device, fewer, start=start, top=top, sweep_rate=SWEEP_RATES, temperature=e.temperature
+    )
+    opening = Series("", SWEEP_RATES, values(loop, "opening"), GREEN, name="opening")
+    charts = [
+        _schedule_chart(e.stress, rest, top),
+        _drift_chart(stress, recovery),
+        _map_chart(recovery, rest, top, is_band),
+        _loop_chart(e, loop),
+        Chart(
+            "Hysteresis",
+            Axis("sweep rate", "V/s", True),
+            Axis("opening", "V", covers=(0, 0)),
+            [opening],
+            2,
+        ),
+    ]
+    peak, later = (
+        values(stress, "delta_vth")[-1],
+        np.interp(1.0, values(recovery, "time"), values(recovery, "delta_vth")),
+    )
+    summary = listed(
+        [
+            "Simulated, with an assumed band" if is_band else "Simulated",
+            f"stress at {number(top, 'V')}, rest at {number(rest, 'V')}",
+            f"ΔV_{{th}} = {number(peak, 'V')} at its end, and {number(later, 'V')} one second later",
         ]
-        peak, later = (
-            values(stress, "delta_vth")[-1],
-            np.interp(1.0, values(recovery, "time"), values(recovery, "delta_vth")),
-        )
-        summary = listed(
-            [
-                "Simulated, with an assumed band" if is_band else "Simulated",
-                f"stress at {number(top, 'V')}, rest at {number(rest, 'V')}",
-                f"ΔV_{{th}} = {number(peak, 'V')} at its end, and {number(later, 'V')} one second later",
-            ]
-        )
-        return Drawing(
-            lambda: combined(recovery, stress=stress[["delta_vth"]].drop_vars("vgs"), sweep=loop),
-            charts,
-            summary,
-            list(dict.fromkeys(warnings_of(stress, recovery))),
-        )
+    )
+    return Drawing(
+        lambda: combined(recovery, stress=stress[["delta_vth"]].drop_vars("vgs"), sweep=loop),
+        charts,
+        summary,
+        list(dict.fromkeys(warnings_of(stress, recovery))),
+    )
 
 
 def _schedule_chart(protocol: Any, rest: float, top: float) -> Chart:
