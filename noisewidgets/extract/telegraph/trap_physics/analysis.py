@@ -184,7 +184,8 @@ def _judge_fit(request: Request, fit: KineticsFit, found: Findings) -> None:
     )
     found.doubt(
         Gravity.NOTE,
-        "Its capture cross-section changes with the gate voltage. This is fitted as `barrier_slope`, and "
+        "Its capture cross-section changes with the gate voltage. This is fitted as `barrier_slope`"
+        f"{' and `carrier_exponent`' * ('carrier_exponent' in fit.fit.free)}, and "
         "`barrier` is the value at `reference_vgs`.",
         "barrier_slope" in fit.fit.free,
     )

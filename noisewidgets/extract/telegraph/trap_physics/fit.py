@@ -11,7 +11,7 @@ from noisewidgets.extract.fitting import Bounds, check_constraints
 from noisewidgets.extract.telegraph.trap_physics.analysis import analyse_trap
 from noisewidgets.extract.telegraph.trap_physics.defects import rank_defects
 from noisewidgets.extract.telegraph.trap_physics.findings import Findings, Request
-from noisewidgets.extract.telegraph.trap_physics.kinetics_model import FORMS, PARAMETERS
+from noisewidgets.extract.telegraph.trap_physics.kinetics_model import DEPARTURES, FORMS, PARAMETERS
 from noisewidgets.extract.telegraph.trap_physics.results import physics_dataset
 from noisewidgets.extract.telegraph.trap_physics.sensitivity import weigh_assumptions
 from noisewidgets.extract.telegraph.trap_physics.sweep_points import (
@@ -77,8 +77,8 @@ def fit_trap_physics(
     follow
         Match the traps from point to point, whatever their order along `trap`.
     fixed, bounds
-        For `depth`, `position`, `energy`, `entropy`, `sigma0`, `barrier`, `barrier_slope`, `relaxation` and
-        `phonon`; `k1` and `k2` can be fixed. They hold for every trap.
+        For `depth`, `position`, `energy`, `entropy`, `sigma0`, `barrier`, `barrier_slope`,
+        `carrier_exponent`, `relaxation` and `phonon`; `k1` and `k2` can be fixed. They hold for every trap.
     device_errors
         Standard errors of the device's numbers, as in ``{"tox": 0.1e-9, "vth": 0.02}``. They are carried
         into every error. By default the device is taken as exact.
@@ -168,11 +168,11 @@ def _constraints(
     check_choice("form", form, ("auto", *FORMS))
     check_constraints((*PARAMETERS, "relaxation", "k1", "k2"), fixed, None)
     check_constraints((*PARAMETERS, "relaxation"), None, bounds)
-    quantities = {**quantities_of(Trap), "barrier_slope": Quantity("barrier's slope", "")}
+    quantities = quantities_of(Trap) | {name: Quantity(name, "") for name in DEPARTURES}
     held, limits = {name: quantities[name].scalar(name, value) for name, value in fixed.items()}, dict(bounds)
     if (depth := max(held.get("depth", 0), limits.get("depth", (0, 0))[0])) > device.tox:
         raise InputError(f"A depth of {depth:g} m lies outside the oxide, which is {device.tox:g} m thick.")
-    has = {"barrier": FORMS[:1], "barrier_slope": FORMS[:1], "relaxation": FORMS[1:], "phonon": FORMS[2:]}
+    has = {**dict.fromkeys(("barrier", *DEPARTURES), FORMS[:1]), "relaxation": FORMS[1:], "phonon": FORMS[2:]}
     named = [name for name in has if name in held or name in limits]
     forms = tuple(
         each for each in FORMS if form in ("auto", each) and all(each in has[name] for name in named)

@@ -11,8 +11,8 @@ from scipy.special import chdtri, fdtri
 from noisewidgets.extract.fitting import Bounds, Fit
 from noisewidgets.extract.misfit import Misfit, NoiseLevel, judge_misfit, roughness
 from noisewidgets.extract.student import student_factor
-from noisewidgets.extract.telegraph.trap_physics.kinetics_model import Kinetics, Values
-from noisewidgets.extract.telegraph.trap_physics.problem import TYPICAL_NOISE, TYPICAL_PHONON, Problem, Reach
+from noisewidgets.extract.telegraph.trap_physics.kinetics_model import DEPARTURES, Kinetics, Values
+from noisewidgets.extract.telegraph.trap_physics.problem import TYPICAL_NOISE, USUAL, Problem, Reach
 from noisewidgets.physics.constants import Array
 
 CHANCE = 1e-3  # a misfit or an extra term counts when noise alone would give it less often than this
@@ -142,7 +142,7 @@ def _choose(
     """What the sweep reaches, the form that the data prefer, and one of the other kind that fits as well."""
     reach, plain = problem.useful_reach(model, fixed)
     held = problem.held(reach, fixed)
-    usual = {"barrier_slope": 0.0, "phonon": TYPICAL_PHONON, **held}
+    usual = {**USUAL, **held}
 
     def candidate(own: Kinetics, fit: Fit, extra: int = 0) -> Candidate:
         return Candidate(own, fit, problem.chi2(fit), problem.spare(fit), extra)
@@ -163,6 +163,9 @@ def _choose(
     if "phonon" in forms and (not candidates or (reach.temperature and _may_tunnel(candidates, problem))):
         starts = [{**start, "phonon": phonon} for start in starts[1::2] for phonon in (0.015, 0.03, 0.06)]
         candidates.append(fitted("phonon", starts, "phonon"))
+    may_bend = "barrier" in forms and reach.gate and not model.at_gate and not set(DEPARTURES) & set(held)
+    if may_bend and _all_miss(candidates, problem):
+        candidates.append(fitted("barrier", problem.along_channel(held), *DEPARTURES))
     candidates = [each for each in candidates if each.spare > 0 or each is candidates[0]]
     score = scores(candidates, problem.known_noise)
     is_multiphonon = np.array([each.model.form != "barrier" for each in candidates])
@@ -178,9 +181,12 @@ def _choose(
 
 def _may_tunnel(candidates: list[Candidate], problem: Problem) -> bool:
     """False where a fixed barrier is right within the noise, and clearly better than a relaxation energy."""
-    score, closest = scores(candidates, problem.known_noise), min(candidates, key=lambda each: each.chi2)
-    is_right = not _judge(problem, closest).significant
-    return bool(score[-1] < score.min() + DECISIVE or not is_right)
+    score = scores(candidates, problem.known_noise)
+    return bool(score[-1] < score.min() + DECISIVE or _all_miss(candidates, problem))
+
+
+def _all_miss(candidates: list[Candidate], problem: Problem) -> bool:
+    return _judge(problem, min(candidates, key=lambda each: each.chi2)).significant
 
 
 def _drop_wild_times(problem: Problem, chosen: Candidate, reach: Reach, fixed: Values) -> int:

@@ -12,7 +12,10 @@ from noisewidgets.models.telegraph import Rates, TrapFields, rates_at
 from noisewidgets.physics import kinetics
 from noisewidgets.physics.constants import Array, thermal_voltage
 
-PARAMETERS = ("depth", "position", "energy", "entropy", "barrier", "sigma0", "barrier_slope", "phonon")
+# How far capture departs from a fixed cross-section as V_GS changes. Both times change alike, so the depth,
+# which rests on their ratio, needs no theory of capture.
+DEPARTURES = ("barrier_slope", "carrier_exponent")
+PARAMETERS = ("depth", "position", "energy", "entropy", "barrier", "sigma0", *DEPARTURES, "phonon")
 FORMS = ("barrier", "relaxation", "phonon")
 Values = Mapping[str, float]
 
@@ -20,8 +23,8 @@ Values = Mapping[str, float]
 class Kinetics:
     """The times of a trap, given as a mapping of `PARAMETERS`.
 
-    With the `form` "barrier", the trap's `barrier` is that at the gate voltage `pivot`. With the other two it
-    is E_R/4, the barrier at ΔE_CT = 0. Unless `by_layer`, `energy` is measured from the band edge of the
+    With the `form` "barrier", `barrier` and `sigma0` are those at the gate voltage `pivot`. With the other
+    two `barrier` is E_R/4, the barrier at ΔE_CT = 0. Unless `by_layer`, `energy` is measured from the band edge of the
     first layer, so that the times do not jump where a fit moves the trap into another.
     """
 
@@ -46,8 +49,9 @@ class Kinetics:
             changed.surface = self.surface
         return changed
 
-    def _surface(self, position: float) -> channel.Surface:
+    def _surface(self, position: float, at_pivot: bool = False) -> channel.Surface:
         vgs, vds, temperature, reverse, vbs = self.bias
+        vgs = np.full(len(vgs), self.pivot) if at_pivot else vgs
         return channel.surface(
             self.device, vgs, vds, temperature, np.where(reverse, 1 - position, position), vbs
         )
@@ -57,17 +61,21 @@ class Kinetics:
         return 0.0 if self.by_layer else float(self.stack.offset(depth) - self.stack.offsets[0])
 
     def rates(self, trap: Values) -> Rates:
+        local, sigma0 = self.surface(trap["position"]), trap["sigma0"]
+        if trap["carrier_exponent"]:
+            gain = local.log_density - self.surface(trap["position"], True).log_density
+            sigma0 = sigma0 * np.exp(np.clip(trap["carrier_exponent"] * gain, -100, 100))
         fields = TrapFields(
             depth=trap["depth"],
             energy=trap["energy"] + self.layer_step(trap["depth"]),
-            sigma0=trap["sigma0"],
+            sigma0=sigma0,
             barrier=trap["barrier"] + trap["barrier_slope"] * (self.bias.vgs - self.pivot),
             relaxation=0.0 if self.form == "barrier" else 4 * max(trap["barrier"], 1e-3),
             phonon=trap["phonon"] if self.form == "phonon" else 0.0,
             entropy=trap["entropy"],
             at_gate=self.at_gate,
         )
-        return rates_at(self.device, fields, self.surface(trap["position"]))
+        return rates_at(self.device, fields, local)
 
     def log_times(self, trap: Values) -> Array:
         """ln τ_c and ln τ_e, of the shape (point, 2)."""

@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from noisewidgets.extract.fitting import Bounds, Fit, fit_least_squares
-from noisewidgets.extract.telegraph.trap_physics.kinetics_model import PARAMETERS, Kinetics, Values
+from noisewidgets.extract.telegraph.trap_physics.kinetics_model import (
+    DEPARTURES,
+    PARAMETERS,
+    Kinetics,
+    Values,
+)
 from noisewidgets.extract.telegraph.trap_physics.sweep_points import Bias
 from noisewidgets.physics.constants import Array, thermal_voltage
 
@@ -13,6 +18,7 @@ WIDEST_BARRIER_ERROR = 0.5  # eV: any more says nothing of an oxide trap
 POSITION_SPREAD = 12**-0.5  # that of a trap which may lie anywhere along the channel
 TYPICAL_NOISE = 0.05  # in ln τ
 TYPICAL_PHONON = 0.03  # eV
+USUAL = {**dict.fromkeys(DEPARTURES, 0.0), "phonon": TYPICAL_PHONON}  # held unless the data ask for them
 
 
 class Reach(NamedTuple):
@@ -55,10 +61,18 @@ class Problem:
         self._bounds = {"position": (0, 1), "barrier": (0, np.inf), "phonon": (0.002, 0.3), **bounds}
         kt = float(np.mean(thermal_voltage(model.bias.temperature)))
         # A typical trap, and the changes that move its times about e-fold.
-        depth = float(model.stack.depth(0.8 if model.at_gate else 0.2))
-        typical = depth, 0.5, device.barrier_height, 0.0, max(12 * kt, 0.1), 1e-20, 0.0, TYPICAL_PHONON
-        self.typical = dict(zip(PARAMETERS, typical, strict=True))
-        self.scale = dict(zip(PARAMETERS, (device.tox * kt, 0.1, kt, 1.0, kt, 1e-20, kt, 0.01), strict=True))
+        table = {
+            "depth": (float(model.stack.depth(0.8 if model.at_gate else 0.2)), device.tox * kt),
+            "position": (0.5, 0.1),
+            "energy": (device.barrier_height, kt),
+            "entropy": (0.0, 1.0),
+            "barrier": (max(12 * kt, 0.1), kt),
+            "sigma0": (1e-20, 1e-20),
+            "barrier_slope": (0.0, kt),
+            "carrier_exponent": (0.0, 0.3),
+            "phonon": (TYPICAL_PHONON, 0.01),
+        }
+        self.typical, self.scale = ({name: row[place] for name, row in table.items()} for place in (0, 1))
 
     def misses(self, model: Kinetics, trap: Values) -> Array:
         return (model.log_times(trap) - self.logs) / self.noise
@@ -132,7 +146,7 @@ class Problem:
         """
         reach = Reach.of(model.bias.at(np.asarray(self.used.any(axis=1))))
         while True:
-            held = {"barrier_slope": 0.0, "phonon": TYPICAL_PHONON, **self.held(reach, fixed)}
+            held = {**USUAL, **self.held(reach, fixed)}
             fit = self.solve(model, self.guess(model, held, self.along_channel(held)), held)
             share_error = fit.errors["depth"] * _share_per_depth(model, fit.values["depth"])
             if reach.temperature and fit.errors["barrier"] > WIDEST_BARRIER_ERROR:

@@ -28,6 +28,7 @@ FITTED = {
     "other_depth": ("m", "trap depth if it exchanges with the other electrode"),
     "energy_at_reference": ("eV", "trap level from the oxide's band edge at the middle of the sweep"),
     "barrier_slope": ("eV/V", "change of the capture barrier with the gate voltage"),
+    "carrier_exponent": ("1", "power of the carrier density by which the cross-section changes"),
     "binding_energy": FORWARD["binding_energy"],
     "delta_h": ("eV", "enthalpy of emission ΔH"),
     "delta_s": ("1", "entropy of emission ΔS/k at a fixed bias"),

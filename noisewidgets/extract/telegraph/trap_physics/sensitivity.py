@@ -12,8 +12,9 @@ from noisewidgets.physics.constants import EPS_0
 from noisewidgets.units import nm
 
 NOTABLE_SHIFT = 0.1  # of the depth
-# Under a thinner oxide than this, a depth without quantisation is not trusted. Under a thicker one it stands,
-# with a warning, as the figure that compares with those of Nour 2015.
+# Under a thinner oxide than this, a charge sheet's depth is not trusted. Under a thicker one it stands, with
+# a warning, as the figure that compares with those of Nour 2015. So does that of the classical model, which
+# nobody gets without asking for it.
 THIN_OXIDE = 3 * nm
 
 
@@ -24,10 +25,24 @@ def weigh_assumptions(request: Request, fit: KineticsFit, found: Findings) -> No
     if found.errors.get("depth", 0) > 0:
         _weigh_position(request, fit, found)
         _weigh_quantisation(request.device, fit, found)
+    if "position" in fit.fit.free and not fit.reach.drain and abs(fit.values["position"] - 0.5) > 0.25:
+        # At one V_DS only the shape of τ_c puts it there, and that shape is the least sure part of the model.
+        found.widen(_found(request, fit.refitted(held={"position": _middle(request)}), found), 1 / 2)
+    device = request.device
+    found.doubt(
+        Gravity.NOTE,
+        "The device's threshold is the same at every temperature. If the real one moves, give `vth_slope`: "
+        "the barrier, ΔH and ΔS depend on it.",
+        fit.reach.temperature and device.vth is not None and not device.vth_slope,
+    )
     for name, error in request.device_errors.items():
         for device in _either_side(request.device, name, error):
             held = {"depth": min(fit.values["depth"], device.tox)} if "depth" not in fit.fit.free else {}
             found.widen(_found(request, fit.refitted(device=device, held=held), found), 0.5**0.5)
+
+
+def _middle(request: Request) -> float:
+    return float(np.clip(0.5, *request.bounds.get("position", (0, 1))))
 
 
 def _found(request: Request, fit: KineticsFit, like: Findings) -> Findings:
@@ -92,7 +107,7 @@ def _weigh_quantisation(device: Device, fit: KineticsFit, found: Findings) -> No
         text = f"Without the C-V curve the quantum model would move {shift}. Check tox and the curve's area."
         found.doubt(Gravity.CAUTION, text)
         return
-    is_thin = device.cox > 3.9 * EPS_0 / THIN_OXIDE
+    is_thin = device.model == "charge-sheet" and device.cox > 3.9 * EPS_0 / THIN_OXIDE
     is_refuted = (other.chosen.chi2 - fit.chosen.chi2) / fit.widening**2 > 4 * DECISIVE
     found.doubt(
         Gravity.DISTRUST if is_thin and not is_refuted else Gravity.CAUTION,
