@@ -127,7 +127,7 @@ def _relaxing(rng):
 
 
 def _scaled(factor):
-    """Both times multiplied by a function of the place in the sweep, from -1 to 1, which keeps their ratio."""
+    """Both times multiplied by a function of the place in the sweep, from -1 to 1."""
 
     def case(rng):
         tau_c, tau_e, energy = times_of(BULK)

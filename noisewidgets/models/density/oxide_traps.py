@@ -9,7 +9,14 @@ import xarray as xr
 from noisewidgets.errors import InputError, check_size
 from noisewidgets.models.capacitor import BAND_BENDING, SERIES_RESISTANCE
 from noisewidgets.models.density.oxide_draws import draw_candidates
-from noisewidgets.models.device import Device, FermiLevel, at_band_bending, at_gate_voltage, channel
+from noisewidgets.models.device import (
+    Device,
+    FermiLevel,
+    at_band_bending,
+    at_gate_voltage,
+    channel,
+    cold_limits,
+)
 from noisewidgets.models.noise import OMEGA, settle_seed
 from noisewidgets.models.parameters import Parameters, check_single, check_type, parameter
 from noisewidgets.models.rf import CS, RFModel, lumped_trap_terms
@@ -132,7 +139,7 @@ class OxideTraps(Parameters):
         return Sweep(vgs=(VGS, vgs), vds=(VDS, vds), temperature=(TEMPERATURE, temperature)).dataset(
             {name: Output(*column, extra=("trap",)) for name, column in columns.items()},
             {"trap": trap_index(int(count))},
-            self._too_thin(device, longest),
+            self._limits(device, longest, bias[2]),
             source="simulated",
             window=[shortest, longest],
         )
@@ -178,7 +185,7 @@ class OxideTraps(Parameters):
             "id_over_gm": Output(current.id_over_gm, "V", "drain current over transconductance", steady),
             "depth": traps._probed(omega),
         }
-        return sweep.dataset(outputs, warnings=traps._too_thin(device, 1 / omega), source="simulated")
+        return sweep.dataset(outputs, warnings=traps._limits(device, 1 / omega, bias[2]), source="simulated")
 
     def capacitor(
         self,
@@ -231,7 +238,7 @@ class OxideTraps(Parameters):
             "cd": Output(cd, "F/m^2", "capacitance of the silicon", ("frequency",)),
             "depth": traps._probed(omega),
         }
-        return sweep.dataset(outputs, warnings=traps._too_thin(device, 1 / omega), source="simulated")
+        return sweep.dataset(outputs, warnings=traps._limits(device, 1 / omega, kelvin), source="simulated")
 
     def rf_model(
         self,
@@ -323,12 +330,13 @@ class OxideTraps(Parameters):
         depth = tunnelling.depth_of(1 / omega, self.tunnelling_length, self.tau0)
         return Output(np.where(depth >= 0, depth, np.nan), "m", "probed depth")
 
-    def _too_thin(self, device: Device, longest: Real) -> list[str]:
+    def _limits(self, device: Device, longest: Real, temperature: Real) -> list[str]:
         if not np.any(tunnelling.depth_of(longest, self.tunnelling_length, self.tau0) > self._reach(device)):
-            return []
+            return cold_limits(temperature)
         return [
+            *cold_limits(temperature),
             "The oxide is too thin to hold the slowest of these traps. If tox is an equivalent thickness, "
-            "give the physical one as `thickness`."
+            "give the physical one as `thickness`.",
         ]
 
 

@@ -3,7 +3,15 @@
 from noisewidgets.models.device import channel
 from noisewidgets.models.device.characteristic import State
 from noisewidgets.models.device.cv_curve import CVCurve
-from noisewidgets.models.device.equilibrium import VBS, at_rest, electrostatics, gate_voltage, limits
+from noisewidgets.models.device.equilibrium import (
+    VBS,
+    at_rest,
+    back_bias,
+    cold_limits,
+    electrostatics,
+    gate_voltage,
+    limits,
+)
 from noisewidgets.models.device.fermi_level import FermiLevel, at_band_bending, at_gate_voltage
 from noisewidgets.models.device.materials import DIELECTRICS, SEMICONDUCTORS, Layer, Semiconductor
 from noisewidgets.models.device.measured_charge import gives_potential
@@ -28,7 +36,9 @@ __all__ = [
     "at_band_bending",
     "at_gate_voltage",
     "at_rest",
+    "back_bias",
     "channel",
+    "cold_limits",
     "electrostatics",
     "gate_voltage",
     "gives_potential",

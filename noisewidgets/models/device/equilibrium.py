@@ -65,6 +65,11 @@ def electrostatics(
     return sweep.dataset(outputs, warnings=limits(device, state, kelvin), source="simulated")
 
 
+def back_bias(vbs: Sweepable) -> dict[str, tuple[Quantity, Sweepable]]:
+    """The keyword for a Sweep. A back bias of 0 adds no coordinate to the result."""
+    return {} if isinstance(vbs, int | float) and vbs == 0 else {"vbs": (VBS, vbs)}
+
+
 def over_tables(
     device: Device, temperature: Real, vbs: Real, compute: Callable[..., Sequence[Real]], *arguments: Real
 ) -> list[Real]:
@@ -113,8 +118,6 @@ def limits(device: Device, state: State, temperature: Real) -> list[str]:
         "The semiconductor is nearly intrinsic at this temperature, so the channel does not turn off.": (
             (device.film == 0) & (10 * np.exp(log_intrinsic) > device.mean_doping)
         ),
-        "Below about 77 K the model leaves out band tails, which limit the subthreshold swing, the "
-        "freeze-out of dopants, and self-heating.": np.less(temperature, 77),
         'The carriers are degenerate, which Boltzmann statistics leave out: use model="quantum".': (
             not is_quantum and np.any(state.fermi > 0)
         ),
@@ -123,4 +126,12 @@ def limits(device: Device, state: State, temperature: Real) -> list[str]:
         )
         & (state.fermi > 0.5),
     }
-    return [sentence for sentence, raised in flags.items() if np.any(raised)]
+    return cold_limits(temperature) + [sentence for sentence, raised in flags.items() if np.any(raised)]
+
+
+def cold_limits(temperature: Real) -> list[str]:
+    sentence = (
+        "Below about 77 K the model leaves out band tails, which limit the subthreshold swing and add noise, "
+        "the ionisation of frozen dopants, and self-heating."
+    )
+    return [sentence] * bool(np.any(np.less(temperature, 77)))

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from noisewidgets.models.device import Device, channel
+from noisewidgets.models.device import Device, back_bias, channel, cold_limits
 from noisewidgets.models.parameters import check_type
 from noisewidgets.models.sweep import Output, Sweep
 from noisewidgets.physics import flicker
@@ -37,6 +37,7 @@ def flicker_noise(
     tunnelling_length: Sweepable = 0.1 * nm,
     gamma: Sweepable = 1.0,
     hooge: Sweepable = 0.0,
+    vbs: Sweepable = 0.0,
 ) -> xr.Dataset:
     """Carrier-number with correlated mobility fluctuation (Gauthier et al. 2023, doi:10.1063/5.0152734).
 
@@ -50,13 +51,23 @@ def flicker_noise(
         λ. The default is the paper's value for SiO2.
     hooge
         Hooge's parameter, for `sid_hooge`.
+    vbs : V
+        The body's or back gate's voltage, in the classical and quantum models.
 
     Returns
     -------
     Dataset with the traps' noise `svg`, `sid` and `svfb` (..., frequency); the magnitudes `id`, `gm` and
     `id_over_gm`; and for comparison, not added in, `sid_hooge`, `sid_thermal` and `sid_shot`.
+
+    Examples
+    --------
+    >>> device = nw.Device.preset("fdsoi-28nm")
+    >>> noise = nw.flicker_noise(device, nt=2.86e23, vgs=[0.4, 0.8], vds=0.05, frequency=10, omega=4.2)
+    >>> f"{noise.svfb.max().item():.1e} V²/Hz"
+    '1.3e-09 V²/Hz'
     """
     check_type("device", device, Device)
+    back = back_bias(vbs)
     sweep = Sweep(
         device,
         nt=(OXIDE_TRAP_DENSITY, nt),
@@ -67,10 +78,11 @@ def flicker_noise(
         vgs=(VGS, vgs),
         vds=(VDS, vds),
         temperature=(TEMPERATURE, temperature),
+        **back,
         frequency=(POSITIVE_FREQUENCY, frequency),
     )
     device = sweep.align(device)
-    bias = sweep["vgs"], sweep["vds"], sweep["temperature"]
+    bias = sweep["vgs"], sweep["vds"], sweep["temperature"], sweep["vbs"] if back else 0.0
     current = channel.drain_current(device, *bias)
     svfb = flicker.flat_band_psd(
         sweep["nt"],
@@ -98,16 +110,16 @@ def flicker_noise(
         "sid_thermal": Output(thermal, "A^2/Hz", "thermal noise in strong inversion", steady),
         "sid_shot": Output(flicker.shot_psd(current.id), "A^2/Hz", "shot noise in weak inversion", steady),
     }
-    return sweep.dataset(outputs, source="simulated")
+    return sweep.dataset(outputs, warnings=cold_limits(bias[2]), source="simulated")
 
 
 def _carriers_and_thermal_noise(
-    device: Device, vgs: Array, vds: Array, temperature: Array
+    device: Device, vgs: Array, vds: Array, temperature: Array, vbs: Real
 ) -> tuple[Real, Real]:
     source, drain = (
-        channel.inversion_charge(device, vgs, drop, temperature)[0] for drop in (0.0, np.abs(vds))
+        channel.inversion_charge(device, vgs, drop, temperature, vbs)[0] for drop in (0.0, np.abs(vds))
     )
-    mobility = channel.effective_mobility(device, vgs, temperature)
+    mobility = channel.effective_mobility(device, vgs, temperature, vbs)
     conductance = mobility * Q * np.exp(source) * device.width / device.effective_length
     carriers = device.area * (np.exp(source) + np.exp(drain)) / 2
     return carriers, flicker.white_current_psd(conductance, np.exp(drain - source), temperature)

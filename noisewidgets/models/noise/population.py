@@ -11,7 +11,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError, check_count, check_size
 from noisewidgets.models.assembly import assemble
-from noisewidgets.models.device import Device, channel
+from noisewidgets.models.device import Device, channel, cold_limits
 from noisewidgets.models.noise.ensemble import Block, Setting, simulate_block
 from noisewidgets.models.noise.species import TrapSpecies, as_species, settle_seed
 from noisewidgets.models.parallel import Task, run_tasks
@@ -119,7 +119,7 @@ def simulate_population(
         _summarise(setting, _join([next(blocks) for _ in ranges]), axes["quantile"].values)
         for setting, ranges in zip(settings, parts, strict=True)
     ]
-    return _dataset(sweep, axes, results, _warnings(listed, results))
+    return _dataset(sweep, axes, results, _warnings(listed, results) + cold_limits(sweep["temperature"]))
 
 
 def _axis(name: str, quantity: Quantity, value: Sweepable) -> xr.Variable:

@@ -119,7 +119,7 @@ def with_times(
 
 
 def _alone(trap: Trap, device: Device, bias: Bias) -> xr.Dataset:
-    return trap_kinetics(device, trap.replace(requires=""), **bias._asdict())
+    return trap_kinetics(device, trap.replace(requires="", coupled_to=""), **bias._asdict())
 
 
 def _within(field: str, value: Real) -> float:

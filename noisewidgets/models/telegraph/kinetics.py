@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_size
-from noisewidgets.models.device import REFERENCE_TEMPERATURE, VBS, Device, channel
+from noisewidgets.models.device import REFERENCE_TEMPERATURE, Device, back_bias, channel
 from noisewidgets.models.parameters import check_type
 from noisewidgets.models.sweep import Output, Sweep, variable
 from noisewidgets.models.telegraph.groups import COLUMNS
@@ -87,8 +87,7 @@ def trap_kinetics(
     """
     check_type("device", device, Device)
     listed = as_traps(traps)
-    # A back bias of 0 adds no coordinate to the result.
-    back = {} if isinstance(vbs, int | float) and vbs == 0 else {"vbs": (VBS, vbs)}
+    back = back_bias(vbs)
     sweep = Sweep(
         device, *listed, vgs=(VGS, vgs), vds=(VDS, vds), temperature=(TEMPERATURE, temperature), **back
     )

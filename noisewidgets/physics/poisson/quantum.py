@@ -23,10 +23,6 @@ from noisewidgets.physics.splines import Spline
 
 _FIELDS, _DENSITIES, _INVERSION_NODES = 12, 10, 150
 _TOLERANCE = 2e-4  # V
-_UNSOLVED = (
-    "The subbands of this device cannot be solved for: its film is too thick for this back bias or "
-    'temperature. Use model="classical".'
-)
 _FEW = 1e8  # electrons per m² that do not move the potential
 _SPARSE = 5e14  # the density about which their effect starts to depart from a straight line
 
@@ -57,16 +53,18 @@ class _Background:
             soft = body.kt / (4 * body.film)
             scale = body.kt / body.film + 10 * KINETIC / (body.valleys[0].normal_mass * body.film**3)
             return floor + soft * softplus((field - floor) / soft), scale
-        debye = np.sqrt(Q * body.doping * body.kt / body.permittivity)
+        debye = np.sqrt(Q * np.exp(body.log_holes(0.0)) * body.kt / body.permittivity)
         return (np.maximum(field, 0) ** 4 + debye**4) ** 0.25, debye
 
     def energy(self, field: Array, depth: Array) -> Array:
         """The band edge (state, point) above its value at the surface."""
-        field, bow = field[:, None], Q * self.body.doping / self.body.permittivity
-        if self.body.is_fully_depleted:
-            return np.asarray(field * depth - bow * depth**2 / 2)
+        body, field = self.body, field[:, None]
+        if body.is_fully_depleted:
+            return np.asarray(field * depth - Q * body.doping / body.permittivity * depth**2 / 2)
         # Far below threshold the well is kept deep enough to hold its few electrons.
-        width = np.maximum(field / bow, 0.7 * self.body.depletion_width)
+        holes = np.exp(body.log_holes(0.0))
+        least = 0.7 * body.depletion_width * np.sqrt(body.doping / holes)
+        width = np.maximum(field * body.permittivity / (Q * holes), least)
         depth = np.minimum(depth, width)
         return np.asarray(field * depth * (1 - depth / (2 * width)))
 
@@ -106,9 +104,21 @@ def quantum_curve(body: Body) -> Curve:
     log_density = log_inversion + log_force - np.log(body.kt)
     columns = potential, charge, capacitance, frozen, log_inversion, log_density, centroid
     kept = _rises(potential) & _rises(charge)
-    if np.max(np.maximum.accumulate(potential) - potential) > 10 * _TOLERANCE or kept.mean() < 0.9:
-        raise InputError(_UNSOLVED)
+    # Where ψ steps back, the curve is bridged, and is wrong by about that step.
+    allowed = 10 * _TOLERANCE + (0 if body.film else body.kt / 2 + 0.05 * np.maximum(fermi, 0))
+    if np.any(np.maximum.accumulate(potential) - potential > allowed) or kept.mean() < 0.85:
+        raise _unsolved(body)
     return Curve(*(column[kept] for column in columns))
+
+
+def _unsolved(body: Body) -> InputError:
+    if body.film:
+        cause = "its film is too thick for this back bias or temperature"
+    elif body.mid_gap < 3 * body.kt:
+        cause = "it is nearly intrinsic at this temperature"
+    else:
+        cause = "it is doped so heavily that its well holds no subband"
+    return InputError(f'The subbands of this device cannot be solved for: {cause}. Use model="classical".')
 
 
 def _rises(values: Array) -> Array:
@@ -130,11 +140,11 @@ def _crowding(background: _Background, most: float) -> Spline:
         filled, is_settled = wells.relax(filled, careful=attempt > 3)
         below = body.conduction_edge + filled.fermi - Q * sheets * filled.centroid / body.permittivity
         change = background.field(below) - fields
-        if is_settled and np.all(np.abs(change * filled.centroid) < _TOLERANCE):
+        if is_settled and np.all(np.abs(change * filled.centroid) < _TOLERANCE * max(attempt / 8, 1)):
             break
         fields = fields + change / (1 + attempt // 6)
     else:
-        raise InputError(_UNSOLVED)
+        raise _unsolved(body)
     changes = np.array([filled.fermi, np.log(filled.centroid), filled.log_force]) - uncrowded
     return Spline(np.cbrt(density + _SPARSE), np.column_stack([np.zeros(3), changes]))
 

@@ -24,8 +24,8 @@ class Kinetics:
     """The times of a trap, given as a mapping of `PARAMETERS`.
 
     With the `form` "barrier", `barrier` and `sigma0` are those at the gate voltage `pivot`. With the other
-    two `barrier` is E_R/4, the barrier at ΔE_CT = 0. Unless `by_layer`, `energy` is measured from the band edge of the
-    first layer, so that the times do not jump where a fit moves the trap into another.
+    two `barrier` is E_R/4, the barrier at ΔE_CT = 0. Unless `by_layer`, `energy` is measured from the band
+    edge of the first layer, so that the times do not jump where a fit moves the trap into another.
     """
 
     def __init__(
