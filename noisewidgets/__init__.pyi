@@ -74,6 +74,7 @@ from .widgets.panels.sweep import SweepController as SweepController
 from .widgets.panels.traps import TrapEditor as TrapEditor
 from .widgets.viewers.capacitor import ConductanceViewer as ConductanceViewer
 from .widgets.viewers.density import DensityViewer as DensityViewer
+from .widgets.viewers.device import DeviceCurveViewer as DeviceCurveViewer
 from .widgets.viewers.noise import PopulationViewer as PopulationViewer
 from .widgets.viewers.noise import SpectrumViewer as SpectrumViewer
 from .widgets.viewers.rf import RFFitViewer as RFFitViewer

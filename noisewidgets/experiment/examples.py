@@ -15,6 +15,7 @@ from noisewidgets.models.capacitor import InterfaceStates, interface_response
 from noisewidgets.models.device import channel, electrostatics
 from noisewidgets.models.presets import PRESETS
 from noisewidgets.models.rf import RFModel, small_signal, two_port_dataset
+from noisewidgets.models.stress import TrapBand, simulate_stress
 from noisewidgets.models.telegraph import simulate_trace, telegraph, trap_kinetics
 from noisewidgets.physics.constants import Array
 
@@ -35,7 +36,12 @@ class Example(NamedTuple):
 def _table(truth: str, headings: str, columns: Sequence[Any], settings: Sequence[str] = ()) -> str:
     rows = np.column_stack([np.ravel(column) for column in np.broadcast_arrays(*columns)]).tolist()
     form = ",".join(["%.7g"] * len(columns))
-    header = [f"# Simulated by noisewidgets from {truth}", *(f"# {line}" for line in settings), headings]
+    header = [
+        "# Simulated by noisewidgets",
+        f"# Made from {truth}",
+        *(f"# {line}" for line in settings),
+        headings,
+    ]
     return "\n".join([*header, *(form % tuple(row) for row in rows), ""])
 
 
@@ -113,6 +119,17 @@ def _capacitance(name: str) -> Files:
     }
 
 
+def _recovery(name: str) -> Files:
+    time, band = np.geomspace(1e-4, 1e3, 106), TrapBand(level=0.4, count=2000)
+    drift = simulate_stress(
+        PRESETS["bulk-tc"].device, band, schedule=[(3.0, 100), (0.0, 1e3)], time=time, since=1
+    )
+    shift = drift.delta_vth.values
+    shift = shift + np.random.default_rng(9).normal(0, 0.003 * shift.max(), shift.shape)
+    truth = "a band of traps, after 100 s at 3 V"
+    return {name: _table(truth, "Time (s),Threshold shift (mV)", [time, 1e3 * shift])}
+
+
 def _two_port(name: str) -> Files:
     frequency, model = np.geomspace(5e7, 67e9, 161), RFModel.preset("iii-v-nanowire")
     jw = 2j * np.pi * frequency[:, None, None]
@@ -143,6 +160,7 @@ EXAMPLES = {
     "iv": Example("I-V curves", "transfer curves.csv", _transfer, "bulk-tb"),
     "cv": Example("C-V curve", "C-V curve.csv", _capacitance, "bulk-tb"),
     "twoport": Example("S-parameters, with dummies", "two-port", _two_port, "iii-v-nanowire"),
+    "recovery": Example("Recovery after stress", "recovery.csv", _recovery),
 }
 
 

@@ -23,6 +23,7 @@ from noisewidgets.widgets.panels.sweep import SweepController
 from noisewidgets.widgets.panels.traps import TrapEditor
 from noisewidgets.widgets.viewers.capacitor import ConductanceViewer
 from noisewidgets.widgets.viewers.density import DensityViewer
+from noisewidgets.widgets.viewers.device import DeviceCurveViewer
 from noisewidgets.widgets.viewers.noise import PopulationViewer, SpectrumViewer
 from noisewidgets.widgets.viewers.rf import RFFitViewer, SmithViewer, YParameterViewer
 from noisewidgets.widgets.viewers.stress import StressViewer, is_recovery
@@ -34,6 +35,7 @@ VIEWERS: dict[str, tuple[str, type[Viewer]]] = {
     "physics": ("Trap physics", TrapPhysicsViewer),
     "population": ("Many devices", PopulationViewer),
     "capacitor": ("Capacitor", ConductanceViewer),
+    "device": ("I-V, C-V", DeviceCurveViewer),
     "rf": ("y-parameters and gains", YParameterViewer),
     "smith": ("Smith chart", SmithViewer),
     "rf_fit": ("Fit", RFFitViewer),
@@ -49,6 +51,7 @@ _SHOWN_IN = {
     "measured_sweep": "physics",
     "measured_spectrum": "spectrum",
     "measured_admittance": "capacitor",
+    "measured_dc": "device",
     "measured_twoport": "smith",
 }
 _FITTED_BY = {
@@ -62,8 +65,8 @@ _GL_WARNING = "bqplot-gl is installed, which breaks dragging in the plots. Remov
 class Workbench(PicturedView):
     """Every panel and viewer on one Experiment. Only the viewer in the open tab computes.
 
-    `tab` is "telegraph", "spectrum", "physics", "population", "capacitor", "rf", "smith", "rf_fit",
-    "density" or "stress". It follows the preset, and each measurement that is opened.
+    `tab` is "telegraph", "spectrum", "physics", "population", "capacitor", "device", "rf", "smith",
+    "rf_fit", "density" or "stress". It follows the preset, and each measurement that is opened.
     """
 
     _classes = "nw-workbench"

@@ -93,6 +93,7 @@ def test_the_device_from_measured_curves(workbench, shared_data):
     experiment = workbench.experiment
     experiment.update(device=experiment.device.replace(width=10e-6, length=10e-6, tox=2.45e-9))
     workbench.open_file(next((shared_data / "dc" / "ihp-mos").glob("SG13_nmos~W10u0_L10u0*idvg~300K.mdm")))
+    workbench.viewer().fit()
     control(workbench, "Give the device").click()
     model = nw.flicker_noise(experiment.device, nt=0, vgs=np.linspace(0, 1.2, 99), vds=0.05, frequency=1)
     assert model.gm.max() == pytest.approx(22.17e-6, rel=0.1)

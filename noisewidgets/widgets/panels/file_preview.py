@@ -1,39 +1,52 @@
 """What was understood of a file, with pickers to correct it."""
 
+import inspect
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
 
+from noisewidgets.errors import InputError
 from noisewidgets.experiment.file import is_experiment
-from noisewidgets.experiment.opening import KINDS, guess_kind, is_several
-from noisewidgets.io.readers.preview import Preview, preview
+from noisewidgets.experiment.opening import KINDS, guess_kind, is_several, replace_measurements
+from noisewidgets.io.readers.folder import list_files
+from noisewidgets.io.readers.preview import READERS, Preview, preview
 from noisewidgets.io.source import open_source
-from noisewidgets.units import cm
-from noisewidgets.widgets.kit.fields import button, menu
+from noisewidgets.widgets.kit.fields import bound, button, menu
 from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.plots.text import table_html, to_html
 from noisewidgets.widgets.kit.view import View
-from noisewidgets.widgets.viewers.curves import fitted
 
 _TIME = ("s", "ms", "µs", "ns", "min")
 _FREQUENCY = ("Hz", "kHz", "MHz", "GHz")
 _CURRENT = ("A", "mA", "µA", "nA", "pA")
 _VOLTAGE = ("V", "mV", "µV")
+_CAPACITANCE = ("F", "nF", "pF", "fF")
+_SPECTRUM = ("V^2/Hz", "A^2/Hz", "V/√Hz", "nV/√Hz", "A/√Hz", "dBV/√Hz", "V", "Vpk", "dBV", "dBm")
 # For each reader, the roles that can be picked, with the units on offer for each.
 _ROLES: dict[str, dict[str, tuple[str, ...]]] = {
     "trace": {"time": _TIME, "signal": (*_VOLTAGE, *_CURRENT)},
-    "spectrum": {"frequency": _FREQUENCY, "psd": ("V^2/Hz", "A^2/Hz", "V/√Hz", "nV/√Hz", "A/√Hz", "dBV/√Hz")},
+    "spectrum": {"frequency": _FREQUENCY, "psd": _SPECTRUM},
     "admittance": {
         "frequency": _FREQUENCY,
-        "capacitance": ("F", "nF", "pF", "fF"),
+        "capacitance": _CAPACITANCE,
         "conductance": ("S", "mS", "µS", "nS"),
     },
-    "dc": {"vgs": _VOLTAGE, "id": _CURRENT},
+    "dc": {"vgs": _VOLTAGE, "id": _CURRENT, "capacitance": _CAPACITANCE},
     "twoport": {},
 }
+# The readers' arguments that take a number, each with its field's hint and tooltip.
+_NUMBERS = {
+    "sample_rate": ("sample rate (Hz)", "For a file without times"),
+    "bandwidth": ("noise bandwidth (Hz)", "That of a bin, for a spectrum that is not a density"),
+    "frequency": ("frequency (Hz)", "For a file that states none"),
+}
+_ACROSS = ("vgs", "vds", "vbs", "temperature", "frequency")
+_ENCODINGS = ("utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "shift_jis", "gb18030", "big5", "euc_kr")
+_LAYOUT = ("sheet", "decimal", "encoding")
 MOST_COLUMNS = 10
 
 
@@ -45,15 +58,10 @@ class FilePreview:
         self._seen: Preview | None = None
         self._picks: dict[str, Any] = {}
         self._stored: str | None = None
+        self._several: Any = None
+        self._steps: list[str] = []
         self._text = kit.make(widgets.HTML, "nw-note")
         self._rows = kit.make(widgets.HTML, "nw-table")
-        self._rate = kit.make(
-            widgets.Text,
-            placeholder="sample rate (Hz)",
-            continuous_update=False,
-            tooltip="For a file without times",
-        )
-        self._rate.observe(self._rate_typed, "value")
         pickers = [
             self._picker(
                 "kind",
@@ -71,33 +79,55 @@ class FilePreview:
             )
             pickers.append(self._picker(f"unit {place}", "That column's unit", partial(self._units, place)))
         pickers.append(
+            self._picker("split_by", "Cut the record where this changes, into a sweep", self._splits)
+        )
+        rarer = [
             self._picker(
                 "decimal",
                 "The decimal mark",
-                lambda: {None: "1.5 or 1,5", ".": "1.5", ",": "1,5"} if self._roles() else {},
-            )
-        )
-        view._followers.append(lambda: show(self._rate, "time" in self._roles()))
-        tooltip = "Give the device these curves' threshold, swing and mobility, keeping its size and oxide"
-        adopt = button(view, "Fit the device", tooltip, self._fit_device)
-        view._followers.append(lambda: show(adopt, self._stored == "measured_dc"))
+                partial(self._offered, "decimal", "1.5 or 1,5", {".": "1.5", ",": "1,5"}),
+            ),
+            self._picker(
+                "encoding",
+                "The text's encoding",
+                partial(self._offered, "encoding", "encoding: auto", {name: name for name in _ENCODINGS}),
+            ),
+            self._picker(
+                "across",
+                "What the numbers that head the columns are",
+                partial(
+                    self._offered, "across", "headings: auto", {name: f"headings: {name}" for name in _ACROSS}
+                ),
+            ),
+            *map(self._number, _NUMBERS),
+        ]
+        self._details = kit.column(kit.row(*rarer), kit.row(self._rows, self._text))
+        more = button(view, "More", "Show the file's first rows, and further options", self._toggle_details)
         done = button(view, "Done", "Hide this preview", hide)
-        self.box = kit.column(kit.row(*pickers, self._rate, adopt, done), kit.row(self._rows, self._text))
+        self.box = kit.column(kit.row(*pickers, more, done, classes="nw-reading"), self._details)
 
     @property
     def has_content(self) -> bool:
         return self._seen is not None
 
     def open(self, path: Any) -> None:
-        self._seen, self._picks, self._stored = None, {}, None
-        self._rate.value = ""
-        source = None if is_several(path) else open_source(path)
-        if source is None or is_experiment(source.data):
-            self._view.experiment.open(source or path)
+        """The first file of a folder speaks for all of them."""
+        self._seen, self._picks, self._stored, self._steps = None, {}, None, []
+        self._several = path if is_several(path) else None
+        source = open_source(next(iter(list_files(path, "*").values()), path) if self._several else path)
+        with suppress(InputError if self._several else ()):
+            self._seen = None if is_experiment(source.data) else preview(source)
+        if self._several and self._seen and self._seen.kind == "twoport":  # it may come with its dummies
+            self._seen = None
+        if self._seen is None:
+            self._view.experiment.open(self._several or source)
             return
-        self._seen = preview(source)
         self._picks["kind"] = guess_kind(source.name, self._seen.kind)
+        show(self._details, False)
         self._read()
+
+    def _toggle_details(self) -> None:
+        show(self._details, "nw-hidden" in self._details._dom_classes)
 
     def _picker(self, name: str, tooltip: str, options: Callable[[], dict[Any, str]]) -> widgets.Dropdown:
         def pick(value: Any) -> None:
@@ -120,10 +150,31 @@ class FilePreview:
         self._view._followers.append(lambda: show(made, len(made.options) > 1))
         return made
 
-    def _rate_typed(self, _change: object) -> None:
-        if self._seen is not None:
-            with self._view._reporting():
-                self._read()
+    def _number(self, name: str) -> widgets.Text:
+        def typed(text: str) -> None:
+            try:
+                self._picks[name] = float(text) if text.strip() else None
+            except ValueError:
+                raise InputError(f"{text!r:.40} is not a number. Write it as 2000 or 2e3.") from None
+            self._read()
+
+        def text() -> str:
+            return "" if self._picks.get(name) is None else f"{self._picks[name]:.10g}"
+
+        hint, tooltip = _NUMBERS[name]
+        made = self._view._kit.make(widgets.Text, placeholder=hint, tooltip=tooltip, continuous_update=False)
+        self._view._followers.append(lambda: show(made, self._takes(name)))
+        return bound(self._view, made, text, typed)
+
+    def _takes(self, argument: str) -> bool:
+        kind = KINDS.get(self._picks.get("kind") or "")
+        return kind is not None and argument in inspect.signature(READERS[kind.reader]).parameters
+
+    def _offered(self, argument: str, default: str, texts: dict[Any, str]) -> dict[Any, str]:
+        return {None: default} | texts if self._takes(argument) and self._roles() else {}
+
+    def _splits(self) -> dict[Any, str]:
+        return {None: "one record"} | {name: f"split by {name}" for name in self._steps}
 
     def _roles(self) -> dict[str, tuple[str, ...]]:
         kind = KINDS.get(self._picks.get("kind") or "")
@@ -147,9 +198,8 @@ class FilePreview:
 
     def _options(self) -> dict[str, Any]:
         picks = {name: value for name, value in self._picks.items() if value is not None}
-        options: dict[str, Any] = {
-            name: picks[name] for name in ("sheet", "parameter", "decimal") if name in picks
-        }
+        plain = (*_LAYOUT, *_NUMBERS, "parameter", "across", "split_by")
+        options: dict[str, Any] = {name: picks[name] for name in plain if name in picks}
         for argument, pick in (("columns", "column"), ("units", "unit")):
             chosen = {
                 role: picks[key]
@@ -157,43 +207,37 @@ class FilePreview:
                 if (key := f"{pick} {place}") in picks
             }
             options |= {argument: chosen} if chosen else {}
-        if (rate := self._rate.value.strip()) and "time" in self._roles():
-            try:
-                options["sample_rate"] = float(rate)
-            except ValueError:
-                options["sample_rate"] = rate  # the reader names what is wrong with it
         return options
 
     def _read(self) -> None:
+        with self._view.experiment.history.together():
+            try:
+                self._read_and_store()
+            except InputError:
+                show(self._details, True)  # the mend may be among them
+                raise
+
+    def _read_and_store(self) -> None:
         if self._seen is None:
             return
         experiment, options = self._view.experiment, self._options()
-        layout = {name: options[name] for name in ("sheet", "decimal") if name in options}
-        if layout:
+        if layout := {name: options[name] for name in _LAYOUT if name in options}:
             self._seen = preview(self._seen.source, **layout)
+            self._picks["kind"] = self._picks.get("kind") or self._seen.kind
         self._show(self._seen, "")
         self._view._follow()
-        slot = KINDS[experiment.open(self._seen.source, self._picks.get("kind"), **options)].slot
-        if self._stored not in (None, slot):
-            experiment.update(**{str(self._stored): None})  # the same file, taken for something else before
-        self._stored = slot
+        slot = KINDS[
+            experiment.open(self._several or self._seen.source, self._picks.get("kind"), **options)
+        ].slot
+        if self._stored not in (None, slot):  # the same file, taken for something else before
+            replace_measurements(experiment, **{str(self._stored): None})
+        self._stored, data = slot, getattr(experiment, slot)
+        if slot == "measured_trace":
+            self._steps = [name for name, label in data.coords.items() if label.ndim and name != "time"]
         self._view._follow()
-        data = getattr(experiment, slot)
         shape = ", ".join(f"{dim} ({size:,})" for dim, size in data.sizes.items() if "port" not in dim)
         column = f" “{data.attrs['column']}”" if "column" in data.attrs else ""
         self._show(self._seen, f"Read{column} over {shape}.")
-
-    def _fit_device(self) -> None:
-        from noisewidgets.extract.device import fit_device, fitted_device  # the fits are slow to import
-
-        experiment, old = self._view.experiment, self._view.experiment.device
-        gate = {"width": old.width, "length": old.length, "permittivity": old.permittivity}
-        fit = fit_device(experiment.measured_dc, **gate, fixed={"tox": old.tox})
-        device = fitted_device(fit, doping=old.doping)
-        turned = device.sign * old.sign
-        experiment.update(device=device, vgs=turned * experiment.vgs, vds=turned * experiment.vds)
-        found = f"V_{{th}} = {fitted(fit, 'vth')}, mobility = {fitted(fit, 'mobility', (), cm**2, 'cm²/Vs')}."
-        self._text.value = "<br>".join(map(to_html, [found, *fit.attrs["warnings"]]))
 
     def _show(self, seen: Preview, outcome: str) -> None:
         head = [

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import ipywidgets as widgets
 
-from noisewidgets.errors import InputError
+from noisewidgets.errors import InputError, check_choice
+from noisewidgets.experiment.examples import EXAMPLES, FOLDER, write_example
 from noisewidgets.experiment.settings import FITS, MEASUREMENTS
 from noisewidgets.widgets.kit.fields import button, menu, on_edit
 from noisewidgets.widgets.kit.owner import show
@@ -18,10 +19,23 @@ if TYPE_CHECKING:
     from noisewidgets.widgets.panels.file_preview import FilePreview
 
 _COPY = "navigator.clipboard.writeText(this.nextElementSibling.textContent); this.textContent = 'Copied'"
+_ABOUT_EXAMPLES = f"Open a simulated measurement. Its file is saved in the folder “{FOLDER}”"
+
+
+def _examples() -> dict[str, str]:
+    return {"": "Examples"} | {kind: example.title for kind, example in EXAMPLES.items()}
 
 
 class FilePanel(View):
-    """Open a file by upload or by its path on the server, with a preview; save; copy as code."""
+    """Open a file by upload, by its path on the server or from the Examples; undo; save; copy as code.
+
+    Examples
+    --------
+    >>> panel = nw.FilePanel(nw.Experiment())
+    >>> panel.open_example("spectrum")
+    >>> panel.experiment.measured_spectrum.psd.units
+    'V^2/Hz'
+    """
 
     needs = (*MEASUREMENTS, *FITS, "can_undo", "can_redo")
     _classes = "nw-files"
@@ -49,6 +63,9 @@ class FilePanel(View):
         self._loaded = menu(
             self, "Close one of the open measurements", self._open_files, lambda: "", self._close_file
         )
+        self._reading = button(
+            self, "How it was read", "Show or correct how the file was read", self._toggle_preview
+        )
         self._undo = button(self, "", "Undo the last change or fit", self.experiment.undo, "undo")
         self._redo = button(self, "", "Redo what was undone", self.experiment.redo, "repeat")
         bar = kit.row(
@@ -60,7 +77,9 @@ class FilePanel(View):
                 "Open the file or folder at this path",
                 lambda: self.open_file(self._typed_path()),
             ),
+            menu(self, _ABOUT_EXAMPLES, _examples, lambda: "", self.open_example),
             self._loaded,
+            self._reading,
             self._undo,
             self._redo,
             button(self, "Save…", "Save the experiment, or export from it", self._toggle_saver, "save"),
@@ -80,6 +99,20 @@ class FilePanel(View):
                 self._preview.open(path)
             finally:
                 self._fill_drawer(self._preview.box if self._preview.has_content else None)
+
+    def open_example(self, kind: str) -> None:
+        """Write one of the Examples menu's simulated files, and open it with the device that it is of."""
+        check_choice("kind", kind, EXAMPLES)
+        with self._reporting(), self.experiment.history.together():
+            path = write_example(kind)
+            if EXAMPLES[kind].preset not in ("", self.experiment.preset):
+                self.experiment.preset = EXAMPLES[kind].preset
+            self.open_file(path)
+            self._follow()
+
+    def _toggle_preview(self) -> None:
+        if self._preview is not None:
+            self._toggle(self._preview.box)
 
     def _typed_path(self) -> str:
         # Windows' "Copy as path" adds the quotes.
@@ -113,6 +146,7 @@ class FilePanel(View):
     def _fill_drawer(self, content: widgets.Widget | None) -> None:
         self._drawer.children = () if content is None else (content,)
         show(self._drawer, content is not None)
+        self._redraw()
 
     def _toggle(self, content: widgets.Widget) -> None:
         self._fill_drawer(None if content in self._drawer.children else content)
@@ -169,4 +203,8 @@ class FilePanel(View):
 
     def _redraw(self) -> None:
         show(self._loaded, len(self._loaded.options) > 1)
+        show(
+            self._reading,
+            self._preview is not None and self._preview.has_content and len(self._loaded.options) > 1,
+        )
         self._undo.disabled, self._redo.disabled = not self.experiment.can_undo, not self.experiment.can_redo

@@ -18,6 +18,7 @@ from noisewidgets.widgets.kit.view import View
 
 FRAMES = 40
 _BIASED = ("telegraph", "spectrum", "physics", "population", "density")
+_RANDOM = ("telegraph", "spectrum", "population", "density", "stressed traps")
 _RECORD = (
     "sample_rate",
     "n_samples",
@@ -81,6 +82,14 @@ class SweepController(View):
                 True,
                 self._has_viewer("capacitor_range"),
             ),
+            fold(
+                self,
+                "Bias",
+                sliders(self, "vds", "temperature"),
+                ["device"],
+                True,
+                self._shows_only("device"),
+            ),
             self._family_controls(),
             *ranges,
             fold(self, "Simulated record", self._record_controls, ("telegraph", "spectrum")),
@@ -89,6 +98,11 @@ class SweepController(View):
 
     def _has_viewer(self, frequency_range: str) -> Callable[[], bool]:
         return lambda: bool(self.experiment.open_topics) or frequency_range == "frequency_range"
+
+    def _shows_only(self, topic: str) -> Callable[[], bool]:
+        return lambda: (
+            topic in self.experiment.open_topics and self.experiment.open_topics.isdisjoint(_BIASED)
+        )
 
     def _bias_controls(self) -> list[widgets.Widget]:
         return sliders(self, "vgs", "vds", "temperature")()
@@ -142,6 +156,14 @@ class SweepController(View):
             self._count,
             self._log,
         )
+
+        def follow() -> None:
+            topics = experiment.open_topics
+            for widget in (which, self._play):
+                show(widget, len(self._parameters()) > 1)
+            show(draw, not topics or not topics.isdisjoint(_RANDOM))
+
+        self._followers.append(follow)
         return kit.column(kit.row(which, self._play, draw), self._details, classes="nw-family")
 
     def _parameters(self) -> dict[str, str]:

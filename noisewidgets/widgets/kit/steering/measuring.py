@@ -55,6 +55,10 @@ class MeasurementViewer(Viewer):
     def has_panel(self) -> bool:
         return self.is_measuring
 
+    def was_given(self, option: str) -> bool:
+        """Whether the viewer was made with this option, which a new measurement then leaves alone."""
+        return option in self._given
+
     def measurement(self) -> xr.Dataset | None:
         """All that was measured, in the form that is drawn and fitted."""
         return next((data for name in self.sources if (data := getattr(self.experiment, name))), None)
@@ -189,7 +193,7 @@ class MeasurementViewer(Viewer):
         return [text]
 
     def _put_measurement_first(self, change: Any) -> None:
-        if change.new is not None and change.name == self._source() and "model" not in self._given:
+        if change.new is not None and change.name == self._source() and not self.was_given("model"):
             self.model = False
 
 
@@ -203,6 +207,14 @@ def _extent(data: xr.Dataset, dim: str) -> str:
     size, labels = data.sizes[dim], data.variables.get(dim)
     if dim in ("time", "sample"):
         rate = data.attrs.get("sample_rate")
+        if (
+            labels is not None
+            and size > 2
+            and np.median(np.diff(labels.values[-9:])) > 10 * np.median(np.diff(labels.values[:9]))
+        ):
+            return (
+                f"{size:,} samples from {number(labels.values[0], 's')} to {number(labels.values[-1], 's')}"
+            )
         return f"{size:,} samples" + (f" at {number(rate, 'Hz')}" if rate else "")
     if labels is None or labels.dtype.kind not in "fiu" or not size:
         return f"{size:,} of {dim}"

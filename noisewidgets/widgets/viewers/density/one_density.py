@@ -57,7 +57,7 @@ class DensityViewer(Viewer):
         loss = e.oxide.capacitor(e.device, frequency=results.frequencies(e.capacitor_range, POINTS), **bias)
         two_port = small_signal(results.linked_rf(e), frequency=results.frequencies(e.rf_range))
         frequency = values(noise, "frequency")
-        spectra = [Series("mean", frequency, values(noise, "svg"), GREEN)]
+        spectra = [Series("mean of many devices", frequency, values(noise, "svg"), GREEN)]
         time, signal, summary, notes, trace = np.empty(0), np.empty(0), "", [], None
         try:
             traps = results.draw_for_record(e, SAMPLES)
@@ -68,7 +68,7 @@ class DensityViewer(Viewer):
             time, signal = envelope(values(trace, "time"), values(trace, "signal"), 200)
             to_gate = (values(noise, "id_over_gm") / e.vds) ** 2 if e.vds else np.nan
             own = values(noise_spectrum(traps, frequency=frequency), "psd") * to_gate
-            spectra.insert(0, Series("these traps", frequency, own, ORANGE, width=1.4))
+            spectra.insert(0, Series("the traps in the trace", frequency, own, ORANGE, width=1.4))
             summary = f"{traps.sizes['trap']} traps switch within the record"
         extra = (values(two_port, "y") - values(results.trap_free(e)[0], "y"))[:, 0, 0].real
         gate_loss = [Series("", values(two_port, "frequency"), extra, PURPLE, name="loss by traps")]

@@ -1,6 +1,6 @@
 """From one trap to a wafer (Gauthier et al. 2023, Figs. 1, 2, 4 and 5; Nour 2015, Figs. 6-12 to 6-15)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import ipywidgets as widgets
@@ -9,10 +9,11 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.experiment import results
+from noisewidgets.experiment.steering import Steering
 from noisewidgets.models.noise import TrapSpecies, flicker_noise, simulate_population
 from noisewidgets.models.provenance import is_simulated
 from noisewidgets.progress import Progress
-from noisewidgets.widgets.kit import fields
+from noisewidgets.quantities import Unit
 from noisewidgets.widgets.kit.controls import control_for
 from noisewidgets.widgets.kit.plots.chart import (
     BLUE,
@@ -29,8 +30,8 @@ from noisewidgets.widgets.kit.plots.chart import (
 from noisewidgets.widgets.kit.plots.shapes import band, thinned
 from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.sliders import parameter_slider
-from noisewidgets.widgets.kit.task import Store
-from noisewidgets.widgets.kit.viewer import Choice, Drawing, Viewer, warnings_of
+from noisewidgets.widgets.kit.steering import FitViewer, Job, Menu, Parameter, fit_curve, is_trusted
+from noisewidgets.widgets.kit.viewer import Choice, Drawing, warnings_of
 from noisewidgets.widgets.viewers.curves import combined, family, fitted, frequency_axis, listed, values
 
 MOST_TRAPS = 3e6  # in all devices together
@@ -75,43 +76,67 @@ def _against_bias(e: results.Settings) -> xr.Dataset:
     return _simulate(e, vgs=vgs, frequency=READ_AT)
 
 
-class PopulationViewer(Viewer):
+class PopulationViewer(FitViewer):
     """The spectra of many simulated devices, their means, and the unified model; or their noise against bias.
 
     Options: `show` ("spectra", "bias" or "models"). `data` is that of `simulate_population`.
+    `fit` runs `fit_cnf` on the devices' noise at 10 Hz, into ``experiment.cnf_fit``.
+
+    Examples
+    --------
+    >>> nw.PopulationViewer(nw.Experiment("fdsoi-28nm", n_devices=10)).data.sizes["device"]
+    10
     """
 
-    topic = "population"
-    needs = (*_POPULATION, "frequency_range", "sweep", "cnf_fit")
+    topic, along, fit_name = "population", "vgs", "cnf_fit"
+    fit_tooltip = "Fit four models to the simulated noise against bias"
+    use_tooltip = "Give the oxide the fitted N_t and Ω"
+    drags = ("zoom",)
+    needs = (*_POPULATION, "frequency_range", "sweep")
     show = Choice("What to plot", spectra="Spectra", bias="Against bias", models="Compare models")
 
-    def fit(self, *, wait: bool = True, **options: Any) -> None:
-        """Run `fit_cnf` on the simulated devices' noise at 10 Hz, into ``experiment.cnf_fit``."""
-        experiment = self.experiment
-        devices = _against_bias(experiment)
-        arguments: dict[str, Any] = {
-            "device": experiment.device,
-            "tunnelling_length": experiment.oxide.tunnelling_length,
-        } | options
+    @property
+    def has_panel(self) -> bool:
+        return super().has_panel and self.show == "models"
 
-        def work(_progress: Progress) -> Store:
+    def prepare(self, steering: Steering) -> Job:
+        e = self.experiment
+        devices = steering.within_band(_against_bias(e), "svg")
+        arguments = {"device": e.device, "tunnelling_length": e.oxide.tunnelling_length} | steering.options
+
+        def job(_progress: Progress) -> xr.Dataset:
             from noisewidgets.extract.noise import fit_cnf
 
             fit = fit_cnf(svg=devices.svg, id_over_gm=devices.id_over_gm, id=devices.id, **arguments)
-            return {"cnf_fit": fit.assign_attrs(source="simulated")}
+            return fit.assign_attrs(source="simulated")
 
-        self.run("Fitting", work, wait)
+        return job
+
+    def menus(self) -> Sequence[Menu]:
+        means = {"geometric": "geometric", "arithmetic": "arithmetic"}
+        return [Menu("average", "mean", "The mean over the devices that is fitted", means)]
+
+    def parameters(self) -> Sequence[Parameter]:
+        return [
+            Parameter("svfb", "S_{Vfb}", Unit("V²/Hz", 1.0, "")),
+            Parameter.like(self.experiment, "oxide.omega"),
+        ]
+
+    def adopted(self, fit: xr.Dataset) -> dict[str, Any]:
+        # The number of traps belongs to the arithmetic mean.
+        found = {"nt": float(fit.get("nt_arithmetic", np.nan)), "omega": float(fit.omega)}
+        return {"oxide": self.experiment.oxide.replace(**{k: v for k, v in found.items() if np.isfinite(v)})}
+
+    def show_fit(self) -> None:
         self.show = "models"
 
     def tools(self) -> Iterable[widgets.Widget]:
         yield parameter_slider(self, "device.area")
-        yield fields.button(
-            self, "Fit", "Fit four models to the simulated noise against bias", lambda: self.fit(wait=False)
-        )
+        yield from super().tools()
 
     def draw(self) -> Drawing:
         if self.show == "models":
-            return _models(self.experiment.cnf_fit)
+            return _models(self.experiment.cnf_fit)._replace(warnings=self.doubts())
         return self._spectra() if self.show == "spectra" else self._bias()
 
     def _spectra(self) -> Drawing:
@@ -199,7 +224,8 @@ class PopulationViewer(Viewer):
         return Drawing(
             lambda: devices,
             charts,
-            "Simulated devices. Correlated mobility fluctuation gives a straight line in I_{d}/g_{m}.",
+            "Simulated devices. Correlated mobility fluctuation gives a straight line in I_{d}/g_{m}"
+            + (", whose slope is Ω." if self.experiment.oxide.omega else ". It is flat, since Ω is 0."),
             warnings_of(devices),
         )
 
@@ -227,7 +253,7 @@ def _models(fit: xr.Dataset | None) -> Drawing:
     mean = values(fit, f"{fit.attrs['average']}_mean")
     label = f"{fit.attrs['average']} mean" + ", simulated" * is_simulated(fit)
     straight = [
-        Series("fit", ratio, values(fit, "fitted") ** power, BLUE),
+        fit_curve(Series("fit", ratio, values(fit, "fitted") ** power, BLUE), is_trusted(fit)),
         Series(label, ratio, mean**power, INK, "dots", 3),
     ]
     charts = [
@@ -253,6 +279,5 @@ def _models(fit: xr.Dataset | None) -> Drawing:
         for mean in ("geometric", "arithmetic")
         if f"nt_{mean}" in fit
     }
-    return Drawing(
-        lambda: fit, charts, fit.attrs["verdict"], warnings_of(fit), [list(cells), list(cells.values())]
-    )
+    table = [list(cells), list(cells.values())] * is_trusted(fit)
+    return Drawing(lambda: fit, charts, fit.attrs["verdict"], table=table)

@@ -94,8 +94,19 @@ class SpectrumViewer(FitViewer):
         self.flicker = self.flicker or self.experiment.oxide != oxide
 
     def setup(self) -> None:
+        self._mean_flicker = object()
         self._earlier_range = settings.DECLARED["frequency_range"].initial
         self.watch(self._forget_range, self.sources)
+        self.observe(self._ask_for_density, ["flicker", "active"])
+        self._ask_for_density()
+
+    def close(self) -> None:
+        self.flicker = False
+        super().close()
+
+    def _ask_for_density(self, _change: object = None) -> None:
+        """The sliders of the trap density show only while this curve follows them."""
+        self.experiment.note_viewer(self._mean_flicker, "mean 1/f" if self.flicker and self.active else None)
 
     def offers(self, option: str) -> bool:
         offered = {

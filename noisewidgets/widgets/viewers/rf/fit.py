@@ -119,7 +119,7 @@ class RFFitViewer(TwoPortViewer, FitViewer):
         # The sliders' resistances are those of another device.
         if self.experiment.measured_twoport is not None:
             self.resistances = "fitted"
-            self.show = self.show if "show" in self._given else "curves"
+            self.show = self.show if self.was_given("show") else "curves"
 
     def offers(self, option: str) -> bool:
         return super().offers(option) and (option != "model" or self.show == "curves")

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
-import numpy as np
 import xarray as xr
 from traitlets import Float, Tuple
 
@@ -19,9 +18,9 @@ from noisewidgets.widgets.kit.fields import button, row
 from noisewidgets.widgets.kit.plots.chart import Chart, Limits
 from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.sliders import slider
-from noisewidgets.widgets.kit.steering import FitViewer, Job, Menu, usable
+from noisewidgets.widgets.kit.steering import FitViewer, Job, Menu
 from noisewidgets.widgets.kit.viewer import Choice, Drawing
-from noisewidgets.widgets.viewers.adopting import trap_with
+from noisewidgets.widgets.viewers.adopting import traps_from_trace
 from noisewidgets.widgets.viewers.curves import combined, listed, units_of, values
 from noisewidgets.widgets.viewers.telegraph import trace_analysis, trace_charts
 from noisewidgets.widgets.viewers.telegraph.timeline import Timeline
@@ -92,13 +91,7 @@ class TraceViewer(FitViewer):
         return trace_analysis.belongs_to(fit, trace_charts.shown_trace(self.experiment))
 
     def adopted(self, fit: xr.Dataset) -> dict[str, Any]:
-        steps = values(fit, "amplitude") * np.where(values(fit, "filled_high"), 1, -1)
-        places, traps = usable(fit, "tau_c").tolist(), []
-        for place in places:
-            tau_c, tau_e, parent = (values(fit, name)[place].item() for name in ("tau_c", "tau_e", "parent"))
-            trap = trap_with(self.experiment, tau_c, tau_e, steps[place], units_of(fit, "amplitude"))
-            needed = f"found {parent + 1}" * (parent in places)
-            traps.append(trap.replace(name=f"found {place + 1}", requires=needed))
+        traps = traps_from_trace(self.experiment, fit)
         return {"traps": traps, "linked": False, "sweep": None}
 
     def setup(self) -> None:

@@ -31,11 +31,20 @@ def with_filled(fit: xr.Dataset, filled: str) -> xr.Dataset:
     high = filled == "high"
     sources = {"tau_c": "tau_low" if high else "tau_high", "tau_e": "tau_high" if high else "tau_low"}
     changed = {
-        name + end: fit[name + end].copy(data=values(fit, source + end))
+        start + name + end: fit[start + name + end].copy(data=values(fit, start + source + end))
         for name, source in sources.items()
+        for start in ("", "coupled_")
         for end in ("", "_err")
+        if start + name + end in fit
     }
-    return fit.assign(changed | {"filled_high": xr.full_like(fit.filled_high, high)})
+    flags = {"filled_high": np.full(fit.sizes["trap"], high)}
+    if "coupled_to" in fit:
+        flags["dormant_filled"] = (values(fit, "dormant_high") == high) & np.isfinite(
+            values(fit, "tau_active")
+        )
+        flags["coupled_when_filled"] = (values(fit, "coupled_to") < 0) | high
+    changed |= {name: fit[name].copy(data=flag) for name, flag in flags.items()}
+    return fit.assign(changed)
 
 
 def summary(fit: xr.Dataset | None, is_current: bool) -> str:

@@ -169,8 +169,9 @@ def _each_trap(e: results.Settings) -> xr.Dataset:
     """The traps that get a lane, and those that they are paired with. Each keeps its own draw."""
     table = results.trap_table(e)
     wanted = np.arange(table.sizes["trap"]) < MOST_LANES
-    if "parent" in table:
-        parents = values(table, "parent")
-        wanted[parents[wanted & (parents >= 0)]] = True
-        wanted |= (parents >= 0) & wanted[parents]
+    for tie in ("parent", "coupled_to") * 2:  # twice, for a trap that is tied through another
+        if tie in table:
+            others = values(table, tie)
+            wanted[others[wanted & (others >= 0)]] = True
+            wanted |= (others >= 0) & wanted[others]
     return results.simulate(e, table.isel(trap=wanted), per_trap=True)
