@@ -110,10 +110,10 @@ def simulate_stress(
 
     def shift(filled: Array) -> Array:
         """From (..., trap and sweep in one) to the threshold's shift in the shape (..., *sweep)."""
-        change = (filled - start).reshape(*filled.shape[:-1], *shape)
-        return np.einsum(
-            change, [..., *range(len(shape))], step, range(len(shape)), [..., *range(1, len(shape))]
-        )
+        points = math.prod(sweep.shape)
+        change = (filled - start).reshape(*filled.shape[:-1], count, points)
+        summed = np.einsum("...tp,tp->...p", change, step.reshape(count, points))
+        return summed.reshape(*filled.shape[:-1], *sweep.shape)
 
     def labelled(values: Array, extra: tuple[str, ...], units: str, long_name: str) -> Output:
         """`values` has the axes of `extra` in reverse, and then those of the sweep."""

@@ -111,7 +111,7 @@ def table(fit: xr.Dataset | None) -> list[list[str]]:
 def adopted(e: Any, fit: xr.Dataset) -> dict[str, Any]:
     if "defect" in fit.dims:
         rest = e.stress.voltages(e.device, e.temperature)[0]
-        with access.supposing(e, vgs=rest):
+        with access.supposing(e, vgs=rest, vds=0.0):
             times = values(fit, "tau_e")[usable(fit, "tau_e")]
             traps = [trap_with(e, EMPTY_AT_REST * tau, tau, 0.0, "") for tau in times]
         return {

@@ -111,7 +111,7 @@ class StressViewer(FitViewer):
     def use_fit(self) -> None:
         """Scale the band to a smooth recovery, or give the model a trap for each defect."""
         super().use_fit()
-        self.source = "traps" if "defect" in self.experiment.recovery_fit.dims else "band"
+        self.source = "traps" if "defect" in (self.shown_fit() or xr.Dataset()).dims else "band"
 
     def draw(self) -> Drawing:
         e, fit, curve = self.experiment, self.shown_fit(), self.shown_curve()
