@@ -153,14 +153,16 @@ assert trial.trap_fit.sizes["trap"] == 0""",
 }
 _DASHBOARD = {
     "Near 1.3 V, with 43 µV": """
-loudness = {tenths: band_noise(moved(amplifier, "vgs", tenths / 10)) for tenths in range(10, 21)}
-assert max(loudness, key=loudness.get) == 13
-near(loudness[13], 43 * uV, 0.02)""",
-    "only 8 µV is left": "near(loudness[20], 8 * uV)",
+near(noise.data.noise.idxmax(), 1.3, 0.02)
+near(noise.data.noise.max(), 43 * uV, 0.02)""",
+    "only 8 µV is left": "near(noise.data.noise[-1], 8 * uV)",
     "48 µV at 270 K": """
-amplifier.update(vgs=1.3, temperature=270)
-near(band_noise(amplifier), 48 * uV, 0.02)""",
-    "down to 26 µV": 'amplifier.temperature = 220\nassert "26." in readout.value',
+amplifier.temperature = 270
+near(noise.data.noise.interp(vgs=1.3), 48 * uV, 0.02)""",
+    "down to 26 µV": """
+amplifier.temperature = 220
+near(noise.data.noise.interp(vgs=1.3), 26 * uV, 0.03)""",
+    "Sixteen times smaller": "near(both.data.psd[0] / both.data.psd[1], 16, 0.01)",
 }
 _STRESS = {
     "After 0.1 ms only the first trap is sure to be filled": """

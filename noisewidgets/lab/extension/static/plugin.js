@@ -1,9 +1,8 @@
-// Launcher tiles for the workbench and the tutorials, and "Open in noisewidgets" in the file browser.
+// Launcher tiles for the workbench, the tutorials and the gallery, and "Open in noisewidgets" in the file browser.
 
 // The first cell of notebooks/workbench.ipynb.
 const START = "import noisewidgets as nw\n\nworkbench = nw.Workbench()\nworkbench";
 const NOTEBOOKS = "noisewidgets-notebooks";
-const FIRST_TUTORIAL = "tutorials/1-one-trap.ipynb";
 const READABLE = /\.(csv|tsv|txt|dat|asc|prn|gz|xlsx?|npy|mat|nc|lvm|tdms|mdm|s2p|ts|[hyzg]2p|json)$/i;
 const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24"><path fill="none" stroke="COLOUR"
   stroke-width="2" stroke-linejoin="round" stroke-linecap="round" d="M1 18h4V6h5v12h3V6h2v12h4V6h4"/></svg>`;
@@ -17,7 +16,7 @@ export async function createPlugins(shared) {
   if (!notebook || !files || !ui || !utilities) return [];
 
   const icon = (name, colour) => new ui.LabIcon({ name: `noisewidgets:${name}`, svgstr: ICON.replace("COLOUR", colour) });
-  const icons = { workbench: icon("workbench", "#1a80c4"), tutorials: icon("tutorials", "#e69f00") };
+  const icons = { workbench: icon("workbench", "#1a80c4"), tutorials: icon("tutorials", "#e69f00"), gallery: icon("gallery", "#009e73") };
 
   async function runFirstCell(panel) {
     await panel.sessionContext.ready;
@@ -54,18 +53,20 @@ export async function createPlugins(shared) {
       return panel;
     }
 
-    async function openTutorials(cwd) {
+    // Copies the learners' notebooks, keeping any that are there already, and opens one.
+    async function openCopy(cwd, name) {
       const path = inside(cwd, `noisewidgets-${Date.now()}`);
       const session = await services.sessions.startNew({ path, name: "", type: "console", kernel: { name: "python3" } });
       try {
-        const code = `from noisewidgets.lab.notebooks import copy_notebooks; copy_notebooks("${NOTEBOOKS}", "tutorials", "papers.ipynb")`;
+        const code = `from noisewidgets.lab.notebooks import FOR_LEARNERS, copy_notebooks; copy_notebooks("${NOTEBOOKS}", *FOR_LEARNERS)`;
         const { content } = await session.kernel.requestExecute({ code }).done;
-        if (content.status !== "ok") throw new Error(`The tutorials could not be copied: ${content.evalue}`);
+        if (content.status !== "ok") throw new Error(`The notebooks could not be copied: ${content.evalue}`);
       } finally {
         await session.shutdown();
       }
-      await commands.execute("filebrowser:go-to-path", { path: inside(cwd, `${NOTEBOOKS}/tutorials`) });
-      return commands.execute("docmanager:open", { path: inside(cwd, `${NOTEBOOKS}/${FIRST_TUTORIAL}`) });
+      const copy = inside(cwd, `${NOTEBOOKS}/${name}`);
+      await commands.execute("filebrowser:go-to-path", { path: copy.slice(0, copy.lastIndexOf("/")) });
+      return commands.execute("docmanager:open", { path: copy });
     }
 
     commands.addCommand("noisewidgets:workbench", {
@@ -78,7 +79,13 @@ export async function createPlugins(shared) {
       label: "Trap tutorials",
       caption: "Copy the noisewidgets tutorials here, and open the first",
       icon: icons.tutorials,
-      execute: reported((args) => openTutorials(folder(args))),
+      execute: reported((args) => openCopy(folder(args), "tutorials/1-one-trap.ipynb")),
+    });
+    commands.addCommand("noisewidgets:gallery", {
+      label: "Trap gallery",
+      caption: "Copy the noisewidgets notebooks here, and open the gallery of live plots",
+      icon: icons.gallery,
+      execute: reported((args) => openCopy(folder(args), "gallery.ipynb")),
     });
     commands.addCommand("noisewidgets:open", {
       label: "Open in noisewidgets",

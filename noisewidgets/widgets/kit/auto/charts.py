@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -123,17 +124,20 @@ def _names(data: xr.Dataset, panel: Panel) -> tuple[str, str]:
     labels = [label_of(name, data.variables[name]) for name in names]
     if len(names) == 1:
         return names[0], labels[0]
-    name = "_".join(_shared([own.split("_") for own in names])) or names[0]
-    words = _shared([label.replace(",", "").split() for label in labels])
-    while words and len(words[-1]) <= 3:  # "of", "the" and their like
-        words.pop()
-    is_one_kind = all(name in own for own in names)
+    parts = [name.split("_") for name in names]
+    stem = "_".join(part for part in parts[0] if all(part in other for other in parts))
+    words = [label.replace(",", "").split() for label in labels]
+    start, end = _common_start(words), _common_start([own[::-1] for own in words])[::-1]
+    while start and start[-1] in ("of", "the", "to", "at", "in"):
+        start.pop()
     listed = ", ".join(names[:2]) + ", …" * (len(names) > 2)
-    return name if is_one_kind else listed, " ".join(words) or (labels[0] if is_one_kind else listed)
+    return stem or listed, " ".join(max(start, end, key=len)) or (
+        labels[0] if stem in names else stem or listed
+    )
 
 
-def _shared(texts: list[list[str]]) -> list[str]:
-    return [word for word in dict.fromkeys(texts[0]) if all(word in other for other in texts)]
+def _common_start(texts: list[list[str]]) -> list[str]:
+    return [words[0] for words in takewhile(lambda words: len(set(words)) == 1, zip(*texts, strict=False))]
 
 
 def _phase(rows: np.ndarray) -> Array:

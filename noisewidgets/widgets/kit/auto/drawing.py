@@ -106,7 +106,7 @@ def _summary(data: xr.Dataset) -> str:
         f"{name} = " * (name != "name") + value_text(variable.values[()], unit_text(variable))
         for name in data.coords
         if (variable := data.variables[name]).ndim == 0 and not (name in LISTS and "name" in data.coords)
-        if variable.dtype.kind != "f" or np.isfinite(variable.values)
+        if str(variable.values) not in ("nan", "False")
     ]
     origin = "Simulated" if is_simulated(data) else data.attrs.get("title") or data.attrs.get("source")
     return "  ·  ".join(map(str, filter(None, [origin, data.attrs.get("verdict"), *fixed[:8]])))
