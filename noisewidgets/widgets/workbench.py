@@ -77,12 +77,14 @@ class Workbench(PicturedView):
         tab = self.tab if tab is None else tab
         check_choice("tab", tab, VIEWERS)
         if tab not in self._viewers:
-            viewer = self._kit.keep(VIEWERS[tab][1](self.experiment, active=tab == self.tab))
+            viewer = self._kit.keep(VIEWERS[tab][1](self.experiment, active=False))
             viewer._within = self
             self._viewers[tab] = viewer
             self._pages[tab].children = (viewer,)
             if isinstance(viewer, MeasurementViewer):
+                viewer.model = False
                 viewer.lend_panel(self._arrange_side)
+            viewer.active = tab == self.tab
         return self._viewers[tab]
 
     def open_file(self, path: Any) -> None:
@@ -98,10 +100,12 @@ class Workbench(PicturedView):
         viewer = self.viewer()
         # A fit or a measurement may have switched the plots, so then even the default must be set.
         has_switched = isinstance(viewer, FitViewer) and viewer.has_panel
+        usual = {name: trait.default() for name, trait in viewer._options().items()}
+        usual |= {"model": False} if isinstance(viewer, MeasurementViewer) else {}
         changed = [
             name
-            for name, trait in viewer._options().items()
-            if getattr(viewer, name) != trait.default() or (name == "show" and has_switched)
+            for name in usual
+            if getattr(viewer, name) != usual[name] or (name == "show" and has_switched)
         ]
         lines += [f"workbench.viewer().{name} = {getattr(viewer, name)!r}" for name in changed]
         return experiment_code(self.experiment, [*lines, "workbench"])

@@ -7,7 +7,7 @@ import noisewidgets as nw
 from noisewidgets.experiment.settings import DECLARED
 from noisewidgets.models.parameters import quantities_of
 from noisewidgets.widgets import viewers
-from noisewidgets.widgets.kit.viewer import Viewer
+from noisewidgets.widgets.kit.steering import FitViewer
 from tests.widgets.handling import drawn
 
 
@@ -35,8 +35,10 @@ def test_the_viewer_example_of_the_first_release():
 
 
 def test_our_viewers_use_only_the_public_hooks():
-    private = {name for name in dir(nw.SpectrumViewer()) if name.startswith("_") and "__" not in name}
-    private -= set(vars(nw.SpectrumViewer)) - set(dir(Viewer))
+    class Bare(FitViewer):
+        fit_name = "trap_fit"
+
+    private = {name for name in dir(Bare()) if name.startswith("_") and "__" not in name}
     for path in Path(viewers.__file__).parent.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         used = {node.attr for node in nodes if isinstance(node, ast.Attribute)}

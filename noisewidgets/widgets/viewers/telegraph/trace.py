@@ -19,7 +19,7 @@ from noisewidgets.widgets.kit.plots.chart import Chart, Limits
 from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.sliders import slider
 from noisewidgets.widgets.kit.steering import FitViewer, Job, Menu
-from noisewidgets.widgets.kit.viewer import Choice, Drawing
+from noisewidgets.widgets.kit.viewer import Choice, Drawing, switch
 from noisewidgets.widgets.viewers.adopting import traps_from_trace
 from noisewidgets.widgets.viewers.curves import combined, listed, units_of, values
 from noisewidgets.widgets.viewers.telegraph import trace_analysis, trace_charts
@@ -52,6 +52,7 @@ class TraceViewer(FitViewer):
         "What to plot", trace="Trace", residual="Residual", traps="Each trap", analysis="Time lag, dwells"
     )
     filled = Choice("Which level is the filled trap's", high="Filled is high", low="Filled is low")
+    model = switch("model", "Also draw the model, and show its controls", True)
     window: Any = Tuple(Float(), Float(), default_value=None, allow_none=True).tag(option=True)
 
     def extract(self, *, wait: bool = True, in_window: bool = False, **options: Any) -> None:
