@@ -1,305 +1,267 @@
 """A Device from its measured I_d-V_g and C-V curves (Nour 2015, section 3.4)."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from noisewidgets.conversion import in_units
 from noisewidgets.errors import InputError
 from noisewidgets.extract.capacitor import AREA
-from noisewidgets.extract.device.curves import (
-    UNKNOWN,
-    Channel,
-    Estimate,
-    fit_channel,
-    read_plateaus,
-    straight_line,
-    tangent,
-)
-from noisewidgets.extract.device.transfer_curve import TransferCurve
+from noisewidgets.extract.device import oxide
+from noisewidgets.extract.device.curves import STRONG, WEAK
+from noisewidgets.extract.device.estimates import UNKNOWN, Estimate
+from noisewidgets.extract.device.series import against_temperature, conductance_line, measure, threshold_line
 from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
-from noisewidgets.models.device import REFERENCE_TEMPERATURE, Device
+from noisewidgets.extract.verdict import Verdict
+from noisewidgets.models.device import REFERENCE_TEMPERATURE, Device, Semiconductor
 from noisewidgets.models.parameters import quantities_of
 from noisewidgets.models.sweep import described, require, variable
-from noisewidgets.physics.constants import EPS_0, Array, thermal_voltage
-from noisewidgets.quantities import TEMPERATURE, VDS, VGS, Quantity
+from noisewidgets.physics.constants import EPS_0
+from noisewidgets.progress import Progress
+from noisewidgets.quantities import VDS, VGS, Quantity
 
 FIELDS = quantities_of(Device)
-DERIVED = {
-    "gain": Quantity("gain μ C_ox W/L", "A/V^2"),
+QUANTITIES = FIELDS | {
+    "threshold": Quantity("threshold voltage", "V", -100, 100),
+    "swing": Quantity("subthreshold swing", "V/decade"),
+    "gain": Quantity("gain μ C_ox W/L", "A/V^2", 1e-18, 1e6),
+    "tox": Quantity(
+        "electrical oxide thickness", "m", FIELDS["tox"].low, FIELDS["tox"].high, FIELDS["tox"].shown
+    ),
+    "tox_physical": Quantity("oxide thickness without the depth of the channel's charge", "m"),
+    "overlap": Quantity("length that the gate overlaps source and drain, together", "m"),
     "effective_length": Quantity("effective channel length", "m"),
 }
-LINEAR_REGION = 0.2  # V
-CURVE_DATA = "I_d-V_g curves, as from read_dc"
-
-
-class Measurement(NamedTuple):
-    temperature: float
-    curve: TransferCurve
-    channel: Channel
-    saturated: TransferCurve | None
+RESULTS = (
+    *("vth", "vth_slope", "gd_slope", "gd_intercept", "gain", "theta", *WEAK),
+    *("tox", "tox_physical", "overlap", "effective_length"),
+)
+ASSUMED_DOPING = 3e23  # m⁻³, for the depth of the channel's charge, which hardly depends on it
 
 
 def fit_device(
-    dc: xr.Dataset | Iterable[xr.Dataset],
+    dc: xr.Dataset | Iterable[xr.Dataset] | None,
     *,
     width: float,
     length: float,
-    cv: xr.Dataset | None = None,
-    cv_area: float | None = None,
-    cv_length: float | None = None,
+    cv: xr.Dataset | Sequence[xr.Dataset] | None = None,
+    cv_area: float | Sequence[float] | None = None,
+    cv_length: float | Sequence[float] | None = None,
     permittivity: float = 3.9,
+    semiconductor: str | Semiconductor = "Si",
     vds: float | None = None,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Threshold, swing, mobility, channel conductance, oxide thickness and effective length of a MOSFET.
 
     Parameters
     ----------
     dc
-        `id` against `vgs`, of an nMOS or a pMOS: one Dataset, or one for each temperature.
+        `id` against `vgs`, of an nMOS or a pMOS: one Dataset, or one for each temperature. NaN is left out.
+        With None, `cv` alone gives the oxide.
     width, length : m
         As drawn.
     cv
         `capacitance` against `vgs`. A gate-channel curve gives t_ox and the effective length; that of a
-        capacitor gives t_ox alone.
+        capacitor gives t_ox alone. A list of curves at several gate lengths gives one t_ox, free of fringes.
     cv_area : m², cv_length : m
-        The drawn area and length of the C-V structure, if it is not this transistor.
+        The drawn area and length of the C-V structure, if it is not this transistor. One for each curve.
+    semiconductor
+        The channel's material, which sets how far below the oxide its charge lies.
     vds : V
         Which curve to fit. By default that at the smallest drain voltage, with no body bias.
     fixed, bounds
-        For `theta` and `ideality`; `fixed` also for `vth_slope` and `tox`.
+        For `threshold`, `gain`, `theta`, `ideality` and `subthreshold_factor`, at every temperature; `fixed`
+        also for `vth_slope` and `tox`.
 
     Returns
     -------
-    Dataset, which `fitted_device` turns into a Device. Each with its `_err`, and NaN if the data do not
-    give it: `vth` (at 295 K), `vth_slope`, `tox`, `effective_length`; and from the curve nearest 295 K
-    `gain`, `mobility`, `theta`, `ideality`, `gd_slope`, `gd_intercept`. At each `temperature`: `threshold`
-    and `swing` with errors; `peak_gm`; the thresholds `vth_tangent` (at peak g_m) and `vth_sqrt` (Nour's,
-    from the root of the saturation current); and over `vgs` the magnitudes `id` and the model's `id_fit`.
+    Dataset, which `fitted_device` turns into a Device, with one flag `trusted`. Each with its `_err`, and NaN
+    if the data do not give it: `vth` (at 295 K), `vth_slope`, the electrical `tox`, `tox_physical`,
+    `overlap`, `effective_length`; and from the curve nearest 295 K `gain`, `mobility`, `theta`, `ideality`,
+    `subthreshold_factor`, `gd_slope`, `gd_intercept`.
+
+    At each `temperature`: `threshold` and `swing` with errors; `peak_gm`; the thresholds `vth_tangent` (at
+    peak g_m) and `vth_sqrt` (Nour's, from the root of the saturation current); the leakage or offset
+    `id_floor`; and over `vgs` the magnitudes `id`, `id_fit` and `id_residual`, and `used`. With `cv`, over
+    `cv_vgs` (and `structure`, for a list): `capacitance`, with its `_fit` and `_residual`.
+
+    Examples
+    --------
+    >>> truth = nw.Device(width=1e-6, length=1e-6, tox=5e-9, doping=1e23, vth=0.45, theta=0.3)
+    >>> dc = nw.flicker_noise(truth, nt=0, frequency=1, vgs=np.linspace(0, 1.8, 61), vds=0.05)[["id"]]
+    >>> fit = nw.fit_device(dc, width=1e-6, length=1e-6, fixed={"tox": 5e-9})
+    >>> print(f"{fit.vth:.3f} V, {fit.swing * 1e3:.0f} mV/decade, trusted: {fit.trusted.item()}")
+    0.450 V, 77 mV/decade, trusted: True
     """
-    check_constraints(("theta", "ideality", "vth_slope", "tox"), fixed, None)
-    check_constraints(("theta", "ideality"), None, bounds)
-    held = {name: FIELDS[name].scalar(name, value) for name, value in (fixed or {}).items()}
+    held, limits = _checked_constraints(fixed, bounds)
     drawn = {"width": width, "length": length, "permittivity": permittivity}
     drawn = {name: FIELDS[name].scalar(name, value) for name, value in drawn.items()}
-    warnings: list[str] = []
-    series = _measure(dc, None if vds is None else VDS.scalar("vds", vds), held, bounds or {}, warnings)
-    nearest = min(series, key=lambda each: abs(each.temperature - REFERENCE_TEMPERATURE))
-
-    found = _threshold_line(series, nearest, held, warnings) | _conductance_line(nearest)
-    found |= {name: getattr(nearest.channel, name) for name in ("gain", "theta", "ideality")}
-    found |= _oxide(cv, cv_area, cv_length, drawn, nearest, warnings)
+    verdict, of_channel = Verdict(), {name: held[name] for name in STRONG + WEAK if name in held}
+    found = dict.fromkeys(RESULTS, UNKNOWN)
+    coords = {name: xr.Variable((), value, FIELDS[name].attrs) for name, value in drawn.items()}
+    if dc is None:
+        if cv is None:
+            raise InputError("Give I_d-V_g curves, a C-V curve as cv=, or both.")
+        series, variables, threshold = [], {}, None
+        sign, source = oxide.rising_side(cv[0] if isinstance(cv, list | tuple) and cv else cv)
+        found |= {"threshold": UNKNOWN, "swing": UNKNOWN}
+    else:
+        series = measure(dc, None if vds is None else VDS.scalar("vds", vds), of_channel, limits, verdict)
+        nearest = min(series, key=lambda each: abs(each.temperature - REFERENCE_TEMPERATURE))
+        sign, source, variables = nearest.curve.sign, nearest.source, against_temperature(series)
+        found |= threshold_line(series, nearest, held, verdict) | conductance_line(nearest)
+        found |= nearest.channel.found
+        threshold = found.pop("threshold").value
+        coords["vds"] = xr.Variable((), sign * nearest.curve.vds, VDS.attrs)
+    polarity = "n" if sign > 0 else "p"
+    if cv is not None:
+        structures = _structures(cv, cv_area, cv_length, drawn, sign, threshold)
+        found |= _thickness_and_length(structures, drawn, verdict)
+        body = {"doping": ASSUMED_DOPING, "model": "quantum", "polarity": polarity}
+        solved = Device(**drawn, **body, tox=found["tox"].value, semiconductor=semiconductor)  # type: ignore[arg-type]
+        found["tox_physical"] = _physical_thickness(structures, solved, found["tox"], verdict)
+        variables |= _capacitance_curves(structures, solved, is_single=isinstance(cv, xr.Dataset))
     if "tox" in held:
         found["tox"] = Estimate(held["tox"], 0.0)
     elif cv is None:
-        warnings.append('tox and the mobility are unknown: give cv=, or fixed={"tox": ...}.')
-    warnings += _weak_inversion_miss(nearest)
+        verdict.note('tox and the mobility are unknown: give cv=, or fixed={"tox": ...}.')
     found["mobility"] = _mobility(found, drawn)
 
-    variables = _against_temperature(series)
     for name, estimate in found.items():
-        quantity = (FIELDS | DERIVED)[name]
-        variables |= with_error(name, (), *estimate, quantity.units, quantity.long_name)
-    coords = {name: xr.Variable((), value, FIELDS[name].attrs) for name, value in drawn.items()}
-    coords["vds"] = xr.Variable((), nearest.curve.sign * nearest.curve.vds, VDS.attrs)
-    attrs = {"polarity": "n" if nearest.curve.sign > 0 else "p", "warnings": list(dict.fromkeys(warnings))}
-    result = xr.Dataset(variables, described(coords), attrs)
-    return result if len(series) > 1 else result.isel(temperature=0)
+        variables |= with_error(name, (), *estimate, QUANTITIES[name].units, QUANTITIES[name].long_name)
+    attrs = {"polarity": polarity, "source": source}
+    if isinstance(semiconductor, str):
+        attrs["semiconductor"] = semiconductor
+    result = verdict.attach(xr.Dataset(variables, described(coords), attrs))
+    if progress:
+        progress(1.0)
+    return result.isel(temperature=0) if len(series) == 1 else result
 
 
 def fitted_device(fit: xr.Dataset, *, doping: float, **changes: Any) -> Device:
     """The Device that a result of `fit_device` describes. Its `length` is the effective one, if known.
 
-    The curves do not give `doping`, in m⁻³. `changes` set or replace any other field.
+    The curves do not give `doping`, in m⁻³. `changes` set or replace any other field. On silicon the Device
+    is a charge sheet under the electrical oxide, and follows the measured current. One that is solved, as
+    with ``model="quantum"``, gets the physical oxide, and its swing follows from the doping.
+
+    Examples
+    --------
+    >>> truth = nw.Device(width=1e-6, length=1e-6, tox=5e-9, doping=1e23, mobility=0.04)
+    >>> dc = nw.flicker_noise(truth, nt=0, frequency=1, vgs=np.linspace(0, 1.8, 61), vds=0.05)[["id"]]
+    >>> fit = nw.fit_device(dc, width=1e-6, length=1e-6, fixed={"tox": 5e-9})
+    >>> round(nw.fitted_device(fit, doping=1e23).mobility, 4)
+    0.04
     """
     fit = require(fit, "a result of fit_device", "vth", "tox", "effective_length", "width")
-    known: dict[str, Any] = {
-        name: float(fit[name]) for name in FIELDS if name in fit.variables and np.isfinite(fit[name])
-    }
-    if np.isfinite(fit["effective_length"]):
-        known["length"] = float(fit["effective_length"])
-    if "ideality" in known:
-        known["ideality"] = max(known["ideality"], 1.0)
+    names = (*FIELDS, "effective_length", "tox_physical")
+    known: dict[str, Any] = {name: float(fit[name]) for name in names if np.isfinite(fit.get(name, np.nan))}
+    if "vth" not in known:
+        raise InputError("This fit has no threshold: fit again with an I_d-V_g curve.")
     if "tox" not in known:
         raise InputError(
             'This fit has no tox, and so no mobility: fit again with cv=, or fixed={"tox": ...}.'
         )
-    return Device(**known, doping=doping, polarity=fit.attrs["polarity"]).replace(**changes)
+    known["length"] = known.pop("effective_length", known["length"])
+    physical = known.pop("tox_physical", known["tox"])
+    known |= {name: max(known[name], 1.0) for name in WEAK if name in known}
+    known |= {"polarity": fit.attrs["polarity"], "semiconductor": fit.attrs.get("semiconductor", "Si")}
+    device = Device(**known, doping=doping).replace(**changes)
+    keeps_oxide = device.model == "charge-sheet" or "tox" in changes or "layers" in changes
+    return device if keeps_oxide else device.replace(tox=physical)
 
 
-def _measure(
-    dc: xr.Dataset | Iterable[xr.Dataset],
-    vds: float | None,
-    fixed: Mapping[str, float],
-    bounds: Bounds,
-    warnings: list[str],
-) -> list[Measurement]:
-    series = []
-    for given in dc if isinstance(dc, Iterable) and not isinstance(dc, xr.Dataset | str) else [dc]:
-        sweep = require(given, CURVE_DATA, "id", "vgs")
-        for place in range(sweep.sizes.get("temperature", 1)):
-            data = sweep.isel(temperature=place, missing_dims="ignore")
-            if "temperature" not in data.variables:
-                warnings.append("A curve has no temperature coordinate, and is taken to be at 300 K.")
-            kelvin = TEMPERATURE.scalar("temperature", data.variables.get("temperature", 300.0))
-            curve = TransferCurve.of(data, vds)
-            if not curve.vds > 0:
-                raise InputError("The curve needs a drain voltage other than zero: give vds=.")
-            if curve.vds > LINEAR_REGION:
-                warnings.append(
-                    f"At {curve.vds:g} V the channel is not linear: g_d and the mobility are rough."
-                )
-            channel = fit_channel(
-                curve, kelvin, {k: fixed[k] for k in fixed if k in ("theta", "ideality")}, bounds
-            )
-            warnings += _doubts(channel, kelvin)
-            series.append(Measurement(kelvin, curve, channel, _saturated(data)))
-    if (
-        len({each.temperature for each in series}) < max(len(series), 1)
-        or len({e.curve.sign for e in series}) > 1
-    ):
-        raise InputError("Give curves of one transistor, one for each temperature.")
-    return sorted(series, key=lambda each: each.temperature)
+def _checked_constraints(
+    fixed: Mapping[str, float] | None, bounds: Bounds | None
+) -> tuple[dict[str, float], Bounds]:
+    limits = {
+        name: in_units(name, span, QUANTITIES[name].units) if name in QUANTITIES else span
+        for name, span in (bounds or {}).items()
+    }
+    check_constraints((*STRONG, *WEAK, "vth_slope", "tox"), fixed, None)
+    check_constraints(STRONG + WEAK, None, limits)
+    for name, (low, high) in limits.items():
+        least, most = (0.5 if name == "ideality" else QUANTITIES[name].low), QUANTITIES[name].high
+        if low >= most or high <= least:
+            raise InputError(f"bounds[{name!r}] must overlap {least:g} to {most:g}.")
+        limits[name] = max(low, least), min(high, most)
+    return {name: QUANTITIES[name].scalar(name, value) for name, value in (fixed or {}).items()}, limits
 
 
-def _doubts(channel: Channel, kelvin: float) -> list[str]:
-    warnings = [f"{name} stopped at its bound at {kelvin:g} K." for name in channel.at_bound]
-    if np.isnan(channel.ideality.value):
-        warnings.append(
-            f"At {kelvin:g} K too few points lie between the off current and threshold for a swing."
-        )
-    elif channel.ideality.value + 2 * channel.ideality.error < 0.98:
-        warnings.append(f"The swing is steeper than {kelvin:g} K allows: check the temperature.")
-    return warnings
+def _structures(
+    cv: Any, areas: Any, lengths: Any, drawn: Mapping[str, float], sign: float, threshold: float | None
+) -> list[oxide.Structure]:
+    curves = list(cv) if isinstance(cv, list | tuple) else [cv]
+    if lengths is None and areas is None and len(curves) == 1:
+        lengths = drawn["length"]
+    lengths = np.nan if lengths is None else FIELDS["length"].numbers("cv_length", lengths)
+    areas = drawn["width"] * lengths if areas is None else AREA.numbers("cv_area", areas)
+    if np.size(areas) != len(curves) or np.size(lengths) not in (1, len(curves)) or np.isnan(areas).any():
+        raise InputError(f"cv holds {len(curves)} curves: give a cv_area and a cv_length for each.")
+    sizes = list(zip(curves, *np.broadcast_arrays(np.ravel(areas), np.ravel(lengths)), strict=True))
+    structures = [oxide.read_structure(*size, sign, threshold) for size in sizes]
+    # A capacitor's curve is a step too, but its low end is the same share of its top at every length.
+    shares = [each.off.value / each.top.value for each in structures]
+    if threshold is None and not np.max(shares) > 1.3 * np.min(shares):
+        return [oxide.read_structure(*size, sign, np.nan) for size in sizes]
+    return structures
 
 
-def _weak_inversion_miss(measurement: Measurement) -> list[str]:
-    curve, channel = measurement.curve, measurement.channel
-    ratio = np.median(channel.current[channel.off] / curve.current[channel.off]) if len(channel.off) else 1
-    if 0.5 < ratio < 2:
-        return []
-    return [f"Below threshold the model has the measured swing, but {ratio:.2g} times the measured current."]
-
-
-def _saturated(data: xr.Dataset) -> TransferCurve | None:
-    """The curve at the largest drain voltage, if that is past the linear region."""
-    swept = np.atleast_1d(data.variables.get("vds", 0.0))
-    largest = float(swept[np.argmax(np.abs(swept))])
-    try:
-        return TransferCurve.of(data, largest) if abs(largest) > LINEAR_REGION else None
-    except InputError:  # a sweep that was cut short costs only `vth_sqrt`
-        return None
-
-
-def _threshold_line(
-    series: Sequence[Measurement], nearest: Measurement, fixed: Mapping[str, float], warnings: list[str]
+def _thickness_and_length(
+    structures: Sequence[oxide.Structure], drawn: Mapping[str, float], verdict: Verdict
 ) -> dict[str, Estimate]:
-    sign, offset = nearest.curve.sign, nearest.temperature - REFERENCE_TEMPERATURE
-    if len(series) > 1 and "vth_slope" not in fixed:
-        offsets = np.array([each.temperature for each in series]) - REFERENCE_TEMPERATURE
-        values, errors = np.transpose([each.channel.vth for each in series])
-        # The errors are pooled, since each is itself an estimate from few points.
-        pooled = np.full(len(series), np.sqrt(np.mean(errors**2)) + 1e-12)
-        slope, vth = straight_line(offsets, sign * values, pooled, is_absolute=True)
-        return {"vth": vth, "vth_slope": slope}
-    measured = nearest.channel.vth.times(sign)
-    if "vth_slope" in fixed:
-        vth = Estimate(measured.value - fixed["vth_slope"] * offset, measured.error)
-        return {"vth": vth, "vth_slope": Estimate(fixed["vth_slope"], 0.0)}
-    warnings.append(
-        f"One temperature gives no vth_slope, so vth is the threshold at {nearest.temperature:g} K."
-    )
-    return {"vth": measured, "vth_slope": UNKNOWN}
-
-
-def _conductance_line(measurement: Measurement) -> dict[str, Estimate]:
-    """I_d/V_DS is the conductance that the channel has at V_DS = 0 and a gate voltage lower by V_DS/2."""
-    curve, channel = measurement.curve, measurement.channel
-    vgs = curve.sign * (curve.gate[channel.on] - curve.vds / 2)
-    slope, intercept = straight_line(vgs, curve.current[channel.on] / curve.vds, channel.current[channel.on])
-    return {"gd_slope": slope, "gd_intercept": intercept}
-
-
-def _oxide(
-    cv: xr.Dataset | None,
-    area: float | None,
-    cv_length: float | None,
-    drawn: Mapping[str, float],
-    measurement: Measurement,
-    warnings: list[str],
-) -> dict[str, Estimate]:
-    if cv is None:
-        return {"tox": UNKNOWN, "effective_length": UNKNOWN}
-    if cv_length is not None:
-        cv_length = FIELDS["length"].scalar("cv_length", cv_length)
-    elif area is None:
-        cv_length = drawn["length"]
-    area = drawn["width"] * (cv_length or 0) if area is None else AREA.scalar("cv_area", area)
-    oxide, overlap, has_levelled = read_plateaus(cv, measurement.curve.sign, measurement.channel.vth.value)
-    tox = drawn["permittivity"] * EPS_0 * area / oxide.value
+    per_area, overlap = oxide.capacitance_and_overlap(structures, verdict)
+    tox = drawn["permittivity"] * EPS_0 / per_area.value
     if not FIELDS["tox"].low <= tox <= FIELDS["tox"].high:
         raise InputError(
             f"cv gives an oxide of {tox:.3g} m: give it in F, and its structure's cv_area in m²."
         )
-    if not has_levelled:
-        warnings.append("The C-V curve has not levelled off, so tox is an upper limit.")
-    effective = UNKNOWN
-    if np.isnan(overlap.value):
-        warnings.append(
-            "The C-V curve is not a gate-channel step at this threshold: it gives no effective length."
-        )
-    elif cv_length is None:
-        warnings.append("The effective length needs cv_length, the drawn length of the C-V structure.")
-    elif (lost := cv_length * overlap.value / oxide.value) >= drawn["length"]:
-        warnings.append("The C-V structure's overlap is longer than this gate: it gives no effective length.")
-    else:
-        error = np.hypot(cv_length * overlap.error, lost * oxide.error) / oxide.value
-        effective = Estimate(drawn["length"] - lost, error)
-    return {"tox": Estimate(tox, tox * oxide.error / oxide.value), "effective_length": effective}
+    found = {"tox": Estimate(tox, tox * per_area.error / per_area.value), "overlap": overlap}
+    if overlap.value >= drawn["length"]:
+        verdict.caution("The C-V structure's overlap is longer than this gate: it gives no effective length.")
+        return found
+    return found | {"effective_length": Estimate(drawn["length"] - overlap.value, overlap.error)}
+
+
+def _physical_thickness(
+    structures: Sequence[oxide.Structure], solved: Device, electrical: Estimate, verdict: Verdict
+) -> Estimate:
+    largest = max(structures, key=lambda each: each.top.value / (each.edge_error + 1e-30))
+    depth = oxide.channel_depth(solved, largest.charge / largest.area)
+    if depth.value > 0.7 * electrical.value:
+        verdict.note("The channel's own capacitance hides that of the oxide, so tox_physical is unknown.")
+        return UNKNOWN
+    return Estimate(electrical.value - depth.value, electrical.error).widened(depth.error)
+
+
+def _capacitance_curves(
+    structures: Sequence[oxide.Structure], solved: Device, is_single: bool
+) -> dict[str, xr.Variable]:
+    vgs = np.unique(np.concatenate([solved.sign * each.gate for each in structures]).round(9))
+    curves = np.full((2, len(structures), len(vgs)), np.nan)
+    for row, each in enumerate(structures):
+        places = np.searchsorted(vgs, (solved.sign * each.gate).round(9))
+        curves[:, row, places] = each.capacitance, oxide.fitted_curve(each, solved)
+    dims = ("cv_vgs",) if is_single else ("structure", "cv_vgs")
+    measured, fitted = curves[:, 0] if is_single else curves
+    return {
+        "cv_vgs": xr.Variable("cv_vgs", vgs, VGS.attrs),
+        "capacitance": variable(dims, measured, "F", "measured capacitance"),
+        "capacitance_fit": variable(dims, fitted, "F", "fitted capacitance"),
+        "capacitance_residual": variable(dims, measured - fitted, "F", "measured less fitted capacitance"),
+    }
 
 
 def _mobility(found: Mapping[str, Estimate], drawn: Mapping[str, float]) -> Estimate:
     """With the drawn length, where the effective one is unknown."""
-    length = found["effective_length"]
-    factors = (
-        found["gain"],
-        found["tox"],
-        length if np.isfinite(length.value) else Estimate(drawn["length"], 0.0),
-    )
-    values, errors = np.transpose(factors)
-    mobility = values.prod() / (drawn["width"] * drawn["permittivity"] * EPS_0)
-    return (
-        Estimate(mobility, mobility * np.linalg.norm(errors / values)) if np.isfinite(mobility) else UNKNOWN
-    )
-
-
-def _against_temperature(series: Sequence[Measurement]) -> dict[str, xr.Variable]:
-    sign, dim = series[0].curve.sign, "temperature"
-    vgs = np.unique(np.concatenate([sign * each.curve.gate for each in series]).round(9))
-    currents: Array = np.full((2, len(series), len(vgs)), np.nan)
-    readings = np.full((3, len(series)), np.nan)
-    for row, (_, curve, channel, saturated) in enumerate(series):
-        currents[:, row, np.searchsorted(vgs, (sign * curve.gate).round(9))] = curve.current, channel.current
-        peak_gm, crossing = tangent(curve.gate, curve.current)
-        readings[:2, row] = peak_gm, sign * (crossing - curve.vds / 2)
-        if saturated is not None:
-            readings[2, row] = sign * tangent(saturated.gate, np.sqrt(saturated.current.clip(0)))[1]
-    vth, vth_err = np.transpose([each.channel.vth.times(sign) for each in series])
-    kelvin = np.array([each.temperature for each in series])
-    swing, swing_err = (
-        np.transpose([each.channel.ideality for each in series]) * np.log(10) * thermal_voltage(kelvin)
-    )
-    return {
-        dim: xr.Variable(dim, kelvin, TEMPERATURE.attrs),
-        "vgs": xr.Variable("vgs", vgs, VGS.attrs),
-        **with_error("threshold", dim, vth, vth_err, "V", "threshold voltage"),
-        **with_error("swing", dim, swing, swing_err, "V/decade", "subthreshold swing"),
-        "peak_gm": variable(dim, readings[0], "S", "peak transconductance"),
-        "vth_tangent": variable(dim, readings[1], "V", "threshold from the tangent at peak g_m"),
-        "vth_sqrt": variable(dim, readings[2], "V", "threshold from the root of the saturation current"),
-        "id": variable((dim, "vgs"), currents[0], "A", "measured drain current"),
-        "id_fit": variable((dim, "vgs"), currents[1], "A", "the model's drain current"),
-    }
+    gain, tox, length = found["gain"], found["tox"], found["effective_length"]
+    length = length if np.isfinite(length.value) else Estimate(drawn["length"], 0.0)
+    mobility = gain.value * tox.value * length.value / (drawn["width"] * drawn["permittivity"] * EPS_0)
+    # A fringe makes both the oxide and the channel look shorter, so those two errors add up.
+    share = np.hypot(gain.error / gain.value, tox.error / tox.value + length.error / length.value)
+    return Estimate(mobility, mobility * share) if np.isfinite(mobility) else UNKNOWN

@@ -66,6 +66,50 @@ def test_what_the_curves_do_not_show_is_nan_with_a_warning():
         fitted_device(fit, doping=1e23)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_decade_above_a_meters_offset_gives_the_swing(seed):
+    dc = simulated(temperature=300, step=0.05)[1]
+    dc["id"] = dc.id + np.random.default_rng(seed).normal(3e-10, 1e-10, dc.id.shape)
+    fit = nw.fit_device(dc, **DRAWN)
+    assert abs(fit.ideality - 1.4) < 3 * fit.ideality_err < 0.2
+    assert fit.id_floor == pytest.approx(3e-10, rel=0.5)
+
+
+def test_the_size_of_the_subthreshold_current_comes_back():
+    fit = nw.fit_device(simulated(temperature=300, subthreshold_factor=6)[1], **DRAWN, fixed={"tox": 5 * nm})
+    assert fitted_device(fit, doping=1e23).subthreshold_factor == pytest.approx(6, rel=0.02)
+
+
+def test_a_quantum_capacitance_gives_the_physical_oxide():
+    device = nw.Device(**DRAWN, tox=2 * nm, doping=1e24, vth=0.4, model="quantum")
+    vgs = np.linspace(-1, 1.5, 101)
+    charge = 1.602177e-19 * nw.electrostatics(device, vgs=vgs).inversion_density.values
+    cv = xr.Dataset({"capacitance": ("vgs", np.gradient(charge, vgs) * device.area)}, {"vgs": vgs})
+    for fit in (nw.fit_device(dc, **DRAWN, cv=cv) for dc in (simulated(temperature=300)[1], None)):
+        assert fit.tox > 2.3 * nm
+        assert fit.tox_physical == pytest.approx(2 * nm, abs=0.05 * nm)
+        assert np.abs(fit.capacitance_residual).max() < 0.1 * cv.capacitance.max()
+    with pytest.raises(nw.InputError, match="no threshold"):
+        fitted_device(fit, doping=1e24)
+
+
+def test_a_clipped_curve_is_trusted_only_once_its_top_is_left_out():
+    dc = simulated(temperature=300)[1].sel(vds=0.05)
+    limit = 0.7 * dc.id.max()
+    assert not nw.fit_device(dc.clip(max=limit), **DRAWN).trusted
+    fit = nw.fit_device(dc.where(dc.id < limit), **DRAWN)
+    assert fit.trusted
+    np.testing.assert_allclose(fit.id_fit, dc.id, rtol=1e-3)
+
+
+def test_a_pmos_is_steered_with_its_own_signs():
+    dc = simulated(-1, temperature=295)[1]
+    assert nw.fit_device(dc, **DRAWN, fixed={"threshold": -0.51}).threshold == -0.51
+    fit = nw.fit_device(dc, **DRAWN, bounds={"threshold": (-np.inf, -0.52)})
+    assert fit.threshold == pytest.approx(-0.52)
+    assert "threshold stopped at its bound at 295 K." in fit.warnings
+
+
 @pytest.fixture
 def read(shared_data):
     return lambda pattern: [
@@ -84,7 +128,41 @@ def test_a_measured_nmos(read):
     # The electrical thickness exceeds the nominal 2.45 nm by the depth of the charges on both sides.
     assert 2.45 * nm < fit.tox < 3.45 * nm
     assert 9.9 * um < fit.effective_length < 10 * um
-    assert "times the measured current" in fit.warnings[0]
+    assert fit.trusted
+    assert fit.warnings == []
+    bias = {"vgs": room.vgs.sel(vgs=slice(-0.06, 1.3)).values, "vds": 0.05, "temperature": 300.15}
+    for model, factor in (("charge-sheet", 1.15), ("quantum", 1.5)):
+        current = nw.flicker_noise(fitted_device(fit, doping=3e23, model=model), nt=0, frequency=1, **bias).id
+        assert np.abs(np.log(current / room.id)).max() < np.log(factor)
+
+
+def test_measured_gate_lengths_give_one_oxide(read, shared_data):
+    # IHP's three structures share an oxide of nominally 2.45 nm. Their sizes are from the files' headers.
+    files = sorted((shared_data / "dc/ihp-gate-lengths").glob("*.mdm"))
+    curves, lengths = [*read("nmos~Cgds1*"), *map(nw.read_dc, files)], np.array([0.13, 0.25, 10]) * um
+    areas, dc = 12 * np.array([8000, 6600, 400]) * um * lengths, read("nmos~W10u0_L10u0*300K")
+    drawn = {"width": 10 * um, "length": 10 * um}
+    together = nw.fit_device(dc, **drawn, cv=curves, cv_area=areas, cv_length=lengths)
+    assert together.trusted
+    assert abs(together.tox_physical - 2.45 * nm) < 2 * together.tox_physical_err < 0.25 * nm
+    for cv, area, length in zip(curves, areas, lengths, strict=True):
+        alone = nw.fit_device(dc, **drawn, cv=cv, cv_area=area, cv_length=length)
+        for name in ("tox", "overlap"):
+            assert abs(alone[name] - together[name]) < 2 * alone[f"{name}_err"]
+    no_current = nw.fit_device(None, **drawn, cv=curves, cv_area=areas, cv_length=lengths)
+    assert no_current.tox == together.tox
+    assert not nw.fit_device(dc, **drawn, cv=curves, cv_area=areas * [3, 1, 1], cv_length=lengths).trusted
+
+
+def test_measured_curves_over_a_meters_offset(shared_data):
+    clean, erratic = (
+        nw.fit_device(nw.read_dc(next((shared_data / "dc/sky130").glob(name))), **DRAWN)
+        for name in ("*g5v0d16v0*", "*pfet_01v8*")
+    )
+    # From 46.7 to 157 nA in 50 mV, read off the file: 95 mV/decade.
+    assert clean.trusted
+    assert abs(clean.swing - 0.095) < 2 * clean.swing_err < 0.007
+    assert not erratic.trusted
 
 
 @pytest.mark.parametrize(("kind", "curve"), [("nmos", "Cox"), ("nmos", "Cgdsb1"), ("pmos", "Cox")])
