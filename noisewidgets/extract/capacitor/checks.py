@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from noisewidgets.extract.capacitor.admittance import FEWEST_FREQUENCIES
 from noisewidgets.extract.capacitor.circuit import Circuit, Response, Term
@@ -18,6 +19,7 @@ from noisewidgets.physics.constants import Array
 DOMINANT_RESISTANCE = 3.0  # times the states' own resistance at their peak
 TOLERATED_MISS, NOTABLE_MISS, WORST_MISS = 0.04, 0.02, 0.1  # rms, as shares of the loss
 MISS_TO_ERROR = 3.0  # a wrong shape moves D_it by more than the miss that the fit leaves of it
+UNSEEN_FLANK = 0.15  # the assumed error of D_it for a peak at the very end of the band
 CAPACITANCE_TOLERANCE = 0.2  # of TOLERATED_MISS, as a share of the capacitance
 
 # A bias is explained by the first of its flags.
@@ -54,7 +56,9 @@ def judge(fits: Fits, setup: Setup) -> tuple[Fits, Judgement]:
     variance = covariance[:, Term.DIT, Term.DIT] * np.where(beyond_noise > 0, 3, 1)
     variance += (MISS_TO_ERROR * beyond_noise / share) ** 2
     # A few points cannot tell a wrong shape from noise, so there the miss does not average out.
-    variance = np.maximum(variance, np.where(freedom < 10, near_peak, 0) ** 2)
+    # Nor can they tell a background from a flank of the peak that has hardly fallen where the band ends.
+    flank = np.abs(response.states.imag[:, [0, -1]]).max(axis=1) / fits.at_peak(np.abs(response.states.imag))
+    variance = np.maximum(variance, (freedom < 10) * ((2 * near_peak) ** 2 + (UNSEEN_FLANK * flank**4) ** 2))
     covariance[:, Term.DIT, Term.DIT] = variance * choice.free[:, Term.DIT]
     fits = fits._replace(choice=choice._replace(covariance=covariance))
 
@@ -71,6 +75,9 @@ def judge(fits: Fits, setup: Setup) -> tuple[Fits, Judgement]:
     own_resistance = fits.at_peak((1 / response.surface).imag / fits.omega)
     is_disputed = np.isfinite(choice.other_resistance)
     is_disputed &= ~describes | (choice.resistance_shift > NOTABLE_SHIFT) | (beyond_noise > NOTABLE_MISS)
+    # A resistance in series with C_D has a peak of its own, which one bias cannot tell from that of states.
+    overlooked = abs(setup.resistance_seen - setup.resistance) / fits.units[Term.RESISTANCE]
+    is_disputed |= has_states & (overlooked > NOTABLE_SHIFT * own_resistance)
     dominates = (choice.values[:, Term.RESISTANCE] > DOMINANT_RESISTANCE * own_resistance) & has_states
     flags = {
         "resistance_dominates": is_disputed | dominates,
@@ -124,8 +131,8 @@ def remark(fits: Fits, judgement: Judgement, setup: Setup, verdict: Verdict) -> 
     """What the user should know of the biases that have a result, and of the series resistance."""
     choice, trusted = fits.choice, verdict.trusted[fits.rows]
 
-    def biases(where: Array) -> Array:
-        return np.asarray(fits.rows[where & trusted])
+    def biases(where: ArrayLike) -> Array:
+        return np.asarray(fits.rows[trusted & np.asarray(where)])
 
     if len(missed := biases(judgement.beyond_noise > NOTABLE_MISS)):
         verdict.caution(
@@ -140,12 +147,19 @@ def remark(fits: Fits, judgement: Judgement, setup: Setup, verdict: Verdict) -> 
     extras = {Term.BORDER: "border traps", Term.TANGENT: "a lossy oxide", Term.LEAKAGE: "leakage"}
     has_extra = choice.free[:, list(extras)] & trusted[:, None]
     named = ", ".join(
-        text for text, is_kept in zip(extras.values(), has_extra.any(axis=0), strict=True) if is_kept
+        text
+        for text, is_kept in zip(extras.values(), np.ravel(has_extra.any(axis=0)), strict=True)
+        if is_kept
     )
     verdict.note(f"Fitted beside the interface states{{where}}: {named}.", biases(has_extra.any(axis=1)))
     is_wild = (np.isinf(choice.noise[:, 1]) & np.isfinite(fits.measured)).any(axis=1)
     verdict.note("Stray points were left out{where}.", biases(is_wild))
     is_asked = np.isfinite(choice.other_resistance)
-    if is_asked.any():
+    if np.isfinite(setup.resistance_seen):
+        verdict.caution(
+            f"In accumulation the series resistance is near {setup.resistance_seen:.3g} Ω, not the "
+            f'{setup.resistance:g} Ω given: use series_resistance="estimate".'
+        )
+    elif is_asked.any():
         ohms = np.median(choice.other_resistance[is_asked]) * fits.units[Term.RESISTANCE]
         verdict.note(f"The data ask for a series resistance near {ohms:.3g} Ω.")

@@ -1,6 +1,7 @@
 """The conductance method: interface states from a capacitor's admittance (Nicollian and Melchior 1967)."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -95,13 +96,15 @@ def fit_conductance(
     length = TUNNELLING_LENGTH.scalar("tunnelling_length", tunnelling_length)
     data = require(data, "an admittance, as from read_admittance", "capacitance", "conductance", "frequency")
     constraints, sweep = checked_constraints(fixed, bounds), Admittance.of(data, band)
-    setup = Setup(cox, area, *_resistance(sweep, cox * area, series_resistance), length, *constraints)
+    accumulated = past_the_knee(sweep)
+    resistance = _resistance(sweep, cox * area, series_resistance, accumulated.any())
+    setup = Setup(cox, area, *resistance, length, *constraints)
     kelvin = _temperature(data, sweep, temperature)
     substrate = None if doping is None else Substrate.of(device, doping, kelvin)
 
     count = len(sweep.terminal)
     flags = {name: np.zeros(count, dtype=bool) for name in checks.FLAGS}
-    flags["too_few_points"], flags["accumulation"] = ~sweep.has_enough, past_the_knee(sweep)
+    flags["too_few_points"], flags["accumulation"] = ~sweep.has_enough, accumulated
     flags["cox_too_low"] = exceeds_oxide(sweep, cox * area, setup.resistance)
     rows = np.flatnonzero(~flags["too_few_points"] & ~flags["cox_too_low"])
     verdict, misfit = Verdict(count, "biases"), np.full(count, np.nan)
@@ -173,12 +176,23 @@ def _temperature(data: xr.Dataset, sweep: Admittance, given: float | None) -> Ar
     return TEMPERATURE.numbers("temperature", own.set_dims(sizes)).ravel()
 
 
-def _resistance(sweep: Admittance, oxide: float, given: float | str) -> tuple[float, float]:
-    if not isinstance(given, str):
-        return SERIES_RESISTANCE.scalar("series_resistance", given), 0.0
-    if given != "estimate":
-        raise InputError(f'series_resistance={given!r} must be a number of ohms, or "estimate".')
-    return estimate_resistance(sweep, oxide)
+def _resistance(
+    sweep: Admittance, oxide: float, given: float | str, can_check: bool
+) -> tuple[float, float, float]:
+    """The value to use, its error, and the one that accumulation shows if that differs clearly."""
+    if isinstance(given, str):
+        if given != "estimate":
+            raise InputError(f'series_resistance={given!r} must be a number of ohms, or "estimate".')
+        return *estimate_resistance(sweep, oxide), np.nan
+    ohms = SERIES_RESISTANCE.scalar("series_resistance", given)
+    if can_check:
+        with suppress(InputError):  # the sweep does not reach far enough into accumulation
+            seen, error = estimate_resistance(sweep, oxide)
+            # One that turns the phase by less than 0.01 at the highest frequency changes nothing.
+            least = 0.01 / (oxide * sweep.omega[sweep.columns[-1]])
+            if abs(seen - ohms) > 4 * error + 0.2 * ohms + least:
+                return ohms, 0.0, seen
+    return ohms, 0.0, np.nan
 
 
 def _substrate_sign(sweep: Admittance, verdict: Verdict) -> float:

@@ -31,18 +31,22 @@ PARAMETERS = {
 BEYOND_BAND = 6.0  # e-folds: how far outside the measured band the search follows a peak
 STEEPEST_BACKGROUND = 0.25
 BIASES_AT_ONCE = 70
-# The share of the background under the peak that counts as an error of the peak, which hides its shape.
-HIDDEN_SHARE = 0.2
+# The peak hides the shape of the background under it, so three errors of the peak reach that background.
+HIDDEN_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
 class Setup:
-    """What the user knows. `resistance_err` is 0 for a resistance that was given."""
+    """What the user knows. `resistance_err` is 0 for a resistance that was given.
+
+    `resistance_seen` is what accumulation shows, if that is clearly another value, and otherwise NaN.
+    """
 
     cox: float
     area: float
     resistance: float
     resistance_err: float
+    resistance_seen: float
     tunnelling_length: float
     fixed: Mapping[str, float]
     bounds: Bounds

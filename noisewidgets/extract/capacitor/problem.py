@@ -57,7 +57,7 @@ class Problem:
         A `robust` fit counts large residuals by their size, not by their square.
         """
         measured = self.measured[biases]
-        weights = np.nan_to_num(np.hstack((1 / noise[:, biases]) * np.isfinite(measured)))
+        weights = np.nan_to_num(np.hstack([*(np.isfinite(measured) / noise[:, biases])]))
         measured = np.nan_to_num(measured)
         is_tied = ~free[:, Term.RESISTANCE] & (self.resistance_err > 0)
         tie = is_tied / (self.resistance_err or 1.0)

@@ -121,9 +121,9 @@ def fit_channel(
     )
     on = on[~_is_wild(strong.residuals)]
     strong = problem.fit_strong(on, strong.values)
-    noise = float(roughness(strong.residuals, curve.gate[on]).sigma[0])  # type: ignore[index]
+    noise = float(np.mean(np.asarray(roughness(strong.residuals, curve.gate[on]).sigma)))
     found = {name: Estimate(fixed[name], 0.0) if name in fixed else UNKNOWN for name in WEAK}
-    weak_miss, pinned = None, ()
+    weak_miss = None
     is_weak = (curve.gate > foot) & (curve.gate < strong.values["threshold"] - kt)
     off = np.flatnonzero(is_weak & (problem.current > max(3 * floor.error, abs(floor.value))))
     if len(off) < 3 or problem.current[off[-1]] < LEAST_WEAK_RISE * problem.current[off[0]]:
@@ -132,14 +132,15 @@ def fit_channel(
         weak, weak_miss = _fit_weak(problem, off, strong.values, noise, floor)
         strong = problem.fit_strong(on, weak.values)
     if len(off):
-        pinned = weak.at_bound
         excess = weak.residuals @ weak.residuals / (len(off) - len(weak.free))
         widening = np.sqrt(excess * streak_length(weak.residuals)) if excess > 1 else 1.0
         found = {name: Estimate(weak.values[name], weak.errors[name] * widening) for name in WEAK}
     level = roughness(strong.residuals, curve.gate[on])
     miss = judge_misfit(strong.residuals, level, n_parameters=len(strong.free), tolerance=TOLERATED_MISS)
     found |= _strong_estimates(problem, on, strong)
-    return Channel(found, floor, on, off, noise, miss, weak_miss, strong.at_bound + pinned)
+    return Channel(
+        found, floor, on, off, noise, miss, weak_miss, strong.at_bound + (weak.at_bound if len(off) else ())
+    )
 
 
 def _without_spikes(current: Array) -> Array:

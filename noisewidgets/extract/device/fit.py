@@ -204,11 +204,11 @@ def _structures(
     if np.size(areas) != len(curves) or np.size(lengths) not in (1, len(curves)) or np.isnan(areas).any():
         raise InputError(f"cv holds {len(curves)} curves: give a cv_area and a cv_length for each.")
     sizes = list(zip(curves, *np.broadcast_arrays(np.ravel(areas), np.ravel(lengths)), strict=True))
-    structures = [oxide.read_structure(*size, sign, threshold) for size in sizes]
+    structures = [oxide.read_structure(curve, area, length, sign, threshold) for curve, area, length in sizes]
     # A capacitor's curve is a step too, but its low end is the same share of its top at every length.
     shares = [each.off.value / each.top.value for each in structures]
     if threshold is None and not np.max(shares) > 1.3 * np.min(shares):
-        return [oxide.read_structure(*size, sign, np.nan) for size in sizes]
+        return [oxide.read_structure(curve, area, length, sign, np.nan) for curve, area, length in sizes]
     return structures
 
 

@@ -131,7 +131,8 @@ def _as_pairs(profile: Any) -> tuple[tuple[float, float], ...]:
     """Checked, in order of energy, and without the NaN that a fit leaves."""
     if isinstance(profile, xr.DataArray) and "energy" in profile.coords and profile.ndim == 1:
         known = profile[np.isfinite(profile.values + profile["energy"].values)]
-        energies, densities = known["energy"], known
+        energies: Any = known["energy"]
+        densities: Any = known
     elif isinstance(profile, list | tuple | np.ndarray) and all(np.shape(pair) == (2,) for pair in profile):
         if len(profile) == 0:
             return ()

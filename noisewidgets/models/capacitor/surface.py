@@ -101,7 +101,8 @@ def at_band_bending(device: Device, bending: Real, temperature: Real) -> Surface
 def at_gate_voltage(device: Device, window: Window, vgs: Real, temperature: Real) -> Surface:
     """Solve V_G = V_ideal + Q_it/C_ox for V_ideal, by Newton steps that stay between flat band and V_G."""
     wanted, flat_band = device.sign * vgs, device.sign * gate_voltage(device, 0.0, temperature)
-    ideal, low, high, last_step = wanted, np.minimum(wanted, flat_band), np.maximum(wanted, flat_band), np.inf
+    ideal, low, high = wanted, np.minimum(wanted, flat_band), np.maximum(wanted, flat_band)
+    last_step: Real = np.inf
     edge = _channel_edge(device, temperature)
     for _ in range(100):
         state = at_rest(device, device.sign * ideal, temperature)
