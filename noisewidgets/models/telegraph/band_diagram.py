@@ -42,17 +42,8 @@ class Bands(NamedTuple):
     tilt: Array  # at the faces, how far a level has moved from where it would be at the interface
 
     @property
-    def depth(self) -> Array:
-        return np.concatenate([region.depth for region in self.regions])
-
-    @property
-    def band_edge(self) -> Array:
-        return np.concatenate([region.band_edge for region in self.regions])
-
-    @property
-    def oxide_slope(self) -> float:
-        """That of the first layer, in eV/m."""
-        return float(self.tilt[1] / self.faces[1])
+    def semiconductor(self) -> Region:
+        return next(region for region in self.regions if not region.is_oxide)
 
 
 def bands(device: Device, bias: Bias, position: float, vbs: float = 0.0) -> Bands:

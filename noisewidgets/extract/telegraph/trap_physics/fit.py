@@ -68,7 +68,7 @@ def fit_trap_physics(
         Which level is the filled trap.
     kind : "auto", "acceptor" or "donor"
         "auto" tells by how the step changes with the number of carriers, and otherwise gives "unknown". It
-        takes a high signal to be a large |V_DS| or |I_d|.
+        takes a high signal to be a large `|V_DS|` or `|I_d|`.
     exchange : "auto", "channel" or "gate"
         With which the trap trades carriers. As the channel turns on, it fills from the one or empties to the
         other. With `filled` also left open, "auto" fits both readings.
