@@ -1,6 +1,6 @@
 """A 200-bias curve against DEVSIM, which solves the classical Poisson equation on a mesh for each bias.
 
-It needs ``pip install devsim devsim-openblas``. Every timed curve is of a new doping, so nothing is cached.
+Every timed curve is of a new doping or oxide, so that it is not one that was cached.
 """
 
 import contextlib
@@ -20,18 +20,18 @@ from noisewidgets.units import nm, um
 VGS = np.linspace(-1.5, 2.0, 200)
 KT, INTRINSIC, DOPING, TOX, FILM, BOX = Boltzmann * 300 / e, 1e16, 1e23, 2 * nm, 7 * nm, 25 * nm
 SILICON = nw.Semiconductor("Si", permittivity=11.7, intrinsic_density=INTRINSIC)
+INSTALL = (
+    "Run `pip install -e '.[benchmarks]'`, and install OpenBLAS (on Debian, `apt install libopenblas-dev`)."
+)
 _nudges = itertools.count(1)
 
 
 def run() -> Iterator[Row]:
     try:
-        import devsim_openblas
-
-        devsim_openblas.configure()
         with _quiet():
             import devsim
-    except ImportError:
-        yield Row("DEVSIM", "not installed, so nothing was compared")
+    except (ImportError, RuntimeError):  # the second, if it finds no BLAS
+        yield Row("DEVSIM", f"did not load, so nothing was compared. {INSTALL}")
         return
     for name, film in (("bulk", 0.0), ("7 nm film", FILM)):
         with _quiet():

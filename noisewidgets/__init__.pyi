@@ -81,6 +81,7 @@ from .widgets.viewers.rf import RFFitViewer as RFFitViewer
 from .widgets.viewers.rf import SmithViewer as SmithViewer
 from .widgets.viewers.rf import YParameterViewer as YParameterViewer
 from .widgets.viewers.stress import StressViewer as StressViewer
+from .widgets.viewers.telegraph import BandDiagramViewer as BandDiagramViewer
 from .widgets.viewers.telegraph import TraceViewer as TraceViewer
 from .widgets.viewers.telegraph import TrapPhysicsViewer as TrapPhysicsViewer
 from .widgets.workbench import Workbench as Workbench

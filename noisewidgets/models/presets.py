@@ -29,7 +29,7 @@ class Preset:
     sample_rate: float
     white_noise: float
     nt: float = 3e17 / cm**3
-    omega: float = 0.0
+    omega: float = 2.0
     step: float = 1.0
     tunnelling_length: float = 0.1 * nm
     physical_tox: float | None = None  # of a stack; the same as its device's tox
@@ -49,7 +49,7 @@ _TB = Preset(
     "trap's energy, barrier and position, k1 and k2: Tables 4-1, 4-3 and 6-7. The oxide follows "
     "from x/t_ox.",
     assumed="That Table 6-12 describes TB; each σ0 and the slow trap's barrier, within the measured "
-    "ranges; the slow trap's energy and position; mobility, ideality and N_t. Tuned: the fast trap's "
+    "ranges; the slow trap's energy and position; mobility, ideality, N_t and Ω. Tuned: the fast trap's "
     "entropy, to the measured ΔH and ΔS of Table 6-9.",
     device=Device.preset("bulk-tb"),
     traps=(
@@ -68,8 +68,8 @@ _TA = Preset(
     published="Nour 2015. Geometry and bias: Fig. 6-11. Doping and threshold: Table 6-11. Traps' depths, "
     "k1, k2, A's level at 88 K and its barrier, the measured 0.10 eV: Tables 4-1 and 4-3 to 4-5. The oxide "
     "follows from x/t_ox.",
-    assumed="That Table 6-11 describes TA; that B relaxes as A does; B's position; mobility, ideality "
-    "and N_t. Tuned to the times of Figs. 4-6, 4-7 and 6-11 and to ΔH and ΔS of Table 4-5: each σ0, A's "
+    assumed="That Table 6-11 describes TA; that B relaxes as A does; B's position; mobility, ideality, "
+    "N_t and Ω. Tuned to the times of Figs. 4-6, 4-7 and 6-11 and to ΔH and ΔS of Table 4-5: each σ0, A's "
     "entropy and position; B's energy, 2.89 eV where the thesis has 2.98; and the threshold's slope, "
     "-1.6 mV/K for its -2.",
     device=Device.preset("bulk-ta"),
@@ -89,7 +89,7 @@ _TA = Preset(
 _TC = Preset(
     title="Bulk nMOS TC, one trap at 174 K",
     published="Nour 2015, Table 6-7: the bias, and the trap's x/t_ox, level at 174 K, barrier, k1 and k2.",
-    assumed="The whole device, which the thesis does not list; σ0 and the trap's position; N_t. "
+    assumed="The whole device, which the thesis does not list; σ0 and the trap's position; N_t and Ω. "
     "Tuned: the trap's entropy, to the measured ΔH and ΔS of Table 6-9.",
     device=Device.preset("bulk-tc"),
     traps=(_trap("trap", 0.310 * 7, 2.6552, 0.234, 3e-18, entropy=20.6, k1=3.56e-12, k2=-1.20e-13),),
@@ -125,7 +125,7 @@ _CAPACITOR = Preset(
     published="Nicollian and Melchior 1967, Figs. 3 and 4: doping, D_it, σ, capture coefficient, band "
     "bending and temperature.",
     assumed="The area; the oxide thickness, which the paper gives only as over 50 nm; the threshold; the "
-    "trap.",
+    "trap, N_t and Ω.",
     device=Device.preset("capacitor-1967"),
     traps=(_trap("trap", 1.5, 3.07, 0.308, 2e-17),),
     vgs=3.0,
@@ -142,7 +142,7 @@ _NANOWIRE = Preset(
     "channel; 1 nm of Al2O3 under 4 nm of HfO2; λ.",
     assumed="A flat film as thick as the wires' radius, with no back gate, in place of the wires, and no "
     "grading to InGaAs; width and length, within the paper's ranges; the stack's permittivity; doping and "
-    "mobility; N_t; the trap.",
+    "mobility; N_t and Ω; the trap.",
     device=Device.preset("iii-v-nanowire"),
     traps=(_trap("trap", 0.6, 2.9, 0.36, 2e-17),),
     vgs=0.4,

@@ -20,6 +20,9 @@ FIELD_CONTROLS = {
     "device.permittivity": Control("ε_{ox}/ε_{0}", 3, 30),
     "device.doping": Control("doping", 1e15, 1e19, log=True),
     "device.vth": Control("V_{th}", 0, 1.5),
+    "device.vfb": Control("V_{FB}", -1500, 1500),
+    "device.film": Control("film", 2, 40, log=True),
+    "device.box": Control("buried oxide", 5, 1000, log=True),
     "device.vth_slope": Control("dV_{th}/dT", -3, 0),
     "device.halo_doping": Control("halo", 1e16, 1e19, log=True),
     "device.halo_length": Control("L_{halo}", 0, 50),
@@ -89,7 +92,7 @@ FIELD_CONTROLS = {
 }
 PATHS = (*(name for name in SETTINGS if DECLARED[name].quantity_at([])), *FIELD_CONTROLS)
 """The parameters that menus offer. "traps.depth" stands for the depth of any trap."""
-_MIRRORED = ("vgs", "vds", "device.vth", "device.vth_slope")
+_MIRRORED = ("vgs", "vds", "device.vth", "device.vfb", "device.vth_slope")
 _ADDED_TO_TRACE = (
     "white_noise",
     "flicker_noise",
@@ -134,7 +137,9 @@ def control_for(experiment: Any, path: str) -> Control:
     elif path.endswith(".depth"):
         control = control._replace(high=min(control.high, device.tox * 1e9))
     elif path.endswith(".energy"):
-        control = control._replace(low=device.barrier_height - 0.73, high=device.barrier_height + 0.67)
+        control = control._replace(
+            low=max(min(device.stack.offsets) - 0.73, 0), high=max(device.stack.offsets) + 0.67
+        )
     if path in _MIRRORED and device.sign < 0:
         control = control._replace(low=-control.high, high=-control.low)
     return control

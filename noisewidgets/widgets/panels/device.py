@@ -10,13 +10,25 @@ from noisewidgets.models.presets import PRESETS
 from noisewidgets.widgets.kit.fields import button, fold, menu
 from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.plots.text import to_html, typeset
-from noisewidgets.widgets.kit.sliders import sliders
+from noisewidgets.widgets.kit.sliders import parameter_slider, sliders
 from noisewidgets.widgets.kit.view import View
+from noisewidgets.widgets.panels.gate_stack import GateStack
 
 _STRESS = ("stress", "stressed traps")
-_EVERYWHERE = ("telegraph", "spectrum", "physics", "population", "capacitor", "rf", "density", *_STRESS)
-_MAIN = ("width", "length", "tox", "doping", "vth")
-_MORE = ("vth_slope", "permittivity", "halo_doping", "halo_length", "mobility", "theta", "ideality")
+_EVERYWHERE = (
+    "telegraph",
+    "spectrum",
+    "physics",
+    "population",
+    "capacitor",
+    "rf",
+    "density",
+    "device",
+    "bands",
+    *_STRESS,
+)
+_MAIN = ("width", "length", "tox", "doping", "vth", "vfb")
+_MORE = ("vth_slope", "permittivity", "halo_doping", "halo_length", "mobility", "theta")
 _RF_GROUPS = {
     "RF traps": ("ggs_w", "ggd_w", "cgs_w", "cgd_w", "gamma1", "gamma2", "alpha", "f0"),
     "RF transistor": ("gm_i", "gds", "cgs_i", "cgd_i", "cm", "csd"),
@@ -25,7 +37,7 @@ _RF_GROUPS = {
 
 
 class DevicePanel(View):
-    """Preset, geometry, oxide, doping and threshold; and the RF elements while an RF viewer is open.
+    """Preset, geometry, materials and threshold; and the RF elements while an RF viewer is open.
 
     With ``folded=True`` the device's sliders start hidden under their heading.
     """
@@ -74,13 +86,19 @@ class DevicePanel(View):
         polarity = menu(
             self, "Channel type", lambda: kinds, lambda: self.experiment.device.polarity, self._mirror
         )
-        more = fold(
-            self,
-            "Halo, mobility, permittivity",
-            sliders(self, *(f"device.{n}" for n in _MORE), "cs"),
-            _EVERYWHERE,
-        )
-        return [*sliders(self, *(f"device.{name}" for name in _MAIN))(), polarity, more]
+        return [
+            *sliders(self, *(f"device.{name}" for name in _MAIN))(),
+            polarity,
+            fold(self, "Materials and model", GateStack(self).controls, _EVERYWHERE),
+            fold(self, "Halo, mobility, permittivity", self._more_controls, _EVERYWHERE),
+        ]
+
+    def _more_controls(self) -> list[widgets.Widget]:
+        def if_charge_sheet() -> str | None:
+            return "device.ideality" if self.experiment.device.model == "charge-sheet" else None
+
+        ideality = parameter_slider(self, "device.ideality", if_charge_sheet)
+        return [*sliders(self, *(f"device.{name}" for name in _MORE), "cs")(), ideality]
 
     def _presets(self) -> dict[str, str]:
         titles = {name: preset.title for name, preset in PRESETS.items()}
@@ -98,13 +116,16 @@ class DevicePanel(View):
         experiment, old = self.experiment, self.experiment.device
         new = old.replace(
             polarity=polarity,
-            vth=-old.vth,
+            vth=old.vth and -old.vth,
+            vfb=old.vfb and -old.vfb,
             vth_slope=-old.vth_slope,
             gd_slope=old.gd_slope and -old.gd_slope,
             cv=old.cv and replace(old.cv, vgs=[-vgs for vgs in old.cv.vgs]),
         )
-        shift = new.barrier_height - old.barrier_height
-        traps = [trap.replace(energy=round(trap.energy + shift, 6)) for trap in experiment.traps]
+        traps = []
+        for trap in experiment.traps:
+            shift = float(new.stack.offset(trap.depth) - old.stack.offset(trap.depth))
+            traps.append(trap.replace(energy=max(round(trap.energy + shift, 6), 0.0)))
         experiment.update(device=new, traps=traps, vgs=-experiment.vgs, vds=-experiment.vds, sweep=None)
 
     def _toggle_origin(self) -> None:

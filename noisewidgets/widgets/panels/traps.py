@@ -15,7 +15,7 @@ from noisewidgets.widgets.kit.sliders import parameter_slider, sliders
 from noisewidgets.widgets.panels.band_diagram import BandDiagram
 from noisewidgets.widgets.panels.trap_form import TrapForm, relinked
 
-_SINGLE_TRAPS = ("telegraph", "spectrum", "physics", "stressed traps")
+_SINGLE_TRAPS = ("telegraph", "spectrum", "physics", "stressed traps", "bands")
 _EVERYWHERE = (*_SINGLE_TRAPS, "population", "capacitor", "rf", "density")
 _MAIN = ("depth", "energy", "barrier", "relaxation")
 _METER = ("empty_noise", "filled_noise", "aperture")
@@ -140,6 +140,7 @@ class TrapEditor(TrapForm):
             ),
             button(self, "", "Add a trap", self.add, "plus"),
             button(self, "", "Remove this trap", self.remove, "minus"),
+            self._diagram.whole,
         )
         fields = kit.column(
             *self._sliders(_MAIN),

@@ -103,7 +103,8 @@ def _from_levels(request: Request, readings: Readings, trend: int) -> Findings:
     best = int(lead + GATE_HANDICAP + SIGN_HANDICAP * usual < 0)
     found = both[best]
     is_simpler = (-lead if best else lead) >= DECISIVE
-    # Capture from the channel often departs from the simple forms, so needing more terms does not rule it out.
+    # Capture from the channel often departs from the simple forms, so needing more terms does not rule it
+    # out.
     if is_simpler and not (best and _lead(fits[1], fits[0], priced=False) < DECISIVE):
         return found
     found.other = fits[1 - best]
@@ -112,7 +113,9 @@ def _from_levels(request: Request, readings: Readings, trend: int) -> Findings:
         f"with the {EXCHANGES[1 - best]}, at `other_depth`."
     )
     if (usual < 0 and is_simpler) if best else usual > 0:
-        found.doubt(Gravity.CAUTION, f"{fits_both} The first was taken, since capture then raises the resistance.")
+        found.doubt(
+            Gravity.CAUTION, f"{fits_both} The first was taken, since capture then raises the resistance."
+        )
     else:
         found.values["exchange"] = "unknown"
         mend = "Say which level is the filled one with `filled`, or choose with `exchange`."
@@ -128,7 +131,9 @@ def _oriented(request: Request, readings: Readings, filled_high: bool) -> Findin
 
 def _lead(first: KineticsFit, second: KineticsFit, *, priced: bool = True) -> float:
     """By how much χ² the data prefer the first. A time that was left out as wild counts as a miss."""
-    candidates = [fit.chosen._replace(extra=priced * fit.chosen.extra + fit.n_wild) for fit in (first, second)]
+    candidates = [
+        fit.chosen._replace(extra=priced * fit.chosen.extra + fit.n_wild) for fit in (first, second)
+    ]
     return float(np.diff(scores(candidates, first.problem.known_noise))[0])
 
 
