@@ -22,7 +22,7 @@ FIELD_CONTROLS = {
     "device.vth": Control("V_{th}", 0, 1.5),
     "device.vfb": Control("V_{FB}", -1500, 1500),
     "device.film": Control("film", 2, 40, log=True),
-    "device.box": Control("buried oxide", 5, 1000, log=True),
+    "device.box": Control("BOX", 5, 1000, log=True),
     "device.vth_slope": Control("dV_{th}/dT", -3, 0),
     "device.halo_doping": Control("halo", 1e16, 1e19, log=True),
     "device.halo_length": Control("L_{halo}", 0, 50),

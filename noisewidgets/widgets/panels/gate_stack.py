@@ -15,6 +15,7 @@ from noisewidgets.widgets.kit.fields import button, checkbox, menu
 from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.sliders import parameter_slider, slider
 from noisewidgets.widgets.kit.view import View
+from noisewidgets.widgets.viewers.telegraph import formula
 
 MOST_LAYERS = 3
 _MODELS = {"charge-sheet": "Charge-sheet model", "classical": "Classical model", "quantum": "Quantum model"}
@@ -91,7 +92,9 @@ class GateStack:
         material = menu(
             view,
             f"Dielectric {place + 1}, counted from the channel",
-            lambda: {name: f"Layer {place + 1}: {name}" for name in [*DIELECTRICS, layer().material]},
+            lambda: {
+                name: f"Layer {place + 1}: {formula(name)}" for name in [*DIELECTRICS, layer().material]
+            },
             lambda: layer().material,
             lambda name: self._set_layers(self._with(place, Layer(name, layer().thickness))),
         )

@@ -28,7 +28,7 @@ def simulated(trap, device=DEVICE, **sweep):
         "in the HfO2 of a stack",
         "a relaxation energy",
         "a trap at the gate",
-        "a cross-section that bends by a factor of 2",
+        "capture in step with N_inv",
         "7 % of the times wild",
     ],
 )

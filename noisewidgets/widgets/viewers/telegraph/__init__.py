@@ -4,6 +4,7 @@ from noisewidgets.widgets.viewers.telegraph.bands import (
     BandDiagramViewer,
     band_chart,
     bands_at,
+    formula,
     trap_colours,
     trap_places,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "TrapPhysicsViewer",
     "band_chart",
     "bands_at",
+    "formula",
     "trap_colours",
     "trap_places",
 ]

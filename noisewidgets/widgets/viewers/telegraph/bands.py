@@ -50,20 +50,24 @@ def band_chart(
     left, right = _extent(device, solved, reach, deepest)
     regions = [region for region in solved.regions if region.depth[-1] / nm > left]
     depth = np.concatenate([region.depth for region in regions]) / nm
+    depth[0] = min(depth[0], left)  # a neutral bulk goes on flat
     own, other = (
         sign * np.concatenate([getattr(region, name) for region in regions])
         for name in ("band_edge", "other_edge")
     )
     # Whole electronvolts, so that the axis holds still while the bias moves.
     seen = np.concatenate([own, other, [sign * solved.gate_fermi]])
-    low, high = (-NEAR_ENERGY, NEAR_ENERGY) if is_near else (np.floor(seen.min() - 1.2), np.ceil(seen.max()))
-    spans = [(_formula(region.name), *region.depth[[0, -1]] / nm, region.is_oxide) for region in regions]
+    near = NEAR_ENERGY * (1 if solved.surface > -0.9 * NEAR_ENERGY else 2)
+    low, high = (-near, near) if is_near else (np.floor(seen.min() - 1.2), np.ceil(seen.max()))
+    spans = [(formula(region.name), *region.depth[[0, -1]] / nm, region.is_oxide) for region in regions]
     spans.append(("gate", tox, max(right, tox), False))
     outlines = [
-        ([start, end, end, start], place % 2) for place, (_, start, end, oxide) in enumerate(spans) if oxide
+        ([start, end, end, start], (len(spans) - place) % 2)
+        for place, (_, start, end, oxide) in enumerate(spans)
+        if oxide
     ]
     series = []
-    for shade, opacity in enumerate((0.24, 0.13)):
+    for shade, opacity in enumerate((0.13, 0.24)):
         corners = [np.array(x) for x, parity in outlines if parity == shade] or [np.full(4, np.nan)]
         sides = joined([np.array([low, low, high, high])] * len(corners))
         series.append(Series("", joined(corners), sides, GREY, "area", opacity=opacity, guide=True))
@@ -72,8 +76,8 @@ def band_chart(
     fermi = joined([np.array([left, min(right, tox)]), np.array([tox, right])])
     levels = joined([np.zeros(2), np.full(2, sign * solved.gate_fermi if right > tox else np.nan)])
     series += [
-        _equal_energies(solved, sign) if is_near else Series(names[1], depth, other, colours[1]),
         Series(names[0], depth, own, colours[0]),
+        _equal_energies(solved, sign) if is_near else Series(names[1], depth, other, colours[1]),
         Series("E_{F}", fermi, levels, INK, "dashed", width=1),
     ]
     shown = [(name, max(start, left), min(end, right)) for name, start, end, _ in spans]
@@ -92,9 +96,13 @@ def _extent(device: Device, solved: Bands, reach: str, deepest: float) -> tuple[
         return -NEAR_SEMICONDUCTOR, max(min(tox, NEAR_OXIDE), np.ceil(10 * deepest) / 10)
     if reach == "stack":
         depth = film + min(device.box / nm, 0.5 * film) if film else 0.8 * tox
+    elif film:
+        depth = film + device.box / nm
     else:
-        deepest_point = -solved.regions[0].depth[0] / nm
-        depth = deepest_point if film else max(2.0 ** np.ceil(np.log2(deepest_point + 1e-3) - 0.5), tox)
+        body = solved.semiconductor
+        bending = np.abs(body.band_edge - body.band_edge[0])
+        bent = -body.depth[np.argmax(bending > 0.02 * bending.max())] / nm
+        depth = max(2.0 ** np.ceil(np.log2(bent + 1e-3)), tox)
     return -depth, tox + 0.2 * (depth + tox)
 
 
@@ -107,7 +115,7 @@ def _equal_energies(solved: Bands, sign: float) -> Series:
     )
 
 
-def _formula(name: str) -> str:
+def formula(name: str) -> str:
     """A material's name with its indices lowered, unless it starts with a number or has fractions."""
     return name if name[:1].isdigit() or "." in name else name.translate(_LOWERED)
 
