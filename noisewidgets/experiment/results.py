@@ -10,6 +10,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.experiment import settings
+from noisewidgets.experiment.rf_elements import Elements, Point, elements_at, held_names, joined
 from noisewidgets.experiment.slices import one_trace
 from noisewidgets.models.capacitor import interface_response
 from noisewidgets.models.noise import estimate_spectrum, noise_spectrum
@@ -163,14 +164,26 @@ def capacitor_at(e: Settings, **changes: Any) -> xr.Dataset:
     return interface_response(e.device, e.states, **arguments)
 
 
-@result("rf", "oxide", "device", "vgs", "temperature", "cs")
+@result(*BIAS, "oxide", "rf", "cs", "rf_held", "rf_fingers", "preset_name")
+def rf_elements(e: Settings) -> Elements:
+    point = Point(e.device, e.oxide, e.vgs, e.vds, e.temperature, e.rf_fingers)
+    return elements_at(point, settings.rf_start(e.preset_name), e.rf, e.cs, e.rf_held)
+
+
+def held_rf(e: Settings) -> list[str]:
+    """The RF elements that would follow the device if the user had not set them."""
+    return held_names(settings.rf_start(e.preset_name), e.rf, e.cs, e.rf_held)
+
+
+@result(*rf_elements.needs)
 def linked_rf(e: Settings) -> RFModel:
-    return e.oxide.rf_model(e.rf, e.device, vgs=e.vgs, temperature=e.temperature, cs=e.cs)
+    model, cs, fingers, _ = rf_elements(e)
+    return e.oxide.rf_model(model, joined(e.device, fingers), vgs=e.vgs, temperature=e.temperature, cs=cs)
 
 
 @result(*linked_rf.needs, "linked")
 def rf_model(e: Settings) -> RFModel:
-    return linked_rf(e) if e.linked else e.rf
+    return linked_rf(e) if e.linked else rf_elements(e).model
 
 
 @result(*rf_model.needs, "rf_range")
@@ -178,10 +191,11 @@ def two_port(e: Settings) -> xr.Dataset:
     return small_signal(rf_model(e), frequency=frequencies(e.rf_range))
 
 
-@result("rf", "rf_range")
+@result(*rf_elements.needs, "rf_range")
 def trap_free(e: Settings) -> tuple[xr.Dataset, xr.Dataset]:
     """The two-port without traps, and its gains. Neither changes with a trap's slider."""
-    return _bare(_with(e, ("rf_range",), e.remembered, rf=e.rf.replace(**dict.fromkeys(TRAP_TERMS, 0.0))))
+    bare = rf_elements(e).model.replace(**dict.fromkeys(TRAP_TERMS, 0.0))
+    return _bare(_with(e, ("rf_range",), e.remembered, rf=bare))
 
 
 @result("rf", "rf_range")

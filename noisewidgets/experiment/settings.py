@@ -6,14 +6,14 @@ line, and a file that was saved without it gets its default.
 
 import threading
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import xarray as xr
 from traitlets import HasTraits
 
 from noisewidgets.errors import InputError
-from noisewidgets.experiment import nesting
+from noisewidgets.experiment import nesting, rf_elements
 from noisewidgets.experiment.steering import ByName
 from noisewidgets.experiment.traits import (
     FROM_PRESET,
@@ -34,7 +34,7 @@ from noisewidgets.models.density import OxideTraps
 from noisewidgets.models.device import Device
 from noisewidgets.models.noise import TrapSpecies
 from noisewidgets.models.parameters import check_type, quantities_of
-from noisewidgets.models.presets import find_preset
+from noisewidgets.models.presets import PRESETS, find_preset
 from noisewidgets.models.rf import RFModel
 from noisewidgets.models.stress import StressProtocol, TrapBand
 from noisewidgets.models.telegraph import APERTURE
@@ -77,6 +77,14 @@ class _Sweep(Setting[Family | None]):
 
     def restored(self, saved: Any) -> Any:
         return saved and (saved["parameter"], saved["values"])
+
+
+class _Held(Setting[tuple[str, ...]]):
+    def typed(self, value: Any) -> tuple[str, ...]:
+        known = (rf_elements.EVERYTHING, "cs", *quantities_of(RFModel))
+        if not isinstance(value, tuple | list) or any(name not in known for name in value):
+            raise InputError(f"{self.name}={value!r:.60} must be a list of these names: {', '.join(known)}.")
+        return tuple(dict.fromkeys(value))
 
 
 def _added(long_name: str, label: str, high: float = 500, default: Any = 0.0) -> Number:
@@ -130,6 +138,12 @@ class Settings(HasTraits):
     n_devices = Count(
         Quantity("simulated devices", "1", 2, 2000), Control("devices", 5, 300, log=True, whole=True), 60
     )
+    rf_fingers = Count(
+        Quantity("devices in parallel at RF", "1", 1, 1e6),
+        Control("fingers", 1, 1e4, log=True, whole=True),
+        1,
+    )
+    rf_held = _Held((rf_elements.EVERYTHING,))  # a file that lacks it was saved with every element its own
     rf_bias = Count(Quantity("place of the bias shown in a measured RF sweep", "1", 0), default=0)
     seed = Count(Quantity("seed of the random draw", "1", 0), Control("seed", 0, 100, whole=True), 0)
 
@@ -198,22 +212,44 @@ def names_of(*kinds: type) -> tuple[str, ...]:
 def preset_settings(name: str) -> dict[str, Any]:
     """Every setting, as the preset `name` has it."""
     preset = find_preset(name)
+    start = rf_start(name)
+    values = {key: DECLARED[key].initial for key in SETTINGS} | _rf_settings(start)
+    values |= {"preset_name": name, "oxide": start.point.oxide, "rf_fingers": start.point.fingers}
+    values["rf_range"] = rf_elements.suited_band(start.rf, values["rf_range"])
+    return {key: getattr(preset, key) if value is FROM_PRESET else value for key, value in values.items()}
+
+
+@cache
+def rf_start(name: str) -> rf_elements.Start:
+    """Where the RF elements of a preset start. A user's own device starts from those of the default one."""
+    preset = find_preset(name if name in PRESETS else DEFAULT_PRESET)
     oxide = OxideTraps(
         nt=preset.nt,
         omega=preset.omega,
         thickness=preset.physical_tox,
         tunnelling_length=preset.tunnelling_length,
     )
-    values = {key: DECLARED[key].initial for key in SETTINGS} | {"preset_name": name, "oxide": oxide}
-    return {key: getattr(preset, key) if value is FROM_PRESET else value for key, value in values.items()}
+    point = rf_elements.Point(preset.device, oxide, preset.vgs, preset.vds, preset.temperature, 1)
+    return rf_elements.start_at(name, point)
+
+
+def rf_following(holder: Any) -> dict[str, Any]:
+    """The changes that let every RF element follow the device."""
+    return _rf_settings(rf_start(holder.preset_name))
+
+
+def _rf_settings(start: rf_elements.Start) -> dict[str, Any]:
+    return {"rf": start.rf, "cs": start.cs, "rf_held": ()}
 
 
 def _suited_to(device: Device, start: dict[str, Any]) -> dict[str, Any]:
     """A bias and traps that make sense on a user's own device."""
     thinning = min(device.tox / start["device"].tox, 1)
     overdrive = start["vgs"] - start["device"].threshold(295.0)
-    return {
+    return _rf_settings(rf_start("")) | {
         "preset_name": "",
+        "rf_fingers": rf_elements.usual_fingers(device),
+        "rf_range": DECLARED["rf_range"].initial,
         "vgs": round(float(device.threshold(295.0) + device.sign * overdrive), 2),
         "vds": device.sign * start["vds"],
         "traps": [trap.replace(depth=trap.depth * thinning) for trap in start["traps"]],
@@ -253,9 +289,12 @@ def value_at(holder: Any, path: str) -> Any:
 
 
 def changed_at(holder: Any, path: str, value: Any) -> dict[str, Any]:
-    """The one setting that changes, and its new value, when the number at `path` becomes `value`."""
+    """The settings that change, and their new values, when the number at `path` becomes `value`."""
     old = value_at(holder, path)
     if path == "device.area":
         path, value = "device.width", holder.device.width * value / old
     root, *rest = path.split(".")
-    return {root: nesting.replaced(getattr(holder, root), rest, value)}
+    changes: dict[str, Any] = {root: nesting.replaced(getattr(holder, root), rest, value)}
+    if root in ("rf", "cs"):  # even at its preset's value, which would otherwise count as following
+        changes["rf_held"] = (*holder.rf_held, path.removeprefix("rf."))
+    return changes

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from traitlets import Bool, Int, TraitType, Unicode
 
 from noisewidgets.errors import InputError, check_count
-from noisewidgets.experiment import access, settings
+from noisewidgets.experiment import access, results, settings
 from noisewidgets.experiment.code import experiment_code
 from noisewidgets.experiment.history import History
 from noisewidgets.experiment.settings import DECLARED, DEFAULT_PRESET, FITS, Settings
@@ -53,6 +54,10 @@ class Experiment(Settings):
         0 turns it and `resolution` off.
     n_devices, step, step_spread
         The simulated population, as for TrapSpecies. Its density and Ω are those of `oxide`.
+    rf_held, rf_fingers
+        The elements of `rf`, and `cs`, follow the device and its bias until you change them, or name them in
+        `rf_held` ("all" holds every one). ``get("rf.gm_i")`` gives the value in force. At RF, `rf_fingers`
+        devices lie in parallel.
     cs, rf_bias
         The semiconductor's capacitance in F/m², for densities at RF; and which measured bias is shown.
     frequency_range, capacitor_range, rf_range : (Hz, Hz)
@@ -164,6 +169,10 @@ class Experiment(Settings):
         """The number that `parameter` names, in SI: "vgs", "device.tox", "traps.0.depth", "rf.gm_i"."""
         settings.quantity_at(parameter)
         value: float = settings.value_at(self, parameter)
+        if settings.root_of(parameter) in ("rf", "cs"):
+            with suppress(InputError):  # a bias that the device refuses shows in the viewers
+                model, cs, *_ = results.rf_elements(self)
+                value = cs if parameter == "cs" else getattr(model, parameter.removeprefix("rf."))
         return value
 
     def set(self, parameter: str, value: float) -> None:

@@ -125,7 +125,11 @@ def test_nested_parameter_sets_are_saved_named_and_changed():
 def test_the_version_1_sample_opens_whole():
     """The sample holds `unusual()`, and a simulated trace of three samples."""
     loaded = nw.Experiment.load(Path(__file__).parent / "samples" / "version-1.nw.json")
-    assert settings_of(loaded) == settings_of(unusual())
+    saved = unusual()
+    # The first release started every preset from the nanowire's RF elements, and held them.
+    saved.update(rf=nw.RFModel.preset("iii-v-nanowire").replace(gm_i=0.021), cs=0.01)
+    saved.update(rf_held=["all"], rf_fingers=1)
+    assert settings_of(loaded) == settings_of(saved)
     assert loaded.measured_trace.signal.values.tolist() == [0.0, 0.5, 0.0]
     assert [name for name in (*MEASUREMENTS, *FITS) if getattr(loaded, name)] == ["measured_trace"]
 

@@ -7,7 +7,7 @@ from noisewidgets.models.rf.distributed import (
     stack_arguments,
 )
 from noisewidgets.models.rf.gain import gains, stability_circles
-from noisewidgets.models.rf.model import RFModel, lumped_trap_terms, small_signal
+from noisewidgets.models.rf.model import RF_PRESETS, RFModel, lumped_trap_terms, small_signal
 from noisewidgets.models.rf.network import (
     PORT_COORDS,
     PORTS,
@@ -30,6 +30,7 @@ __all__ = [
     "CS",
     "PORTS",
     "PORT_COORDS",
+    "RF_PRESETS",
     "SWAPPED",
     "Z0",
     "RFModel",

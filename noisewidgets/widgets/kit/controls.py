@@ -88,6 +88,11 @@ FIELD_CONTROLS = {
     "rf.ggd_leak": Control("g_{gd,l}", 0, 10),
     "rf.g10": Control("g_{10}", 0, 1000),
     "rf.g20": Control("g_{20}", 0, 1000),
+    "rf.cpg": Control("C_{pg}", 0, 100),
+    "rf.cpd": Control("C_{pd}", 0, 100),
+    "rf.lg": Control("L_{g}", 0, 200),
+    "rf.ld": Control("L_{d}", 0, 200),
+    "rf.ls": Control("L_{s}", 0, 50),
     "rf.tau_i": Control("τ_{i}", 10, 1e4, log=True),
 }
 PATHS = (*(name for name in SETTINGS if DECLARED[name].quantity_at([])), *FIELD_CONTROLS)

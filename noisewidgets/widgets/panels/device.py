@@ -1,6 +1,6 @@
 """The device: its preset, geometry, oxide and channel, and its small-signal elements."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import ipywidgets as widgets
@@ -12,6 +12,7 @@ from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.plots.text import to_html, typeset
 from noisewidgets.widgets.kit.sliders import parameter_slider, sliders
 from noisewidgets.widgets.kit.view import View
+from noisewidgets.widgets.panels import rf
 from noisewidgets.widgets.panels.gate_stack import GateStack
 
 _STRESS = ("stress", "stressed traps")
@@ -29,11 +30,6 @@ _EVERYWHERE = (
 )
 _MAIN = ("width", "length", "tox", "doping", "vth", "vfb")
 _MORE = ("vth_slope", "permittivity", "halo_doping", "halo_length", "mobility", "theta")
-_RF_GROUPS = {
-    "RF traps": ("ggs_w", "ggd_w", "cgs_w", "cgd_w", "gamma1", "gamma2", "alpha", "f0"),
-    "RF transistor": ("gm_i", "gds", "cgs_i", "cgd_i", "cm", "csd"),
-    "RF parasitics": ("rg", "rs", "rd", "cgs_p", "cgd_p", "ggs_leak", "ggd_leak", "g10", "g20", "tau_i"),
-}
 
 
 class DevicePanel(View):
@@ -42,7 +38,7 @@ class DevicePanel(View):
     With ``folded=True`` the device's sliders start hidden under their heading.
     """
 
-    needs = ("preset_name", "device", "rf", "cs", "linked", "open_topics")
+    needs = ("preset_name", "device", *rf.NEEDS, "open_topics")
     _classes = "nw-panel"
     folded = Bool(False)
 
@@ -57,29 +53,13 @@ class DevicePanel(View):
             self._choose,
         )
         about = button(self, "", "Which values are the paper's, and which ours", self._toggle_origin, "info")
-        rf_folds = [
-            fold(
-                self,
-                title,
-                sliders(self, *(f"rf.{name}" for name in names)),
-                ["rf"],
-                title == "RF traps",
-                self._shows(title),
-            )
-            for title, names in _RF_GROUPS.items()
-        ]
         return [
             self._kit.row(presets, about),
             self._origin,
             fold(self, "Device", self._main_controls, _EVERYWHERE, opened=not self.folded),
-            *rf_folds,
+            *rf.rf_controls(self),
             self._status,
         ]
-
-    def _shows(self, group: str) -> Callable[[], bool]:
-        experiment = self.experiment
-        # A linked density sets the trap terms, so their sliders would do nothing.
-        return lambda: "rf" in experiment.open_topics and not (experiment.linked and group == "RF traps")
 
     def _main_controls(self) -> list[widgets.Widget]:
         kinds = {"n": "n-channel", "p": "p-channel"}

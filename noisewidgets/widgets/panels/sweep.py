@@ -17,7 +17,7 @@ from noisewidgets.widgets.kit.sliders import parameter_slider, sliders
 from noisewidgets.widgets.kit.view import View
 
 FRAMES = 40
-_BIASED = ("telegraph", "spectrum", "physics", "population", "density")
+_BIASED = ("telegraph", "spectrum", "physics", "population", "density", "rf")
 _RANDOM = ("telegraph", "spectrum", "population", "density", "stressed traps")
 _RECORD = (
     "sample_rate",
@@ -42,7 +42,7 @@ _FAMILIES = {
     "physics": _TRAP_ROOTS - {"vgs", "temperature"},
     "population": {"vgs", "vds", "temperature", "device", "oxide"},
     "capacitor": {"band_bending", "temperature", "states", "device"},
-    "rf": {"rf"},
+    "rf": {"vgs", "vds", "temperature", "device", "oxide", "rf"},
 }
 
 

@@ -21,7 +21,7 @@ _MAIN = ("depth", "energy", "barrier", "relaxation")
 _METER = ("empty_noise", "filled_noise", "aperture")
 _FLICKER = ("population", "density", "mean 1/f")
 # The topics on which each slider of the density acts, when it is not linked to them all.
-_DENSITY = {"oxide.nt": _FLICKER, "oxide.tunnelling_length": _FLICKER, "oxide.tau0": ("density",)}
+_DENSITY = {"oxide.nt": (*_FLICKER, "rf"), "oxide.tunnelling_length": _FLICKER, "oxide.tau0": ("density",)}
 
 
 class TrapEditor(TrapForm):

@@ -30,12 +30,14 @@ _PARAMETERS = (
 )
 
 
-@results.result("rf_fit", "device", "cs", "oxide")
+@results.result("rf_fit", "measured_twoport", *results.rf_elements.needs)
 def rf_density(e: results.Settings) -> xr.Dataset:
     from noisewidgets.extract.rf import rf_trap_density
 
-    gate = {"area": e.device.area, "cox": e.device.cox, "permittivity": e.device.permittivity}
-    return rf_trap_density(e.rf_fit, cs=e.cs, tunnelling_length=e.oxide.tunnelling_length, **gate)
+    _, cs, fingers, _ = results.rf_elements(e)
+    gate = {name: getattr(e.device, name) for name in ("area", "cox", "permittivity", "layers")}
+    gate["area"] *= fingers if e.measured_twoport is None else 1  # a measured gate is the whole device
+    return rf_trap_density(e.rf_fit, cs=cs, tunnelling_length=e.oxide.tunnelling_length, **gate)
 
 
 class RFFitViewer(TwoPortViewer, FitViewer):
@@ -78,8 +80,9 @@ class RFFitViewer(TwoPortViewer, FitViewer):
 
     def defaults(self) -> Keywords:
         model = results.rf_model(self.experiment)
+        known = ("f0", *["gch"] * (model.gch > 0 and not self.is_measuring), *self._given_resistances())
         return {
-            "fixed": {name: getattr(model, name) for name in ("f0", *self._given_resistances())},
+            "fixed": {name: getattr(model, name) for name in known},
             "resistances": self.resistances,
             "flip": self.flip and self.is_measuring,
         } | ({"shown_only": True} if self._has_biases() else {})

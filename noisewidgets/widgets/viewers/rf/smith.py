@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections.abc import Iterable, Sequence
-from functools import cache
 from typing import Any
 
 import ipywidgets as widgets
@@ -19,7 +18,6 @@ from noisewidgets.widgets.kit.controls import Control
 from noisewidgets.widgets.kit.plots.chart import (
     BLUE,
     GREEN,
-    GREY,
     INK,
     ORANGE,
     PURPLE,
@@ -29,6 +27,7 @@ from noisewidgets.widgets.kit.plots.chart import (
     Series,
 )
 from noisewidgets.widgets.kit.plots.shapes import joined, thinned
+from noisewidgets.widgets.kit.plots.smith import polar_grid, smith_grid
 from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.sliders import slider
 from noisewidgets.widgets.kit.viewer import Choice, Drawing, switch, warnings_of
@@ -36,8 +35,6 @@ from noisewidgets.widgets.viewers.curves import combined, family, frequency_axis
 from noisewidgets.widgets.viewers.rf.two_port import PORTS, TwoPortViewer
 
 _EDGE = 1.16
-_TURN = np.exp(2j * np.pi * np.linspace(0, 1, 73))
-_GRID_VALUES = (0.2, 0.5, 1, 2, 5)
 
 
 class SmithViewer(TwoPortViewer):
@@ -86,7 +83,7 @@ class SmithViewer(TwoPortViewer):
         reach = _round_up(largest[1, 0])
         boost = max(1.0, reach / _round_up(largest[0, 1]) // 1)
         sets = drawn, free, measured, [data for _, data in rows]
-        smith_grid, smith_notes = _smith_grid(self.grid)
+        grid, smith_notes = smith_grid(self.grid)
         reflections = self._curves(("S_{11}", "S_{22}"), ("11", "22"), (1, 1), (BLUE, ORANGE), *sets)
         names = "S_{21}", f"S_{{12}} × {boost:g}" if boost > 1 else "S_{12}"
         transmissions = self._curves(names, ("21", "12"), (1, boost), (GREEN, PURPLE), *sets)
@@ -96,18 +93,18 @@ class SmithViewer(TwoPortViewer):
             _round_chart(
                 "Reflection" if drawn else f"Reflection, {rows[0][0]}",
                 1,
-                [smith_grid, *reflections, *circles],
+                [grid, *reflections, *circles],
                 smith_notes,
             ),
-            _round_chart("Transmission", reach, [_polar_grid(reach), *transmissions], rings),
+            _round_chart("Transmission", reach, [polar_grid(reach), *transmissions], rings),
         ]
         table = [["", "frequency", *(f"S_{{{name}}}" for name in PORTS)], *(_readout(*row) for row in rows)]
-        summary = listed([_input_text(*rows[0], self.grid), verdict])
+        summary = "\n".join([listed([_input_text(*rows[0], self.grid), verdict]), *self._model_origin()])
         return Drawing(
             lambda: combined(model, trap_free=free, measured=measured),
             charts,
             summary,
-            warnings_of(measured, drawn),
+            [*warnings_of(measured, drawn), *self._device_limits()],
             table,
         )
 
@@ -172,34 +169,6 @@ def _round_up(value: float) -> float:
     """To 1, 2 or 5 times a power of ten, so that the scale seldom changes while a slider moves."""
     unit = 10.0 ** math.floor(math.log10(value)) if 0 < value < math.inf else 1.0
     return next((unit * size for size in (1, 2, 5) if unit * size >= value), 10 * unit)
-
-
-def _guide(points: Array) -> Series:
-    return Series("", points.real, points.imag, GREY, width=0.7, opacity=0.7, guide=True)
-
-
-@cache
-def _smith_grid(kind: str) -> tuple[Series, list[Note]]:
-    sign = 1 if kind == "impedance" else -1
-
-    def reflection(z: Any) -> Any:
-        return sign * (z - 1) / (z + 1)
-
-    along = np.tan(np.linspace(0, np.pi / 2, 25))
-    reactances = [side * value for value in _GRID_VALUES for side in (1, -1)]
-    circles = [sign * (r + _TURN[:: 1 if r < 1 else 2]) / (1 + r) for r in (0, *_GRID_VALUES)]
-    arcs = [reflection(along * math.hypot(1, x) + 1j * x) for x in reactances]
-    notes = [Note(reflection(r) - 0.05, -0.05, f"{r:g}") for r in _GRID_VALUES]
-    for x in reactances:
-        place = 1.09 * reflection(1j * x)
-        notes.append(Note(place.real, place.imag, f"{x:g}j".replace("-", "−")))
-    return _guide(joined([*circles, *arcs, np.array([-1, 1 + 0j])])), notes
-
-
-@cache
-def _polar_grid(reach: float) -> Series:
-    spokes = [np.array([-1, 1]) * cmath.exp(1j * math.pi * turn / 6) for turn in range(6)]
-    return _guide(reach * joined([*(radius * _TURN for radius in (0.25, 0.5, 0.75, 1)), *spokes]))
 
 
 def _stability(marked: xr.Dataset) -> tuple[list[Series], str]:

@@ -2,7 +2,9 @@
 
 import xarray as xr
 
-from noisewidgets.experiment import results
+from noisewidgets.experiment import results, settings
+from noisewidgets.experiment.rf_elements import is_published
+from noisewidgets.models.device import channel
 from noisewidgets.widgets.kit.plots.text import to_html
 from noisewidgets.widgets.kit.steering import MeasurementViewer
 from noisewidgets.widgets.viewers.curves import origin
@@ -39,8 +41,32 @@ class TwoPortViewer(MeasurementViewer):
         )
         return [*super().about(), told] if self.is_measuring else []
 
+    def _follows_device(self) -> bool:
+        return self.shows_model and "gm_i" in results.rf_elements(self.experiment).following
+
+    def _model_origin(self) -> list[str]:
+        """Where the elements come from, if the device has a part in them."""
+        if not self._follows_device():
+            return []
+        e = self.experiment
+        start, (model, _, fingers, _) = settings.rf_start(e.preset_name), results.rf_elements(e)
+        if is_published(start, e.device):
+            moved = "" if model.gm_i == start.rf.gm_i else ", moved as the device's own elements move"
+            return [f"The published elements{moved}"]
+        count = f"{fingers:,} devices in parallel" if fingers > 1 else "The device"
+        return [f"{count} at this bias, with assumed overlaps and access resistances"]
+
+    def _device_limits(self) -> list[str]:
+        return _limits(self.experiment) if self._follows_device() else []
+
     def _measured_label(self) -> str:
         data, is_raw = self.experiment.measured_twoport, self.experiment.open_dummy is None
         if data is not None and origin(data) == "simulated":
             return "simulated file" if is_raw else "simulated, de-embedded"
         return "measured" if is_raw else "de-embedded"
+
+
+@results.result("device", "vgs", "temperature")
+def _limits(e: results.Settings) -> list[str]:
+    """What the device's model leaves out here. The RF elements do not use a measured g_d line."""
+    return channel.limits_at(e.device.replace(gd_slope=None), e.vgs, e.temperature)

@@ -52,8 +52,11 @@ class YParameterViewer(TwoPortViewer):
         return Drawing(
             data,
             charts,
-            "\n".join(lines),
-            warnings_of(ports[2], figures[2], figures[0] if self.shows_model else None),
+            "\n".join([*lines, *self._model_origin()]),
+            [
+                *warnings_of(ports[2], figures[2], figures[0] if self.shows_model else None),
+                *self._device_limits(),
+            ],
         )
 
     def _model_label(self) -> str:
