@@ -9,5 +9,6 @@ kHz, MHz, GHz = 1e3, 1e6, 1e9
 MV, mV, uV, nV, pV = 1e6, 1e-3, 1e-6, 1e-9, 1e-12
 mA, uA, nA, pA = 1e-3, 1e-6, 1e-9, 1e-12
 uF, nF, pF, fF = 1e-6, 1e-9, 1e-12, 1e-15
+nH, pH = 1e-9, 1e-12
 mS, uS, fS = 1e-3, 1e-6, 1e-15
 eV, meV = 1.0, 1e-3

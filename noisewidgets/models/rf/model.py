@@ -33,7 +33,7 @@ from noisewidgets.quantities import (
     Sweepable,
     Unit,
 )
-from noisewidgets.units import GHz, fF, fS, mS, nm, ps, uS
+from noisewidgets.units import GHz, fF, fS, mS, nm, pH, ps, uS
 
 # Hellenbrand et al. (2020), Table 1: V_GS = 0.4 V, V_DS = 0.5 V.
 # fmt: off
@@ -58,7 +58,7 @@ def _capacitance(long_name: str, low: float = 0.0) -> Quantity:
 
 
 def _inductance(long_name: str) -> Quantity:
-    return Quantity(long_name, "H", 0, 1e-6, Unit("pH", 1e-12, " * 1e-12"))
+    return Quantity(long_name, "H", 0, 1e-6, Unit("pH", pH, " * pH"))
 
 
 def _loss(long_name: str) -> Quantity:
