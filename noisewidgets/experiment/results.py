@@ -154,14 +154,20 @@ def spectrum(e: Settings) -> xr.Dataset:
     return noise_spectrum(trap_table(e), frequency=frequencies(e.frequency_range))
 
 
-@result("device", "states", "temperature", "band_bending", "capacitor_range")
+@result("device", "states", "temperature", "vgs", "band_bending", "gate_biased", "sweep", "capacitor_range")
 def capacitor(e: Settings) -> xr.Dataset:
     return capacitor_at(e, frequency=frequencies(e.capacitor_range))
 
 
 def capacitor_at(e: Settings, **changes: Any) -> xr.Dataset:
-    arguments = {"band_bending": e.band_bending, "temperature": e.temperature} | changes
-    return interface_response(e.device, e.states, **arguments)
+    return interface_response(e.device, e.states, **capacitor_bias(e, **changes))
+
+
+def capacitor_bias(e: Settings, **changes: Any) -> dict[str, Any]:
+    """The temperature, and either `vgs` or `band_bending`: the one in `changes`, or else the one in force."""
+    bias = {"vgs": e.vgs} if settings.is_gate_biased(e) else {"band_bending": e.band_bending}
+    is_replaced = "vgs" in changes or "band_bending" in changes
+    return {"temperature": e.temperature} | ({} if is_replaced else bias) | changes
 
 
 @result(*BIAS, "oxide", "rf", "cs", "rf_held", "rf_fingers", "preset_name")

@@ -97,7 +97,7 @@ class Settings(HasTraits):
 
     preset_name = Plain("")
     device = Model(Device)
-    states = Model(InterfaceStates, InterfaceStates())
+    states = Model(InterfaceStates)
     rf = Model(RFModel, RFModel.preset("iii-v-nanowire"))
     oxide = Model(OxideTraps)
     traps = Traps()
@@ -150,6 +150,7 @@ class Settings(HasTraits):
     frequency_range = FrequencyRange((0.1, 1e6), lowest=(1e-4, 1e4), highest=(10, 1e10))
     capacitor_range = FrequencyRange((1.0, 1e8), lowest=(1e-3, 1e4), highest=(1e4, 1e10))
     rf_range = FrequencyRange((1e7, 2e11), lowest=(1e6, 1e10), highest=(1e10, 1e12))
+    gate_biased = Plain(False)  # a file that lacks it had its capacitor at a band bending
     reverse = Plain(False)
     linked = Plain(False)
     sweep = _Sweep(None)
@@ -181,6 +182,7 @@ class Settings(HasTraits):
         start = preset_settings(preset)
         if "device" in changes:
             start |= _suited_to(DECLARED["device"].typed(changes["device"]), start)
+        start["gate_biased"] &= "band_bending" not in changes
         self.update(**start | changes)
 
     def update(self, **changes: Any) -> None:
@@ -216,6 +218,7 @@ def preset_settings(name: str) -> dict[str, Any]:
     values = {key: DECLARED[key].initial for key in SETTINGS} | _rf_settings(start)
     values |= {"preset_name": name, "oxide": start.point.oxide, "rf_fingers": start.point.fingers}
     values["rf_range"] = rf_elements.suited_band(start.rf, values["rf_range"])
+    values["gate_biased"] = preset.topic != "capacitor"  # the paper of 1967 gives no gate voltage
     return {key: getattr(preset, key) if value is FROM_PRESET else value for key, value in values.items()}
 
 
@@ -254,6 +257,14 @@ def _suited_to(device: Device, start: dict[str, Any]) -> dict[str, Any]:
         "vds": device.sign * start["vds"],
         "traps": [trap.replace(depth=trap.depth * thinning) for trap in start["traps"]],
     }
+
+
+def is_gate_biased(holder: Any) -> bool:
+    """Whether the capacitor is at `vgs`. A `band_bending` that is changed or swept takes over."""
+    is_swept = holder.sweep is not None and holder.sweep.parameter == "band_bending"
+    return bool(
+        holder.gate_biased and not is_swept and holder.band_bending == DECLARED["band_bending"].initial
+    )
 
 
 def is_sweepable(path: str) -> bool:
@@ -297,4 +308,4 @@ def changed_at(holder: Any, path: str, value: Any) -> dict[str, Any]:
     changes: dict[str, Any] = {root: nesting.replaced(getattr(holder, root), rest, value)}
     if root in ("rf", "cs"):  # even at its preset's value, which would otherwise count as following
         changes["rf_held"] = (*holder.rf_held, path.removeprefix("rf."))
-    return changes
+    return changes | ({"gate_biased": False} if root == "band_bending" else {})

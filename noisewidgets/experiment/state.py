@@ -45,6 +45,8 @@ class Experiment(Settings):
         A Device, a tuple of Traps, InterfaceStates, an RFModel and OxideTraps.
     vgs, vds, temperature, reverse, band_bending
         The operating point; the last is the capacitor's, in kT/q.
+    gate_biased : bool
+        Put the capacitor at `vgs` instead, for as long as `band_bending` is left at its default.
     linked : bool
         Let `oxide` drive the traps, the capacitor's loss and the RF trap terms.
     sweep

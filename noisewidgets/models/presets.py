@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from types import MappingProxyType
 
 from noisewidgets.errors import check_choice
+from noisewidgets.models.capacitor import InterfaceStates
 from noisewidgets.models.device import Device
 from noisewidgets.models.telegraph import Trap
 from noisewidgets.units import cm, nm
+
+_GOOD_OXIDE = InterfaceStates(dit=5e10 / cm**2, sigma=1.5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,7 +18,8 @@ class Preset:
     """A device at an operating point. `published` and `assumed` say which values are whose.
 
     `assumed` also names the values that were tuned to make the model meet the paper's measurements.
-    The sample rate and the rms white noise of its simulated trace are always ours.
+    The sample rate and the rms white noise of its simulated trace are always ours, and so are the interface
+    states of any preset but the capacitor of 1967.
     """
 
     title: str
@@ -33,6 +37,7 @@ class Preset:
     step: float = 1.0
     tunnelling_length: float = 0.1 * nm
     physical_tox: float | None = None  # of a stack; the same as its device's tox
+    states: InterfaceStates = _GOOD_OXIDE
     topic: str = "telegraph"
 
 
@@ -107,6 +112,7 @@ _FDSOI = Preset(
     assumed="The layers of SiO2 and HfO2 that make up that thickness; the film, its doping and its buried "
     "oxide; the threshold, mobility and θ; 300 K; the trap.",
     device=Device.preset("fdsoi-28nm"),
+    states=InterfaceStates(dit=1e11 / cm**2, edge_dit=2e12 / cm**2, sigma=1.5),
     traps=(_trap("trap", 0.4, 3.02, 0.42, 2e-17),),
     vgs=0.6,
     vds=0.05,
@@ -127,6 +133,7 @@ _CAPACITOR = Preset(
     assumed="The area; the oxide thickness, which the paper gives only as over 50 nm; the threshold; the "
     "trap, N_t and Ω.",
     device=Device.preset("capacitor-1967"),
+    states=InterfaceStates(),
     traps=(_trap("trap", 1.5, 3.07, 0.308, 2e-17),),
     vgs=3.0,
     vds=0.1,
@@ -144,6 +151,7 @@ _NANOWIRE = Preset(
     "grading to InGaAs; width and length, within the paper's ranges; the stack's permittivity; doping and "
     "mobility; N_t and Ω; the trap.",
     device=Device.preset("iii-v-nanowire"),
+    states=InterfaceStates(dit=2e12 / cm**2, edge_dit=5e12 / cm**2, sigma=1.5),
     traps=(_trap("trap", 0.6, 2.9, 0.36, 2e-17),),
     vgs=0.4,
     vds=0.5,

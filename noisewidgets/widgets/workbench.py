@@ -105,7 +105,8 @@ class Workbench(PicturedView):
         changed = [
             name
             for name in usual
-            if getattr(viewer, name) != usual[name] or (name == "show" and has_switched)
+            if getattr(viewer, name) != usual[name]
+            or (name == "show" and (has_switched or self.tab == "capacitor"))
         ]
         lines += [f"workbench.viewer().{name} = {getattr(viewer, name)!r}" for name in changed]
         return experiment_code(self.experiment, [*lines, "workbench"])

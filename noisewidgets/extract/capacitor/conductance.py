@@ -190,7 +190,7 @@ def _resistance(
             seen, error = estimate_resistance(sweep, oxide)
             # One that turns the phase by less than 0.01 at the highest frequency changes nothing.
             least = 0.01 / (oxide * sweep.omega[sweep.columns[-1]])
-            if abs(seen - ohms) > 4 * error + 0.2 * ohms + least:
+            if abs(seen - ohms) > 2 * error + 0.2 * ohms + least:
                 return ohms, 0.0, seen
     return ohms, 0.0, np.nan
 

@@ -2,7 +2,7 @@
 
 from noisewidgets.models.capacitor.interface import MODELS, SERIES_RESISTANCE, interface_response
 from noisewidgets.models.capacitor.states import BAND_BENDING, DIT, SIGMA, Gap, InterfaceStates
-from noisewidgets.models.capacitor.surface import MID_GAP_MARGIN, limits_passed, mid_gap_bending
+from noisewidgets.models.capacitor.surface import MID_GAP_MARGIN, gate_range, limits_passed, mid_gap_bending
 
 __all__ = [
     "BAND_BENDING",
@@ -13,6 +13,7 @@ __all__ = [
     "SIGMA",
     "Gap",
     "InterfaceStates",
+    "gate_range",
     "interface_response",
     "limits_passed",
     "mid_gap_bending",

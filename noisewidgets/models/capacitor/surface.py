@@ -12,6 +12,7 @@ from noisewidgets.models.capacitor.states import Gap, InterfaceStates, density_a
 from noisewidgets.models.device import Device, at_rest, gate_voltage, limits
 from noisewidgets.physics import interface, silicon
 from noisewidgets.physics.constants import Array, Q, Real, thermal_voltage
+from noisewidgets.quantities import VGS
 
 MID_GAP_MARGIN = 3.0  # kT/q: the paper's "a few"
 FREEZE_OUT = 150.0  # K
@@ -77,6 +78,13 @@ def limits_passed(valid: Real, temperature: Real) -> list[str]:
     if np.any(temperature < FREEZE_OUT):
         warnings.append(f"The dopants are taken as fully ionised, which fails below about {FREEZE_OUT:g} K.")
     return warnings
+
+
+def gate_range(device: Device, temperature: float) -> tuple[float, float]:
+    """Round gate voltages, the lower first, between which one device goes from accumulation to inversion."""
+    low, high = sorted([float(device.flat_band(temperature)), float(device.threshold(temperature))])
+    margin = max(0.6 * (high - low), 0.8)
+    return max(np.floor(2 * (low - margin)) / 2, VGS.low), min(np.ceil(2 * (high + margin)) / 2, VGS.high)
 
 
 def at_band_bending(device: Device, bending: Real, temperature: Real) -> Surface:

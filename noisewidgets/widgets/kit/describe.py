@@ -7,7 +7,14 @@ from typing import Any
 
 from noisewidgets.errors import InputError
 from noisewidgets.experiment.nesting import arguments_of
-from noisewidgets.experiment.settings import MEASUREMENTS, SETTINGS, preset_settings, root_of, value_at
+from noisewidgets.experiment.settings import (
+    MEASUREMENTS,
+    SETTINGS,
+    is_gate_biased,
+    preset_settings,
+    root_of,
+    value_at,
+)
 from noisewidgets.models.presets import PRESETS
 from noisewidgets.widgets.kit.controls import control_at, shown_value
 
@@ -71,7 +78,12 @@ def stated(settings: Any, path: str) -> str:
 def described(settings: Any, roots: Collection[str], sliders: Iterable[str] = ()) -> list[str]:
     """What a picture that depends on `roots` shows: its files, the sliders, the bias and any changes."""
     files = [name for slot, name in settings.files.items() if slot in roots]
-    paths, title = [*sliders, *(name for name in _ALWAYS if name in roots)], []
+    idle = (
+        "band_bending"
+        if is_gate_biased(settings)
+        else "vgs" * ("vds" not in roots and "gate_biased" in roots)
+    )
+    paths, title = [*sliders, *(name for name in _ALWAYS if name in roots and name != idle)], []
     if settings.preset_name in PRESETS:
         title = [f"model of preset {settings.preset_name}"] * any(name in roots for name in SETTINGS)
         paths += differences(settings, SimpleNamespace(**preset_settings(settings.preset_name)), roots)

@@ -7,9 +7,10 @@ import ipywidgets as widgets
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.experiment import settings
-from noisewidgets.experiment.traits import FrequencyRange, Number
-from noisewidgets.widgets.kit.controls import PATHS, control_for, labelled, unit_at
+from noisewidgets.experiment import results, settings
+from noisewidgets.experiment.traits import Control, FrequencyRange, Number
+from noisewidgets.models.capacitor import BAND_BENDING, gate_range
+from noisewidgets.widgets.kit.controls import PATHS, control_at, control_for, labelled, unit_at
 from noisewidgets.widgets.kit.fields import bound, button, checkbox, fold, menu, on_edit
 from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.plots.text import to_plain
@@ -41,7 +42,7 @@ _FAMILIES = {
     "spectrum": _TRAP_ROOTS,
     "physics": _TRAP_ROOTS - {"vgs", "temperature"},
     "population": {"vgs", "vds", "temperature", "device", "oxide"},
-    "capacitor": {"band_bending", "temperature", "states", "device"},
+    "capacitor": {"vgs", "band_bending", "temperature", "states", "device"},
     "rf": {"vgs", "vds", "temperature", "device", "oxide", "rf"},
 }
 
@@ -53,6 +54,7 @@ class SweepController(View):
         *settings.names_of(Number, FrequencyRange),
         "n_samples",
         "reverse",
+        "gate_biased",
         "sweep",
         "device",
         "traps",
@@ -77,7 +79,7 @@ class SweepController(View):
             fold(
                 self,
                 "Capacitor's bias",
-                sliders(self, "band_bending", "temperature"),
+                self._capacitor_controls,
                 ["capacitor"],
                 True,
                 self._has_viewer("capacitor_range"),
@@ -106,6 +108,35 @@ class SweepController(View):
 
     def _bias_controls(self) -> list[widgets.Widget]:
         return sliders(self, "vgs", "vds", "temperature")()
+
+    def _capacitor_controls(self) -> list[widgets.Widget]:
+        e = self.experiment
+        by_gate = partial(settings.is_gate_biased, e)
+
+        def span() -> Control:
+            try:
+                return Control(control_at("vgs").label, *gate_range(e.device, e.temperature))
+            except InputError:  # the viewer says what is wrong with this device
+                return control_for(e, "vgs")
+
+        def switch(on: bool) -> None:
+            """The surface stays where it is."""
+            here, bending = results.capacitor_at(e, frequency=0), settings.DECLARED["band_bending"]
+            if on:
+                sweep = None if e.sweep and e.sweep.parameter == "band_bending" else e.sweep
+                e.update(
+                    gate_biased=True, band_bending=bending.initial, vgs=round(here.vgs.item(), 3), sweep=sweep
+                )
+            else:
+                reached = np.clip(here.band_bending.item(), BAND_BENDING.low, BAND_BENDING.high)
+                e.update(gate_biased=False, band_bending=round(reached, 2))
+
+        return [
+            parameter_slider(self, "vgs", lambda: "vgs" if by_gate() else None, span),
+            parameter_slider(self, "band_bending", lambda: None if by_gate() else "band_bending"),
+            parameter_slider(self, "temperature"),
+            checkbox(self, "bias by the gate voltage", "Otherwise set the band bending", by_gate, switch),
+        ]
 
     def _record_controls(self) -> list[widgets.Widget]:
         experiment = self.experiment
@@ -178,6 +209,8 @@ class SweepController(View):
             if settings.root_of(path) in roots and settings.is_sweepable(path)
         ]
         paths = [path for path in paths if experiment.get(path) is not None]
+        if experiment.open_topics == {"capacitor"}:
+            paths.remove("band_bending" if settings.is_gate_biased(experiment) else "vgs")
         if experiment.sweep and experiment.sweep.parameter not in paths:
             paths.append(experiment.sweep.parameter)
         return {"": "No sweep"} | {path: _entry(path) for path in paths}

@@ -19,6 +19,7 @@ _SINGLE_TRAPS = ("telegraph", "spectrum", "physics", "stressed traps", "bands")
 _EVERYWHERE = (*_SINGLE_TRAPS, "population", "capacitor", "rf", "density")
 _MAIN = ("depth", "energy", "barrier", "relaxation")
 _METER = ("empty_noise", "filled_noise", "aperture")
+_SHAPE = [f"states.{name}" for name in ("edge_dit", "edge_width", "peak_dit", "peak_energy", "peak_width")]
 _FLICKER = ("population", "density", "mean 1/f")
 # The topics on which each slider of the density acts, when it is not linked to them all.
 _DENSITY = {"oxide.nt": (*_FLICKER, "rf"), "oxide.tunnelling_length": _FLICKER, "oxide.tau0": ("density",)}
@@ -87,6 +88,14 @@ class TrapEditor(TrapForm):
                 sliders(self, "states.dit", "states.sigma", "states.capture"),
                 ["capacitor"],
                 True,
+                lambda: not experiment.linked,
+            ),
+            fold(
+                self,
+                "States against energy",
+                sliders(self, *_SHAPE),
+                ["capacitor"],
+                False,
                 lambda: not experiment.linked,
             ),
             fold(self, "Oxide trap density", self._density_controls, _EVERYWHERE, True, wants_density),

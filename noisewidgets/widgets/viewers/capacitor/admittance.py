@@ -95,7 +95,12 @@ class AdmittanceViewer(FitViewer):
         e = self.experiment
         bending = found.pop("band_bending", e.band_bending)
         heat = {"temperature": fit.temperature.item()} if fit.get("temperature", np.ones(2)).size == 1 else {}
-        return {"states": e.states.replace(**found), "band_bending": bending, "linked": False, **heat}
+        return {
+            "states": e.states.replace(**found, edge_dit=0, peak_dit=0, profile=()),
+            "band_bending": bending,
+            "linked": False,
+            **heat,
+        }
 
     def first_place(self, data: xr.Dataset, dim: str) -> int:
         """The bias whose loss peaks nearest the middle of the band."""
