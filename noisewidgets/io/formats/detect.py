@@ -25,7 +25,7 @@ from noisewidgets.io.formats.text import text_tables
 from noisewidgets.io.formats.touchstone import looks_like_touchstone, touchstone_tables
 from noisewidgets.io.source import ZIP, Source, as_utf8, open_source, zipped_files
 from noisewidgets.io.tables.bias_list import with_listed_biases
-from noisewidgets.io.tables.legend import with_legend
+from noisewidgets.io.tables.legend import with_legend, with_worded_conditions
 from noisewidgets.io.tables.table import Options, Table
 
 TextFormat = Callable[[str, bytes, str | None], list[Table]]
@@ -78,7 +78,9 @@ def load_tables(source: Source, options: Options) -> list[Table]:
     if source.partial and (is_binary or options.encoding or _text_format(source, source.data)):
         source = open_source(source.path)
     tables = _binary_tables(source, options) if is_binary else _text_tables(source, options)
-    tables = [with_noted_channels(with_legend(table)) for table in tables if table.n_rows]
+    tables = [
+        with_noted_channels(with_worded_conditions(with_legend(table))) for table in tables if table.n_rows
+    ]
     if not tables:
         raise InputError(f"{source.name} holds no rows of numbers.")
     if len(tables) == 1:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from noisewidgets.errors import InputError
+from noisewidgets.io.grammar.cells import to_numbers
 from noisewidgets.io.tables.table import Column, Table
 
 _UNITS = {"V": "V", "I": "A", "C": "F", "G": "S", "R": "ohm", "F": "Hz", "T": "s"}
@@ -70,7 +71,15 @@ def _header(lines: list[list[str]]) -> tuple[dict[str, str], list[str], list[str
                 )
             if count := re.search(r" (?:LIN \d+ \S+ \S+|LIST \d+) (\d{1,9}) ", " ".join(upper) + " "):
                 expected *= int(count[1])
-    return units, notes, warnings, expected
+    return units, notes + _size_notes(lines), warnings, expected
+
+
+def _size_notes(lines: list[list[str]]) -> list[str]:
+    """The gate's size, where the header gives it. M transistors in parallel count as one that is wider."""
+    given = {words[0].upper(): words[1].strip('"') for words in lines if len(words) == 2}
+    texts = [given.get("MAIN.W", ""), given.get("MAIN.L", ""), given.get("MAIN.M", "1")]
+    (width, length, count), unit, fault = to_numbers(texts, ".", False, str)
+    return [] if unit or fault else [f"W = {width * count:.12g} m", f"L = {length:.12g} m"]
 
 
 def _blocks(name: str, lines: list[tuple[int, list[str]]]) -> tuple[list[str], list[list[float]], list[int]]:

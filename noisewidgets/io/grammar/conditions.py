@@ -25,7 +25,7 @@ _NAMES = {
     "vgs": _voltage_names("gs?|tg", "gate"),
     "vds": _voltage_names("ds?", "drain"),
     "vbs": _voltage_names("bs?|sub", "bulk|body|substrate"),
-    "temperature": f"temp[eé]ratur[ea]?|temp|t(?: ?(?:chuck|sample|amb))?|{_PLACES}",
+    "temperature": f"temp[eé]ratur[ea]?|temp|t(?: ?(?:chuck|sample|amb))?|(?:{_PLACES})(?= ?[=:(]| at )",
     "frequency": "frequency|freq|f",
 }
 # Without a name, only these units, spelt exactly, show what a number is: "100k" is no temperature.
@@ -42,9 +42,6 @@ _MENTIONS = {
     "vbs": r"v[ _(]?s?bs?|vsub",
     "frequency": "frequency|freq",
 }
-_DEVICE = re.compile(
-    r"(?i)(?:^|[,;]) *(lot|wafer|die|site|chip|device|dut)(?:[ _]?(?:id|no\.?|number))? *[:=] *([^\s,;=:]+)"
-)
 
 
 class Found(NamedTuple):
@@ -100,18 +97,6 @@ def _mention(role: str) -> re.Pattern[str]:
     return re.compile(
         rf"(?i){name}(?:(?!v[gdbst])[^,;]){{0,24}}?{value}|{value}[ a-z]{{1,9}}{name}(?! ?[=:(])"
     )
-
-
-def devices_from_notes(notes: Iterable[str]) -> dict[str, str]:
-    """The words that name a device in lines such as "Wafer: 3, die = A7"."""
-    found = (match for note in notes for match in _DEVICE.finditer(note[:300]))
-    return {match[1].lower(): match[2].strip() for match in found}
-
-
-def differing_devices(named: list[dict[str, str]]) -> dict[str, list[str]]:
-    """Of the devices that several files or sheets name, the keys that all have and that tell them apart."""
-    shared = {key: [each[key] for each in named] for key in named[0] if all(key in each for each in named)}
-    return {key: words for key, words in shared.items() if len(set(words)) > 1}
 
 
 def _stands_alone(match: re.Match[str]) -> bool:

@@ -23,7 +23,8 @@ _MORE_DIGITS = re.compile(
     r"(?i)[_-](?!\d+(?:[.,p]\d+)? ?(?:m?k|(?:°|deg)?c|[kmg]?hz|[munp]?[msa])(?![a-z]))\d"
 )
 _ARITHMETIC = re.compile(
-    r"(?i) ?[x*/^] ?\d| 1/| ?/([mu]?s|min|dec|div)\b| ?[+-] ?v_?t|- ?v\b| \(?(above|below|neg(ative)?)\b"
+    r"(?i) ?[x*/^] ?\d| 1/| ?/([mu]?s|[nucm]m|min|dec|div)\b"
+    r"| ?[+-] ?v_?t|- ?v\b| \(?(above|below|neg(ative)?)\b"
 )
 _NEXT_WORD = re.compile(r" ([^\W\d_][^\s,;=:()\[\]]*+)(?! ?[=:(\[])")
 _MAGNITUDES = re.compile(r"(?i)[a-z]$|thousand|[mb]illion|kilo|mega|giga|milli|micro|nano|\w+/")

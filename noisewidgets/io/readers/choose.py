@@ -11,10 +11,9 @@ from noisewidgets.errors import InputError
 from noisewidgets.io.grammar.conditions import (
     AXES,
     conditions_from_notes,
-    devices_from_notes,
-    differing_devices,
     find_conditions,
 )
+from noisewidgets.io.grammar.identity import devices_from_notes, differing_devices, size_from_notes
 from noisewidgets.io.grammar.roles import ROLES
 from noisewidgets.io.grammar.statements import find_setting
 from noisewidgets.io.readers.spans import are_spans
@@ -116,4 +115,13 @@ def _joined(tables: list[Table]) -> Table | None:
     texts += tuple(
         Column(key, key, "", np.repeat(np.array(words, object), sizes)) for key, words in devices.items()
     )
-    return Table(tuple(joined), "", tables[0].notes, tuple(warnings), texts=texts, z0=tables[0].z0)
+    # The first header stands for all, but for what it says of a device that the others do not share.
+    is_one_device = not devices and all(
+        size_from_notes(each.notes).items() <= size_from_notes(tables[0].notes).items() for each in tables
+    )
+    header = [
+        note
+        for note in tables[0].notes
+        if is_one_device or not (devices_from_notes([note]) or size_from_notes([note]))
+    ]
+    return Table(tuple(joined), "", tuple(header), tuple(warnings), texts=texts, z0=tables[0].z0)

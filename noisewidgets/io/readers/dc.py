@@ -67,6 +67,7 @@ def read_dc(
         raise picker.refuse(
             f"none of its columns ({picker.table.listing}) is known as a gate or drain voltage. "
             "Name one with columns={'vgs': ...} or {'vds': ...}."
+            + "".join(f" {each}" for each in picker.warnings if "went unread" in each)
         )
     values = {role: picker.values(column, role) for role, column in measured.items()}
     if not any(np.nan_to_num(numbers).any() for numbers in values.values()):

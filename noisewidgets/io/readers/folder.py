@@ -13,10 +13,9 @@ from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.grammar.conditions import (
     CONDITIONS,
     conditions_from_name,
-    devices_from_notes,
-    differing_devices,
     find_conditions,
 )
+from noisewidgets.io.grammar.identity import devices_from_notes, differing_devices
 from noisewidgets.io.readers.file_list import files_in_zip, holds_files, list_files
 from noisewidgets.io.readers.file_log import Conditions, logged_conditions
 from noisewidgets.io.readers.grid import REPEAT
@@ -45,7 +44,7 @@ def read_folder(
     path
         A folder, a zip of one, an upload of several files, or any iterable of them, as `Path.glob` gives.
     pattern
-        Which files of a folder, such as "*.csv", or "**/*.csv" for its subfolders too.
+        Which files of a folder, such as ``"*.csv"``, or ``"**/*.csv"`` for its subfolders too.
     reader
         `read_trace`, `read_spectrum`, `read_admittance`, `read_dc` or `read_twoport`. It is given `options`.
     table

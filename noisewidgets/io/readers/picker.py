@@ -14,9 +14,9 @@ from noisewidgets.io.grammar.conditions import (
     CONDITIONS,
     conditions_from_name,
     conditions_from_notes,
-    devices_from_notes,
 )
 from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.identity import devices_from_notes, size_from_notes
 from noisewidgets.io.grammar.roles import ROLES, has_role, is_magnitude, key_of, roles_of
 from noisewidgets.io.grammar.statements import find_setting
 from noisewidgets.io.grammar.units import Scale, convertible_unit, parse_unit, split_factor
@@ -33,7 +33,13 @@ _OVERFLOW = 9e37
 _ERROR_CODES = (0.9999e22, 1.0001e23)
 _DIMENSIONLESS = ("", "1", "au", "none", "unitless", "dimensionless", "ratio", "tand", "tanδ", "tandelta")
 # "Simulated by …" and "Source: simulated", but not the setting "Simulated: no".
-_SAYS_SIMULATED = re.compile(r"\W*(simulated(\W*$| \w[^:=]*$)|source\W+(.*\()?simulated\W*$)", re.IGNORECASE)
+_SAYS_SIMULATED = re.compile(
+    r"\W*(simulated(\W*$| \w[^:=]*$| (by|with|from) )|source\W+(.*\()?simulated\W*$)", re.IGNORECASE
+)
+_STATES_A_FACTOR = re.compile(
+    r"(?i)\W*(((y|data) )?(scal(e|ing) factor|multiplier)|([\w-]+[ _]){0,2}gain( ?\(.*\))?)"
+    r"\W+(?!(1|0)(\.0*)?( dB)?$)\d"
+)
 
 
 def columns_called(table: Table, wanted: Any) -> list[Column]:
@@ -272,11 +278,12 @@ class Picker:
         simulated = any(_SAYS_SIMULATED.match(note[:300]) for note in self.table.notes)
         devices = devices_from_notes(self.table.notes)
         for note in self.table.notes:
-            if re.match(r"(?i)\W*((y|data) )?(scal(e|ing) factor|multiplier)\W+(?!1(\.0*)?$)\d", note[:99]):
+            if _STATES_A_FACTOR.match(note[:99]):
                 self.warn(f"The header's {note!r:.60} was not applied. If it should be, pass units=.")
         return {
             "source": source_name(self.source, simulated),
             **more,
+            **size_from_notes(self.table.notes),
             **({"device_labels": ", ".join(map(" = ".join, devices.items()))} if devices else {}),
             "warnings": list(dict.fromkeys(self.warnings)),
         }

@@ -133,7 +133,7 @@ def _spectrum_column(picker: Picker, axes: list[Column]) -> Column:
         raise picker.refuse(
             f"its columns ({picker.table.listing}) are not a noise spectrum. If one is, name it with column=."
         )
-    likely = likely or others
+    likely = sorted(likely or others, key=lambda column: bool(re.search("(?i)background|floor", column.name)))
     if not likely:
         raise picker.refuse(
             f"it has no spectrum beside its frequency. Its columns are {picker.table.listing}."

@@ -9,8 +9,9 @@ import numpy as np
 
 from noisewidgets.errors import InputError
 from noisewidgets.io.grammar.cells import Cell, Kind
-from noisewidgets.io.grammar.conditions import CONDITIONS, conditions_from_notes, devices_from_notes
+from noisewidgets.io.grammar.conditions import CONDITIONS, conditions_from_notes
 from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.identity import devices_from_notes
 from noisewidgets.io.grammar.roles import ROLES, roles_of
 from noisewidgets.io.grammar.statements import find_setting
 from noisewidgets.io.grammar.units import is_unit
@@ -134,11 +135,11 @@ def _absorb(previous: _Block, block: _Block, style: Style) -> bool:
     if block.core != previous.core or _is_new_section(previous, block):
         return False
     notes = [row.note for row in block.above]
-    if (
-        conditions_from_notes(notes).values
-        or devices_from_notes(notes)
-        or find_setting(notes, _BANDWIDTHS, "Hz")
-    ):
+    named = devices_from_notes(notes)
+    is_other_device = (
+        named and not named.items() <= devices_from_notes(row.note for row in previous.above).items()
+    )
+    if conditions_from_notes(notes).values or is_other_device or find_setting(notes, _BANDWIDTHS, "Hz"):
         return False
     single = len(block.core) == 1
     labels = block.header(style).labels

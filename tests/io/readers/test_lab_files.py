@@ -129,3 +129,54 @@ def test_biases_in_names(name):
 def test_a_rate_that_was_thinned_out_is_warned_of():
     assert warned(nw.read_trace(upload("fs = 1 MHz\nDecimation: 4\nId (A)\n1.5\n2.5\n")), "rate below")
     assert not nw.read_trace(upload("fs = 1 MHz\nDecimation: 1\nId (A)\n1.5\n2.5\n")).attrs["warnings"]
+
+
+def test_a_header_that_is_repeated_for_one_device_does_not_part_its_trace():
+    blocks = (
+        f"# Device: A\nt (s),Id (A)\n{start},1.5\n{start + 1},2.5\n{start + 2},1.5\n" for start in (0, 3)
+    )
+    assert nw.read_trace(upload("".join(blocks))).sizes == {"time": 6}
+
+
+@pytest.mark.parametrize(
+    "line", ["measured 10K samples", "Id = 10 uA/um", "W/L = 10 um", "Cable length: 2 m"]
+)
+def test_a_number_that_means_something_else_is_not_taken(line):
+    spectrum = nw.read_spectrum(upload(f"# {line}\nf (Hz),Sid (A^2/Hz)\n1,1.5\n2,2.5\n"))
+    assert {*spectrum.variables, *spectrum.attrs} == {"psd", "frequency", "source", "column", "warnings"}
+
+
+def test_the_size_of_the_gate_belongs_to_one_device():
+    blocks = [
+        f"# W = {vd} µm, L (nm): 130\n# Vd = {vd} V\nVg (V),Id (A)\n0,1.5\n1,2.5\n2,3.5\n" for vd in (1, 2)
+    ]
+    one, both = nw.read_dc(upload(blocks[0])), nw.read_dc(upload("".join(blocks)))
+    assert (one.attrs["width"], one.attrs["length"]) == (1e-6, 130e-9)
+    assert "width" not in both.attrs
+
+
+@pytest.mark.parametrize(
+    ("labels", "role", "values"),
+    [(("Vd=50mV", "Vd=1V"), "vds", [0.05, 1]), (("25C", "85C"), "temperature", [298.15, 358.15])],
+)
+def test_labels_that_state_conditions(labels, role, values):
+    rows = "".join(f"{label},{vg},{number}.5\n" for number, label in enumerate(labels) for vg in range(3))
+    current = nw.read_dc(upload("Temp,Vg (V),Id (A)\n" + rows))["id"]
+    assert_array_equal(current.sel({role: values, "vgs": 0}), [0.5, 1.5])
+
+
+def test_a_die_called_1c_is_no_temperature():
+    dc = nw.read_dc(upload("die,Vg (V),Id (A)\n1C,0,1.5\n1C,1,2.5\n2C,0,1.5\n2C,1,2.5\n"))
+    assert dc["id"].dims == ("die", "vgs")
+
+
+def test_a_gain_is_warned_of_and_a_background_is_not_the_spectrum():
+    content = "# LNA gain = 60 dB\nf (Hz),Background (V^2/Hz),DUT (V^2/Hz)\n1,0.5,1.5\n2,0.5,2.5\n"
+    spectrum = nw.read_spectrum(upload(content))
+    assert_array_equal(spectrum["psd"], [1.5, 2.5])
+    assert warned(spectrum, "'LNA gain = 60 dB' was not applied")
+
+
+def test_a_sentence_with_commas_still_says_simulated():
+    trace = nw.read_trace(upload(f"# Simulated from one trap, 1.5 nm deep\nt (s),Id (A)\n{SAMPLES}"))
+    assert trace.attrs["source"].endswith("(simulated)")

@@ -183,3 +183,8 @@ def test_the_chambers_set_point_runs_along_time(shared_data):
     path = shared_data / "traces/sky130-chamber/chamber_trace.csv"
     celsius = np.loadtxt(path, delimiter=",", skiprows=1, usecols=1)
     assert_allclose(nw.read_trace(path, "GR06_rate_hz")["temperature"], celsius + 273.15)
+
+
+def test_the_size_of_a_transistor_is_that_in_its_files_name(shared_data):
+    dc = nw.read_dc(shared_data / "dc/ihp-mos/SG13_nmos~W10u0_L0u13_S540_2~dc_idvg~300K.mdm")
+    assert (dc.attrs["width"], dc.attrs["length"]) == (10e-6, 0.13e-6)
