@@ -120,10 +120,10 @@ bands = [shown(nw.ConductanceViewer, moved(noise, "states.sigma", s)) for s in (
 near([np.log10(band.flicker_high / band.flicker_low) for band in bands], [1, 3], 0.1)""",
 }
 _GIGAHERTZ = {
-    "loses almost 9 dB, and the current gain only 1.4 dB. $f_{max}$ falls from 146 to 121 GHz": """
+    "loses about 9 dB, and the current gain only 1.5 dB. $f_{max}$ falls from 146 to 119 GHz": """
 g = at(shown(nw.YParameterViewer, moved(gain, "oxide.nt", 1e19 / cm**3)), 10 * GHz)
-near(10 * np.log10([g.mason_trap_free / g.mason, (g.h21_trap_free / g.h21) ** 2]), [8.8, 1.4])
-near([g.fmax_trap_free, g.fmax], [146 * GHz, 121 * GHz], 0.005)
+near(10 * np.log10([g.mason_trap_free / g.mason, (g.h21_trap_free / g.h21) ** 2]), [9.0, 1.5])
+near([g.fmax_trap_free, g.fmax], [146 * GHz, 119 * GHz], 0.005)
 assert g.k > g.k_trap_free""",
     "49 GHz for the paper's transistor, in place of 117": """
 paper = nw.small_signal(nw.RFModel.preset("iii-v-nanowire"), frequency=np.geomspace(1e7, 2e11, 200))

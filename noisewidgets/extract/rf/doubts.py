@@ -20,6 +20,7 @@ _HOPELESS_NOISE = 0.1  # in S
 _WORTH_TELLING = 1e-4  # in S: a smaller miss shows only in simulated data
 _EXPLAINED = 0.5  # the share of a misfit that an effect has to explain to be named as its cause
 _VAGUE = 0.5  # a relative error
+_NEGLIGIBLE = 1e-4  # of an element's typical size
 _GAIN = 0.1  # in S21 - S12, above which a transistor is on
 _CHECK = "Check the calibration and the de-embedding, or fit a narrower band."
 _TELL_MORE = "Give the access resistances and any pads, or fit a wider band."
@@ -97,5 +98,6 @@ def _notes(best: BestFit) -> Iterator[str]:
             "Self-heating, or a like slow change of the output conductance, was fitted as well{where}. "
             "The fitted curve includes it, and the elements are those without it."
         )
-    if set(OUTER) & set(best.solution.free):
+    values, sizes = best.solution.values, best.problem.sizes
+    if any(values[name] > _NEGLIGIBLE * sizes[name] for name in OUTER if name in best.solution.free):
         yield "The data hold lead inductance or pad capacitance{where}, which was fitted as well."

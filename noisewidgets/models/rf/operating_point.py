@@ -28,7 +28,7 @@ class _Channel(NamedTuple):
     pinched_share: Array
 
 
-def channel_elements(device: Device, vgs: Array, vds: Array, temperature: Array) -> dict[str, Array]:
+def channel_elements(device: Device, vgs: Array, vds: Real, temperature: Array) -> dict[str, Array]:
     """The fields of RFModel that the device decides, for aligned arguments with their own signs."""
     vds, nudge = channel.mirrored_vds(device, vds), _NUDGE * thermal_voltage(temperature)
     lower = np.maximum(vds - nudge, 0)
@@ -71,7 +71,7 @@ def _solve(device: Device, vgs: Array, vds: Array, temperature: Array) -> _Chann
     field = device.material.saturation_velocity / mobility
     steps = _STEPS.reshape(-1, *[1] * vgs.ndim)
 
-    def profile(voltage: Array) -> list[Array]:
+    def profile(voltage: Array) -> tuple[Array, ...]:
         return np.broadcast_arrays(voltage, *channel.inversion_charge(device, vgs, voltage, temperature))
 
     reach = np.maximum(channel.overdrive(device, vgs, temperature), 0)

@@ -32,7 +32,8 @@ def rf_controls(view: View) -> list[widgets.Widget]:
 
         return fold(view, title, sliders(view, *paths), ["rf"], title == "RF traps", matters)
 
-    return [_held_note(view), *map(group, _GROUPS)]
+    # The note comes last, so that the slider that brings it up stays under the mouse.
+    return [*map(group, _GROUPS), _held_note(view)]
 
 
 def _held_note(view: View) -> widgets.Widget:

@@ -50,11 +50,15 @@ class TwoPortViewer(MeasurementViewer):
             return []
         e = self.experiment
         start, (model, _, fingers, _) = settings.rf_start(e.preset_name), results.rf_elements(e)
-        if is_published(start, e.device):
-            moved = "" if model.gm_i == start.rf.gm_i else ", moved as the device's own elements move"
-            return [f"The published elements{moved}"]
-        count = f"{fingers:,} devices in parallel" if fingers > 1 else "The device"
-        return [f"{count} at this bias, with assumed overlaps and access resistances"]
+        if not is_published(start, e.device):
+            count = f"{fingers:,} devices in parallel" if fingers > 1 else "The device"
+            source = f"{count} at this bias, with assumed overlaps and access resistances"
+        elif model.gm_i == start.rf.gm_i:
+            source = "The published elements"
+        else:
+            source = "The published elements, scaled to this device and bias by the model"
+        changes = ["the trap terms are the linked density's"] * e.linked
+        return ["; ".join([source, *changes, *["some are your own"] * bool(results.held_rf(e))])]
 
     def _device_limits(self) -> list[str]:
         return _limits(self.experiment) if self._follows_device() else []
