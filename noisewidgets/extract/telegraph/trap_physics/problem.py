@@ -118,9 +118,11 @@ class Problem:
             prior = (trap["position"] - 0.5) / POSITION_SPREAD
             return np.append(self.misses(model, trap)[self.used] / widening, prior)
 
+        # At the very ends the channel's potential is clipped, so a search that starts there sees no slope.
+        inside = float(np.clip(start["position"], 0.03, 0.97))
         return fit_least_squares(
             residuals,
-            start,
+            {**start, "position": inside},
             fixed=held,
             bounds={"depth": (0, model.device.tox), **self._bounds},
             log=["sigma0"],
