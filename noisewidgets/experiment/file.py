@@ -67,7 +67,8 @@ def read_experiment(source: Source) -> dict[str, Any]:
 def _state(saved: dict[str, Any], data: dict[str, str], file_name: str) -> dict[str, Any]:
     if unknown := (set(saved) - set(SETTINGS)) | (set(data) - {*MEASUREMENTS, *FITS}):
         raise InputError(f"{unknown.pop()!r} is no part of an experiment")
-    state = {}
+    # A device that release 0.1 saved has the linear potential along its channel, the only one it knew.
+    saved, state = {**saved, "device": {"channel_potential": "linear", **saved["device"]}}, {}
     for name in SETTINGS:
         setting = DECLARED[name]
         is_newer_than_file = name not in saved and setting.initial is not FROM_PRESET

@@ -130,6 +130,7 @@ def test_the_version_1_sample_opens_whole():
     saved.update(rf=nw.RFModel.preset("iii-v-nanowire").replace(gm_i=0.021), cs=0.01)
     saved.update(rf_held=["all"], rf_fingers=1, states=nw.InterfaceStates(), gate_biased=False)
     saved.set("oxide.omega", 0)
+    saved.device = saved.device.replace(channel_potential="linear")
     assert settings_of(loaded) == settings_of(saved)
     assert loaded.measured_trace.signal.values.tolist() == [0.0, 0.5, 0.0]
     assert [name for name in (*MEASUREMENTS, *FITS) if getattr(loaded, name)] == ["measured_trace"]

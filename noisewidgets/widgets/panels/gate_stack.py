@@ -18,7 +18,7 @@ from noisewidgets.widgets.kit.view import View
 from noisewidgets.widgets.viewers.telegraph import formula
 
 MOST_LAYERS = 3
-_MODELS = {"charge-sheet": "Charge-sheet model", "classical": "Classical model", "quantum": "Quantum model"}
+_MODELS = {"charge-sheet": "Charge sheet", "classical": "Classical", "quantum": "Quantum"}
 _THICKNESS = Control("thickness", 0.3, 100, log=True)
 
 
@@ -54,6 +54,13 @@ class GateStack:
             lambda: self._device.model,
             lambda name: self._rebuild(model=name),
         )
+        along = menu(
+            view,
+            "The potential along the channel. The linear one holds only at a small drain voltage",
+            lambda: {"gradual": "Gradual channel", "linear": "Linear channel"},
+            lambda: self._device.channel_potential,
+            lambda name: view.experiment.update(device=self._device.replace(channel_potential=name)),
+        )
         tooltip = "A thin film on a buried oxide, in place of a bulk"
         film = checkbox(view, "thin film", tooltip, lambda: bool(self._device.film), self._set_film)
         sizes = [
@@ -64,7 +71,7 @@ class GateStack:
         view._followers.append(lambda: show(add, len(self._layers) < MOST_LAYERS))
         return [
             kit.row(semiconductor, film),
-            model,
+            kit.row(model, along),
             *sizes,
             *map(self._layer_controls, range(MOST_LAYERS)),
             add,
