@@ -12,7 +12,7 @@ from tests.notebook_claims import CLAIMS, TOOLS
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
 TUTORIALS = sorted(NOTEBOOKS.glob("tutorials/[1-9]-*.ipynb"))
-ALL = [NOTEBOOKS / "workbench.ipynb", *TUTORIALS, NOTEBOOKS / "papers.ipynb"]
+ALL = [NOTEBOOKS / "workbench.ipynb", *TUTORIALS, NOTEBOOKS / "gallery.ipynb", NOTEBOOKS / "papers.ipynb"]
 MOST_BYTES = 1e9  # what Binder guarantees
 
 # Views catch their own errors and show them in a status line, so no cell would fail.
