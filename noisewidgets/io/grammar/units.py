@@ -112,9 +112,7 @@ def convertible_unit(text: str, base: str) -> Scale | None:
     unit, exponent = split_factor(text)
     if (scale := parse_unit(text, base)) or parse_unit(unit) or unit.lower() == "mhz":
         return scale
-    # pint passes over the "?" that is left of a garbled µ, and takes a radian for 1.
-    is_plain = re.fullmatch(r"[\w ()*/^.°-]+", unit) and "rad" not in unit
-    conversion = conversion_between(unit, base) if is_plain else None
+    conversion = conversion_between(unit, base) if unit else None
     if conversion and (decades := math.log10(conversion.factor)).is_integer():
         return Scale(base, exponent + int(decades), offset=conversion.offset)
     return conversion and Scale(base, exponent, *conversion)
