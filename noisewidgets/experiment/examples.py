@@ -51,9 +51,9 @@ def _scatter(clean: Any, share: float, seed: int) -> Array:
 
 
 def _trace(name: str) -> Files:
-    traps = telegraph(tau_c=[0.08, 0.012], tau_e=[0.05, 0.02], amplitude=[400e-6, 150e-6])
-    trace = simulate_trace(traps, sample_rate=2e3, n_samples=40_000, white_noise=35e-6, seed=1)
-    truth = "two traps, one of 400 uV, 80 ms low and 50 ms high, and one of 150 uV, 12 ms low and 20 ms high"
+    traps = telegraph(tau_c=[0.3, 0.08], tau_e=[0.2, 0.12], amplitude=[400e-6, 150e-6])
+    trace = simulate_trace(traps, sample_rate=1e3, n_samples=30_000, white_noise=35e-6, seed=1)
+    truth = "a trap of 400 uV, 300 ms low and 200 ms high, and one of 150 uV, 80 ms low and 120 ms high"
     return {name: _table(truth, "Time (s),CH1 (mV)", [trace.time.values, 300 + 1e3 * trace.signal.values])}
 
 

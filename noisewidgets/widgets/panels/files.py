@@ -203,8 +203,9 @@ class FilePanel(View):
 
     def _redraw(self) -> None:
         show(self._loaded, len(self._loaded.options) > 1)
+        preview = self._preview if len(self._loaded.options) > 1 else None
         show(
             self._reading,
-            self._preview is not None and self._preview.has_content and len(self._loaded.options) > 1,
+            preview is not None and preview.has_content and preview.box not in self._drawer.children,
         )
         self._undo.disabled, self._redo.disabled = not self.experiment.can_undo, not self.experiment.can_redo

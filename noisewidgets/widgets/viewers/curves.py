@@ -31,6 +31,16 @@ def frequency_axis(frequency: Any) -> Axis:
     )
 
 
+def percent_missed(fit: xr.Dataset, name: str) -> Array:
+    """The residual of the curve `name` over the size of its fit, and NaN where it was not used."""
+    curve, residual = np.abs(values(fit, f"{name}_fit")), fit.variables[f"{name}_residual"]
+    relative = residual.values / (
+        1.0 if residual.attrs.get("units") == "1" else np.where(curve > 0, curve, np.nan)
+    )
+    has_mask = "used" in fit and fit.variables["used"].dims == residual.dims
+    return 100 * np.where(values(fit, "used") if has_mask else True, relative, np.nan)
+
+
 def residuals(x: Axis, series: Sequence[Series], span: int = 6, reach: float | None = None) -> Chart:
     """A strip under a fit, of the data's deviation from it in per cent."""
     zero = Series("", x.limits or [-FAR, FAR], [0, 0], GREY, width=1, guide=True)

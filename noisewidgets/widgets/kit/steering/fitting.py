@@ -279,7 +279,7 @@ class FitViewer(MeasurementViewer):
         return [*super()._panel_parts(), *panel.parts(self)]
 
     def _drag_to(self, purpose: str) -> None:
-        self.drag, self._drawn = purpose, []
+        self.drag, self._drawn = purpose, None
         self._refresh()
 
 

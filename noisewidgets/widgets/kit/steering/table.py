@@ -117,6 +117,8 @@ class ParameterTable:
             return f"{found.size} values"
         errors = self._fit.variables[f"{declared.name}_err"].values
         error = np.ravel(errors)[np.isfinite(np.ravel(self._fit.variables[declared.name].values))][0]
+        if error and not found[0]:
+            return "none found"
         return to_html(
             number(found[0] / scale, "", error / scale) if math.isfinite(error) else "undetermined"
         )

@@ -18,7 +18,7 @@ from noisewidgets.widgets.kit.plots.shapes import thinned
 from noisewidgets.widgets.kit.steering import Entry, FitViewer, Job, Menu, Parameter, fit_curve, is_trusted
 from noisewidgets.widgets.kit.viewer import Choice, Drawing
 from noisewidgets.widgets.viewers.capacitor import conductance_fit
-from noisewidgets.widgets.viewers.curves import frequency_axis, origin, residuals, values
+from noisewidgets.widgets.viewers.curves import frequency_axis, origin, percent_missed, residuals, values
 
 SIMULATED_NOISE = 0.01
 _TERMINALS = {
@@ -153,9 +153,7 @@ class AdmittanceViewer(FitViewer):
         summary = "Check the gate's size, oxide and doping, and press Fit."
         if whole is not None and fit is not None:
             frequency = values(fit, "frequency")
-            misses = 100 * np.array(
-                [values(fit, f"{name}_residual") for name in _TERMINALS if f"{name}_residual" in fit]
-            )
+            misses = np.array([percent_missed(fit, name) for name in _TERMINALS if f"{name}_residual" in fit])
             dots = Series(("G", "C")[: len(misses)], frequency, misses, (BLUE, INK), "dots", 2)
             charts.append(self.steered(residuals(charts[0].x, [dots] if misses.size else [], span=3)))
             charts.append(replace(conductance_fit.densities(whole, 3, self._go_to_bias), height=0.85))

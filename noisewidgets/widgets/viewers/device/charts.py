@@ -14,10 +14,10 @@ from noisewidgets.widgets.kit.controls import control_for
 from noisewidgets.widgets.kit.plots.chart import BLUE, INK, RED, Axis, Chart, Series
 from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.steering import FitViewer, fit_curve, is_trusted
-from noisewidgets.widgets.viewers.curves import fitted, listed, origin, residuals, values
+from noisewidgets.widgets.viewers.curves import fitted, listed, origin, percent_missed, residuals, values
 
 _CURRENT, _LOG_CURRENT = Axis("current", "A"), Axis("current", "A", log=True, decades=12)
-_GM, _CAPACITANCE = Axis("transconductance", "S"), Axis("capacitance", "F")
+_GM, _CAPACITANCE = Axis("slope", "S"), Axis("capacitance", "F")
 _VOLTAGES = {"vgs": "gate voltage", "vds": "drain voltage"}
 # Each figure's label, the size of its unit in SI, and that unit if it is not the fit's own.
 _FIGURES: dict[str, tuple[str, float, str | None]] = {
@@ -127,10 +127,10 @@ def of_current(viewer: FitViewer, curve: xr.Dataset, fit: xr.Dataset | None) -> 
             series = [replace(each, label="", name=each.name or str(each.label)) for each in series]
         return Chart(title, x, y, series)
 
-    slope = chart("g_{m}", _GM, True) if name == "vgs" else chart("g_{d}", Axis("conductance", "S"), True)
+    slope = chart("g_{m}", _GM, True) if name == "vgs" else chart("g_{d}", _GM, True)
     charts = [chart("|I_{d}|", _LOG_CURRENT), chart("|I_{d}|, linear", _CURRENT), slope]
     if fit is not None and "id_residual" in fit:
-        misses = np.where(values(fit, "used").astype(bool), 100 * values(fit, "id_residual"), np.nan)
+        misses = percent_missed(fit, "id")
         charts.append(
             residuals(x, [Series("", values(fit, "vgs"), misses, BLUE, "dots", 2, name="current")], 3)
         )
@@ -155,7 +155,7 @@ def of_capacitance(
             )
         )
         misses = Series(
-            "", fitted_at, 100 * values(fit, "capacitance_residual"), BLUE, "dots", 2, name="capacitance"
+            "", fitted_at, percent_missed(fit, "capacitance"), BLUE, "dots", 2, name="capacitance"
         )
         charts += [residuals(x, [misses])] * is_alone
     return [*map(viewer.steered, charts)] if is_alone else charts

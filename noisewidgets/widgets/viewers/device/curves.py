@@ -87,10 +87,10 @@ class DeviceCurveViewer(FitViewer):
             cv = steering.within_band(cv, "capacitance")
         arguments |= steering.options
 
-        def job(_progress: Progress) -> xr.Dataset:
+        def job(progress: Progress) -> xr.Dataset:
             from noisewidgets.extract.device import fit_device
 
-            fit = fit_device(iv, cv=cv, **arguments)
+            fit = fit_device(iv, cv=cv, progress=progress, **arguments)
             # The fit knows the curve only by its drain voltage, and the pickers need its other labels.
             labels = {name: label.variable for name, label in (iv or shown).coords.items() if not label.ndim}
             return fit.assign_coords(

@@ -135,7 +135,9 @@ class SpectrumViewer(FitViewer):
         measured = self._spectrum() if self.is_measuring else None
         if measured is None:
             charts, about, notes = self._exploring(model, fit), results.spectrum(e), []
-            summary = spectrum_model.corners(about)
+            summary = "\n".join(
+                [spectrum_model.corners(about), *[spectrum_fit.summary(fit)] * (fit is not None)]
+            )
         else:
             (charts, notes), about = self._measuring(measured, fit), measured
             summary = spectrum_fit.summary(fit)
@@ -144,7 +146,7 @@ class SpectrumViewer(FitViewer):
             welch = results.welch(e) if self.welch else None
             return combined(spectrum_model.as_drawn(e, model), welch=welch, measured=measured, fit=fit)
 
-        table = spectrum_fit.table(fit or e.spectrum_fit)
+        table = spectrum_fit.table(fit)
         return Drawing(data, charts, summary, [*notes, *self.doubts(about)], table)
 
     def _exploring(self, model: Presentation, fit: xr.Dataset | None) -> list[Chart]:

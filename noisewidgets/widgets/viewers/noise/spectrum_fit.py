@@ -11,7 +11,6 @@ from noisewidgets.experiment import results
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import Unit
 from noisewidgets.widgets.kit.plots.chart import BLUE, GREY, RED, Axis, Chart, Series
-from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.steering import FitViewer, Parameter, fit_curve, is_trusted
 from noisewidgets.widgets.viewers.adopting import trap_with, volts_per
 from noisewidgets.widgets.viewers.curves import fitted, listed, origin, residuals, units_of, values
@@ -75,7 +74,7 @@ def series(
     def drawn(psd: Array) -> tuple[Array, Array]:
         return shown.curve(bins.centres, bins.mean(np.where(within, psd, np.nan)))
 
-    if is_measured and is_trusted(fit):
+    if not viewer.shows_model and is_trusted(fit):
         terms = np.vstack([values(fit, "flicker_psd"), values(fit, "lorentzian_psd")])
         terms = terms * (values(fit, "filter_gain") if "filter_gain" in fit else 1.0)
         curves.append(Series("its terms", *drawn(terms), RED, "dashed", 1, 0.7, guide=True))
@@ -102,7 +101,7 @@ def parameters(fit: xr.Dataset | None) -> list[Parameter]:
         Parameter("floor", "floor", level),
         *[Parameter("corner", "corners", _HZ, can_fix=False)] * has_corners,
         Parameter("rolloff", "roll-off", _HZ),
-        Parameter("highpass", "AC coupling", _HZ),
+        Parameter("highpass", "high-pass", _HZ),
     ]
 
 
@@ -111,26 +110,19 @@ def summary(fit: xr.Dataset | None) -> str:
         return "Press Fit. Drag across the plot to choose the band, and click a point to leave it out."
     if not is_trusted(fit):
         return "✖ The fit is rejected, so it gives no numbers. Choose another band, or leave points out."
-    used, count = values(fit, "frequency")[_used(fit)], int(values(fit, "n_lorentzians"))
-    terms = [f"{count or 'No'} Lorentzian{'s' * (count > 1)}", "1/f noise" * bool(values(fit, "flicker") > 0)]
+    count = int(values(fit, "n_lorentzians"))
+    flicker = f"1/f at 1 Hz {fitted(fit, 'flicker')}" if values(fit, "flicker") > 0 else "no 1/f"
     return listed(
-        [
-            " and ".join(filter(None, terms)),
-            f"fitted from {number(used.min(), 'Hz')} to {number(used.max(), 'Hz')}",
-        ]
+        [f"{count or 'No'} Lorentzian{'s' * (count > 1)}", flicker, f"floor {fitted(fit, 'floor')}"]
     )
 
 
 def table(fit: xr.Dataset | None) -> list[list[str]]:
+    """A column for each Lorentzian."""
     if fit is None or fit.variables["fitted"].ndim > 1 or not is_trusted(fit):
         return []
-    rows = [["Term", "level", ""]]
-    for place in range(int(values(fit, "n_lorentzians"))):
-        corner = f"corner at {fitted(fit, 'corner', place)}"
-        rows.append([f"Lorentzian {place + 1}", fitted(fit, "plateau", place), corner])
-    if values(fit, "flicker") > 0:
-        rows.append(["1/f at 1 Hz", fitted(fit, "flicker"), f"γ = {fitted(fit, 'gamma')}"])
-    return [*rows, ["floor", fitted(fit, "floor"), ""]]
+    places = range(int(values(fit, "n_lorentzians")))
+    return [[name, *(fitted(fit, name, at) for at in places)] for name in ("corner", "plateau") if places]
 
 
 def adopted(e: results.Settings, fit: xr.Dataset) -> dict[str, Any]:

@@ -24,7 +24,7 @@ SIMULATED_NOISE = 0.002  # on each part of S
 _DENSITY = Axis("trap density", "cm⁻³eV⁻¹", log=True, decades=4)
 _GATE = ("device.width", "device.length", "device.tox", "device.permittivity", "cs")
 _PARAMETERS = (
-    *("gm_i", "gds", "cgs_i", "cgd_i", "ggs_w", "cgs_w", "gamma1", "rg", "rs", "rd"),
+    *("gm_i", "gds", "ggs_w", "cgs_w", "gamma1", "rg", "rs", "rd", "cgs_i", "cgd_i"),
     *("ggd_w", "cgd_w", "gamma2", "alpha", "cm", "csd", "cgs_p", "cgd_p", "ggs_leak", "ggd_leak"),
     *("lg", "ld", "ls", "cpg", "cpd", "g10", "g20", "tau_i"),
 )
@@ -182,7 +182,8 @@ def _summary(fit: xr.Dataset) -> str:
     misfits = [number(values(fit, name)) for name in ("misfit", "misfit_without_traps")]
     found = f"{'Traps' if values(fit, 'traps_detected') else 'No traps'} detected in the {origin(fit)} data"
     verdict = found if is_trusted(fit) else "✖ The fit is rejected, so it gives no numbers"
-    return listed([verdict, "rms misfit in S: {} with traps, {} without".format(*misfits)])
+    sums = [f"C_{{{name[1:]}}} = {fitted(fit, name)}" for name in ("cgs", "cgd") if is_trusted(fit)]
+    return listed([verdict, *sums, "rms misfit {} with traps, {} without".format(*misfits)])
 
 
 def _residuals(fit: xr.Dataset, port: str, part: str) -> Chart:
