@@ -95,6 +95,28 @@ def coupled(samples: np.ndarray, _: np.random.Generator) -> np.ndarray:
     return signal.lfilter(*signal.butter(1, 2 * 6e-4, "highpass"), samples - samples[:2000].mean())
 
 
+def any_record(rng: np.random.Generator) -> list[Value]:
+    """A trap with 60 to 99 % of the variance, in a record whose length, noise, meter and drift are drawn."""
+
+    def between(low: float, high: float) -> float:
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    count = int(between(300, 30_000))
+    tau, ratio = between(2, count / 60), between(1, 6)
+    # The floor of 50 has a variance of 25.
+    variance = 25 / between(0.005, 0.4)
+    dwells = tau * (1 + ratio), tau * (1 + 1 / ratio), np.sqrt(variance / ratio) * (1 + ratio)
+    meters = (
+        None,
+        partial(running_mean, length=FINE),
+        low_pass(signal.butter, between(0.25, 0.45), int(rng.integers(2, 7))),
+        low_pass(signal.butter, between(0.08, 0.3), 1),
+    )
+    drift = dwells[2] * between(0.3, 3) * (rng.random() < 0.25) * np.exp(-3 * np.arange(count) / count)
+    flicker = variance * between(0.01, 0.3) / np.log(count / 2)
+    return record(rng, count, (dwells,), flicker, meters[rng.integers(4)], lambda samples, _: samples + drift)
+
+
 def analyser(
     rng: np.random.Generator,
     gain: Callable[[np.ndarray], np.ndarray] = np.ones_like,
@@ -155,6 +177,7 @@ DISTURBED = {
     "stamps that jitter and are rounded": partial(
         record, stamps=lambda count, rng: np.round(np.cumsum(rng.uniform(0.8, 1.2, count)) / 0.3) * 0.3
     ),
+    "a strong trap, with the record's length, noise, meter and drift drawn at random": any_record,
     "an analyser behind two poles": partial(analyser, gain=_two_poles),
     "an amplifier's rising noise": partial(analyser, extra=_rising),
     "both, with `response` and `background`": partial(

@@ -18,6 +18,7 @@ from noisewidgets.quantities import FREQUENCY, SAMPLE_RATE
 WELCH_SEGMENTS = 16  # as in Nour 2015, section 5.3.2
 SHORTEST_SEGMENT = 8
 MOMENT_SAMPLES = 20_000
+JUMP_SAMPLES = 5_000  # at least so many changes, if the trace has them, give the size of a usual one
 LEAST_COVERAGE = 0.8  # of a record with gaps, by the default windows
 WELCH_LABELS = ("averages", "bin_width", "sample_rate", "skewness", "kurtosis", "jump_share")
 """The coordinates by which an estimate tells `fit_spectrum` how it was made, and of what trace."""
@@ -171,7 +172,7 @@ def _low_bins(runs: list[Array], length: int, sample_rate: float, below: float) 
     window = np.hanning(length + 1)[:-1]
     trend = np.linalg.qr(np.vander(np.linspace(-1, 1, length), 2))[0].T
     count = max(math.ceil(below * length / sample_rate - 0.75) - 1, 1)
-    power, n_windows, squares = 0.0, 0, 0.0
+    power, n_windows, squares = np.zeros(count), 0, 0.0
     for run in (run for run in runs if run.shape[-1] >= length):
         spare = run.shape[-1] - length
         offsets = np.linspace(0, spare, math.ceil(2 * spare / length) + 1).astype(int)
@@ -182,7 +183,7 @@ def _low_bins(runs: list[Array], length: int, sample_rate: float, below: float) 
         coverage = np.bincount(
             (offsets[:, None] + np.arange(length)).ravel(), np.tile(window**2, len(offsets))
         )
-        n_windows, squares = n_windows + len(offsets), squares + coverage @ coverage
+        n_windows, squares = n_windows + len(offsets), squares + float(coverage @ coverage)
     # Taking out the straight line takes power from the lowest bins. This restores it for white noise.
     passed = window @ window - (np.abs(np.fft.rfft(trend * window)[:, 1 : count + 1]) ** 2).sum(axis=0)
     averages = n_windows**2 * np.sum(window**4) / squares
@@ -209,20 +210,17 @@ def _mean_periodogram(signal: Array, offsets: Array, segment: int) -> Array:
 def _shape_of_histogram(signal: Array) -> tuple[Array, Array]:
     """Skewness and excess kurtosis along the last axis, from samples spread over it, less any drift."""
     samples = signal[..., :: 1 + signal.shape[-1] // MOMENT_SAMPLES].astype(float)
-    finite = np.isfinite(samples)
+    centred = samples - samples.mean(axis=-1, keepdims=True)
+    # Legendre's polynomials are as good as orthogonal on an even grid, and quicker than a QR.
+    cubic = np.polynomial.legendre.legvander(np.linspace(-1, 1, samples.shape[-1]), 3)[:, 1:]
+    cubic /= np.linalg.norm(cubic, axis=0)
+    trend = centred @ cubic
+    # A trend that makes little of the variance is the signal's own chance, and stays.
+    is_drift = (trend**2).sum(axis=-1) > 0.25 * (centred**2).sum(axis=-1)
+    centred -= (trend * is_drift[..., None]) @ cubic.T
+    squares = centred * centred
+    second, third, fourth = (power.mean(axis=-1) for power in (squares, squares * centred, squares * squares))
     with np.errstate(divide="ignore", invalid="ignore"):
-        count = finite.sum(axis=-1)
-        mean = np.where(finite, samples, 0).sum(axis=-1) / count
-        centred = np.where(finite, samples - mean[..., None], 0)
-        ramp = np.linspace(-1, 1, samples.shape[-1]) * finite
-        slope = (centred * ramp).sum(axis=-1) / (ramp * ramp).sum(axis=-1)
-        # A trend that makes little of the variance is the signal's own chance, and stays.
-        is_drift = slope**2 * (ramp * ramp).sum(axis=-1) > 0.2 * (centred * centred).sum(axis=-1)
-        centred -= (slope * is_drift)[..., None] * ramp
-        squares = centred * centred
-        second, third, fourth = (
-            power.sum(axis=-1) / count for power in (squares, squares * centred, squares * squares)
-        )
         return np.nan_to_num(third / second**1.5), np.nan_to_num(fourth / second**2 - 3)
 
 
@@ -233,5 +231,5 @@ def _jump_share(signal: Array) -> Array:
     """
     stride = 1 + signal.shape[-1] // MOMENT_SAMPLES
     squares = np.nan_to_num(np.subtract(signal[..., 1::stride], signal[..., :-1:stride], dtype=float)) ** 2
-    usual = np.median(squares[..., :: 1 + squares.shape[-1] // 2000], axis=-1) / 0.455
+    usual = np.median(squares[..., :: 1 + squares.shape[-1] // (2 * JUMP_SAMPLES)], axis=-1) / 0.455
     return np.clip(1 - usual / np.maximum(squares.mean(axis=-1), 1e-300), 0, 1)

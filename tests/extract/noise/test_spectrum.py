@@ -160,3 +160,17 @@ def test_a_pooled_axis_loses_its_lowest_bins_and_joined_spans_are_not_taken_for_
     spans = np.concatenate([np.arange(1, 100), np.arange(100, 1000, 10), np.arange(1000, 10_000, 100)])
     assert nw.fit_spectrum(simulated(pooled)).used.values[:3].tolist() == [False, False, True]
     assert nw.fit_spectrum(simulated(spans)).used.all()
+
+
+def test_a_measured_trap_is_found_while_the_oven_settles(shared_data):
+    time, wanted, actual, rate = np.loadtxt(
+        shared_data / "traces/sky130-chamber/chamber_trace.csv",
+        delimiter=",",
+        skiprows=1,
+        usecols=(0, 1, 2, 5),
+    ).T
+    cold = (wanted == 5) & (np.abs(actual - 5) < 0.5)
+    fit = nw.fit_spectrum(nw.estimate_spectrum(xr.DataArray(rate[cold], {"time": time[cold]})))
+    # Low for 11.4 s, measured in the time domain, and high for about as long.
+    assert_covers(fit, corner=[2 / 11.4 / (2 * np.pi)])
+    assert fit.trusted

@@ -9,6 +9,7 @@ from scipy import signal
 
 import noisewidgets as nw
 from benchmarks.disturbances import spectrum as cases
+from noisewidgets.extract.noise.spectrum import model
 
 FREQUENCY = np.geomspace(1, 1e5, 150)
 DEVICE = 1e-22 / FREQUENCY + 1e-25 + 3e-24 / (1 + (FREQUENCY / 300) ** 2)
@@ -128,3 +129,34 @@ def test_any_steering_is_obeyed(n_lorentzians, fixed, bounds, band, hole):
     assert fit.trusted or fit.warnings
     for name, (low, high) in (bounds | {name: (value, value) for name, value in fixed.items()}).items():
         assert not ((fit[name] < low * 0.999) | (fit[name] > high * 1.001)).any()
+
+
+@pytest.mark.parametrize("corner", [0.004, 0.06])
+def test_an_averaged_lorentzian_is_the_sum_of_its_aliases_behind_the_aperture(corner):
+    frequency = np.linspace(0.01, 0.5, 9)
+    aliases = frequency + np.arange(-500, 501)[:, None]
+    expected = [
+        np.sum(np.sinc(aliases) ** 2 / (1 + (aliases / c) ** 2), axis=0) for c in (corner, corner * 1.0001)
+    ]
+    shape, slope = model.lorentzians(
+        frequency, np.array([corner]), model.Sampling(0.01, 1.0, is_averaged=True)
+    )
+    np.testing.assert_allclose(shape[0], expected[0], rtol=1e-6)
+    np.testing.assert_allclose(slope[0], np.log(expected[1] / expected[0]) / 1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_trap_that_rules_a_trace_is_found_or_the_fit_is_not_trusted(seed):
+    *_, plateau, corner = cases.any_record(np.random.default_rng(seed))[:4]
+    assert not corner.trusted or (plateau.is_right and corner.is_right)
+
+
+def test_a_trap_behind_one_pole_is_not_taken_for_that_pole():
+    values = cases.DISTURBED["a trap behind one pole"](np.random.default_rng(0))
+    assert all(value.trusted and value.is_right for value in values)
+
+
+def test_spikes_are_no_evidence_of_a_trap():
+    rng = np.random.default_rng(0)
+    fit = fit_trace(rng.normal(size=5000) + 20 * (rng.random(5000) < 0.005))
+    assert (fit.n_lorentzians, fit.trusted) == (0, True)

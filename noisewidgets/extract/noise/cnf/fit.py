@@ -56,7 +56,7 @@ def fit_cnf(
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
 ) -> xr.Dataset:
-    """Fit S_Vg = S_Vfb (1 + Ω I_d/g_m)², or ΔV_t = |ΔV_fb| (1 + Ω I_d/g_m), and compare it with three rivals.
+    """Fit S_Vg = S_Vfb (1 + Ω I_d/g_m)², or ΔV_t = ΔV_fb (1 + Ω I_d/g_m), and compare it with three rivals.
 
     Parameters
     ----------

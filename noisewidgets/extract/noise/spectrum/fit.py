@@ -84,7 +84,9 @@ def fit_spectrum(
         None if background is None else _spectra("background", background), psd
     )
     rows = psd.values.reshape(-1, psd.shape[-1]).astype(float)
-    measured = [Measurement(*each) for each in zip(rows, _trace_shapes(psd), gains, backgrounds, strict=True)]
+    measured = [
+        Measurement(*each) for each in zip(rows, _trace_shapes(psd, request), gains, backgrounds, strict=True)
+    ]
     results = []
     for one in measured:
         results.append(fit_one(one, request))
@@ -113,11 +115,13 @@ def _spectra(name: str, given: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return data.assign(psd=psd.transpose(..., "frequency"))
 
 
-def _trace_shapes(psd: xr.DataArray) -> list[TraceShape]:
+def _trace_shapes(psd: xr.DataArray, request: Request) -> list[TraceShape]:
     sweep = {dim: size for dim, size in psd.sizes.items() if dim != "frequency"}
     labels = (psd.coords.variables.get(name, xr.Variable((), np.nan)) for name in TraceShape._fields[:3])
+    n_samples = (request.duration or np.nan) * (request.sample_rate or np.nan)
     return [
-        TraceShape(*row) for row in np.array([label.set_dims(sweep).values.ravel() for label in labels]).T
+        TraceShape(*row)._replace(n_samples=n_samples)
+        for row in np.array([label.set_dims(sweep).values.ravel() for label in labels]).T
     ]
 
 

@@ -14,10 +14,11 @@ from noisewidgets.extract.noise.spectrum.model import (
     GAMMA,
     HIGHPASS,
     NAMES,
+    ORDER,
     PLATEAUS,
     ROLLOFF,
 )
-from noisewidgets.extract.noise.spectrum.rolloff import Reading
+from noisewidgets.extract.noise.spectrum.rolloff import NEAR_TOP, Reading
 from noisewidgets.extract.noise.spectrum.scatter import Scatter
 from noisewidgets.extract.noise.spectrum.uncertainty import TraceShape, variance_shares
 from noisewidgets.extract.verdict import Doubt, Gravity
@@ -25,6 +26,7 @@ from noisewidgets.physics.constants import Array
 
 TOLERANCE = 0.04  # an rms miss, as a share of the spectrum, that is too small to matter
 GROSS_MISFIT = 1.5  # the factor by which a fit may typically miss and still give numbers
+CLOSE_CALL = 6.0  # in deviance
 FLICKER_EXPONENTS = (0.5, 1.5)  # what can be called 1/f noise
 
 _ADVICE = "If the set-up shapes part of it, narrow the band, or give the measured response and background."
@@ -131,6 +133,12 @@ def _about_setup(reading: Reading, trace: TraceShape) -> Iterator[Doubt]:
             "that. A trap with no floor beneath it looks the same: if it is one, set the number of "
             "Lorentzians, or fix the roll-off at 0.",
         )
+    elif values[ROLLOFF] and values[ORDER] < 1.5 and not best.count and problem.may_switch(ROLLOFF):
+        yield Doubt(
+            Gravity.CAUTION,
+            "The spectrum is fitted as noise behind one pole of an amplifier or filter. If the set-up has "
+            "none there, it is a fluctuation with one time constant: fix the roll-off at 0.",
+        )
     elif values[ROLLOFF]:
         yield Doubt(
             Gravity.NOTE,
@@ -148,11 +156,18 @@ def _about_setup(reading: Reading, trace: TraceShape) -> Iterator[Doubt]:
             "The trace is Gaussian, so its main Lorentzian is not one trap. It may be many alike, or noise "
             "behind an amplifier's filter.",
         )
-    if trace.has_two_levels and not (best.count or values[DRIFT]):
+    # A drift that settles flattens the histogram too, but makes no jumps.
+    if not best.count and trace.trap_evidence > 0.8 and (trace.jumps or not values[DRIFT]):
         yield Doubt(
             Gravity.DISTRUST,
             "The trace seems to switch between two levels, yet no Lorentzian is fitted. The other terms may "
             "hold a trap's noise: look at the trace itself.",
+        )
+    elif not best.count and (trace.trap_evidence or np.isnan(trace.kurtosis)) and _trap_fits_too(reading):
+        yield Doubt(
+            Gravity.DISTRUST,
+            "One strong trap describes the spectrum about as well as these terms do. Measure for longer, or "
+            "set the number of Lorentzians.",
         )
     if values[HIGHPASS]:
         yield Doubt(
@@ -162,6 +177,14 @@ def _about_setup(reading: Reading, trace: TraceShape) -> Iterator[Doubt]:
         yield Doubt(
             Gravity.NOTE, "Drift, or a trap too slow for this band, raises the lowest bins. It is fitted."
         )
+
+
+def _trap_fits_too(reading: Reading) -> bool:
+    """A low roll-off has the shape of a trap, whichever sets of terms were tried."""
+    best = reading.best
+    if best.problem.trap_evidence and 0 < best.values[ROLLOFF] < best.problem.frequency[-1] / NEAR_TOP:
+        return True
+    return any(rival.has_main_trap and extra < CLOSE_CALL for rival, extra in reading.rivals)
 
 
 def _is_gaussian(solution: Solution, trace: TraceShape) -> bool:

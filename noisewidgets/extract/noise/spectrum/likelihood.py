@@ -14,6 +14,7 @@ from noisewidgets.physics.constants import Array
 
 GROUP_WIDTH = 0.02  # in ln f: narrow enough that a group's mean is the curve at its centre, to 1e-4
 BLOCKS = 32
+MAIN_SHARE = 0.4  # of the variance: a trap with less hardly shapes the histogram of its trace
 
 # A faint term cannot tell its own shape, so each shape is tied loosely to a usual value: (value, spread).
 _TIES = {
@@ -31,6 +32,7 @@ class Problem:
     `background` is a known part of `psd`. `rate` is the sample rate if the terms are to be folded. Where
     the weights allow for an error in a filter's shape, `unloosened` is the problem without it. The search
     for a filter keeps it and the Lorentzians apart by `lowest_rolloff` and `highest_corner`.
+    `trap_evidence`, from 0 to 1, is how clearly the trace itself shows a trap.
     """
 
     frequency: Array
@@ -40,13 +42,15 @@ class Problem:
     rate: float | None
     fixed: Mapping[str, float]
     bounds: Bounds
+    trap_evidence: float = 0.0
+    is_averaged: bool = False
     lowest_rolloff: float = 0.0
     highest_corner: float = np.inf
     unloosened: "Problem | None" = None
 
     @property
     def sampling(self) -> Sampling:
-        return Sampling(float(self.frequency[0]), self.rate)
+        return Sampling(float(self.frequency[0]), self.rate, self.is_averaged)
 
     def limits(self, values: Array) -> Array:
         """(low, high) for each parameter."""
@@ -151,6 +155,18 @@ class Solution:
     @cached_property
     def gain(self) -> Array:
         return model.gain_of(self.problem.frequency, self.values, self.problem.rate)
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each Lorentzian's share of the variance in the band, drift aside. It is 0 for a corner below it."""
+        frequency = self.problem.frequency
+        rows = model.components(frequency, self.values, self.problem.sampling)[1] @ np.gradient(frequency)
+        total = self.curve @ np.gradient(frequency) - rows[model.DRIFT]
+        return rows[model.PLATEAUS] / max(total, 1e-300) * (self.values[model.CORNERS] > frequency[0] / 2)
+
+    @property
+    def has_main_trap(self) -> bool:
+        return bool(self.count and self.shares.max() > MAIN_SHARE)
 
     @cached_property
     def ratio(self) -> Array:

@@ -35,10 +35,14 @@ _STRAIGHT_FROM = 1.2  # rad
 
 
 class Sampling(NamedTuple):
-    """`lowest` is f₀. With a `rate`, the terms are folded back at half of it, as sampling does."""
+    """`lowest` is f₀. With a `rate`, the Lorentzians are folded back at half of it, as sampling does.
+
+    `is_averaged` says that each sample is the mean over its interval, as that of a counter or a voltmeter is.
+    """
 
     lowest: float
     rate: float | None = None
+    is_averaged: bool = False
 
 
 def bare(flicker: float, floor: float) -> Array:
@@ -57,16 +61,26 @@ def count_of(values: Array) -> int:
     return (len(values) - len(NAMES)) // 2
 
 
-def lorentzians(frequency: Array, corners: Array, sample_rate: float | None) -> tuple[Array, Array]:
-    """Unit Lorentzians (corner, frequency), folded if there is a sample rate, and their log slopes."""
-    corners = corners[:, None]
+def lorentzians(frequency: Array, corners: Array, sampling: Sampling) -> tuple[Array, Array]:
+    """Unit Lorentzians (corner, frequency), as they are sampled, and their log slopes."""
+    corners, sample_rate = corners[:, None], sampling.rate
     if sample_rate is None:
         shape = 1 / (1 + (frequency / corners) ** 2)
         return shape, 2 * (1 - shape)
-    decay = np.minimum(2 * np.pi * corners / sample_rate, 300)
+    decay = np.minimum(2 * np.pi * corners / sample_rate, 20 if sampling.is_averaged else 300)
     distance = 2 * (np.sinh(decay / 2) ** 2 + np.sin(np.pi * frequency / sample_rate) ** 2)
     shape = decay * np.sinh(decay) / (2 * distance)
-    return shape, 1 + decay / np.tanh(decay) - 2 * shape
+    slope = 1 + decay / np.tanh(decay) - 2 * shape
+    if not sampling.is_averaged:
+        return shape, slope
+    # The mean over an interval raises the covariance of different samples, and lowers the variance.
+    raised, raised_slope = (
+        shape * (2 * np.sinh(decay / 2) / decay) ** 2,
+        slope + decay / np.tanh(decay / 2) - 2,
+    )
+    lost = np.where(decay < 1e-3, decay**2 / 6, np.sinh(decay) / decay - 1)
+    lost_slope = np.where(decay < 1e-3, decay**2 / 3, np.cosh(decay) - np.sinh(decay) / decay)
+    return raised - lost, (raised * raised_slope - lost_slope) / (raised - lost)
 
 
 def low_pass(frequency: Array, values: Array, sample_rate: float | None) -> tuple[Array, Array]:
@@ -103,7 +117,7 @@ def components(frequency: Array, values: Array, sampling: Sampling) -> tuple[Arr
         below = np.log(sampling.lowest) - logs
         rows[DRIFT] = values[DRIFT] * np.exp(values[DRIFT_EXPONENT] * below)
         rows[DRIFT_EXPONENT] = below * rows[DRIFT]
-    shapes, slopes = lorentzians(frequency, values[CORNERS], sampling.rate)
+    shapes, slopes = lorentzians(frequency, values[CORNERS], sampling)
     rows[PLATEAUS] = values[PLATEAUS, None] * shapes
     rows[CORNERS] = rows[PLATEAUS] * slopes
     total = rows[FLICKER] + values[FLOOR] + rows[DRIFT] + rows[PLATEAUS].sum(axis=0)

@@ -134,14 +134,20 @@ def _read(
             weight = calibration.shared_weight(frequency, psd, weight, background, density)
         total, centres, means, known = pool(frequency, weight, psd, background)
         problem = Problem(
-            centres, means, known, np.minimum(total, 1e7), request.sample_rate, request.fixed, request.bounds
+            centres,
+            means,
+            known,
+            np.minimum(total, 1e7),
+            request.sample_rate,
+            request.fixed,
+            request.bounds,
+            measured.trace.trap_evidence,
         )
         context = rolloff.Context(
             *((0, min(MOST_LORENTZIANS, max(len(total) - 4, 0) // 4)) if count is None else (count, count)),
             top=(request.sample_rate or 2 * request.frequency.max()) / 2,
             sample_rate=request.sample_rate,
             jump_share=measured.trace.jump_share,
-            has_two_levels=measured.trace.has_two_levels,
             is_exact=bool(np.median(noise.averages) > scatter.MOST_AVERAGES / 100),
             is_calibrated=measured.response is not None,
         )

@@ -33,7 +33,6 @@ class Context(NamedTuple):
     top: float
     sample_rate: float | None
     jump_share: float  # of the trace: NaN if there is none
-    has_two_levels: bool  # the trace is as skewed or as flat as a trap makes it
     is_exact: bool  # a computed curve, with no scatter
     is_calibrated: bool  # the response was measured
 
@@ -49,19 +48,6 @@ class Reading(NamedTuple):
 
 def read(problem: Problem, context: Context, start: Array | None = None) -> Reading:
     """Search for the terms with no roll-off and with one, and choose. `start` is an earlier outcome."""
-    reading = _read(problem, context, start)
-    best = reading.best
-    if context.has_two_levels and not (best.count or best.values[model.DRIFT]) and context.most:
-        # The trace shows a trap, so its Lorentzian need not pay its way.
-        with_trap = _read(problem, context._replace(fewest=1, most=max(context.most, 2)), None)
-        if with_trap.best.fits and np.all(
-            with_trap.best.errors[CORNERS] < with_trap.best.values[CORNERS] / 2
-        ):
-            return with_trap
-    return reading
-
-
-def _read(problem: Problem, context: Context, start: Array | None) -> Reading:
     cliff = None if problem.fixed.get("rolloff") == 0 else _cliff(problem)
     if cliff is not None:
         knee, foot = cliff
@@ -83,15 +69,16 @@ def _read(problem: Problem, context: Context, start: Array | None) -> Reading:
 def _choose(plain: Reading, context: Context) -> Reading:
     """`plain`, or a fit with a roll-off if the shape and the other evidence together favour that."""
     best, leaning = plain.best, _leaning(plain.best, context)
-    plain = plain._replace(may_be_filter=leaning.is_guess or leaning.bonus > 0)
+    is_replaced = leaning.bonus > 0 and not leaning.keeps_traps
+    plain = plain._replace(may_be_filter=leaning.is_guess or is_replaced)
     relative = best.problem.frequency / best.problem.frequency[-1]
     droops, errors = best.addition(np.array([-best.curve * relative**power for power in (2, 8)]))
     if leaning.bonus <= 0 and np.max(droops / errors) < (2 if best.fits else -2):
         return plain
-    filtered = _in_place_of_fastest(best, context) if leaning.bonus > 0 else _above_the_traps(best, context)
+    filtered = _in_place_of_fastest(best, context) if is_replaced else _above_the_traps(best, context)
     markup = min(markup_of(best), markup_of(filtered))
     lead = (cost(best, markup) - cost(filtered, markup)) / markup
-    is_called_for = leaning.bonus > 0 and not leaning.is_guess
+    is_called_for = is_replaced and not leaning.is_guess
     if lead + leaning.bonus > 0 or is_called_for:
         found = _behind_filter(filtered, context)
         if lead + leaning.bonus > 0 or found.best.fits:
@@ -104,23 +91,26 @@ def _choose(plain: Reading, context: Context) -> Reading:
 def _in_place_of_fastest(plain: Solution, context: Context) -> Solution:
     corner, problem = plain.values[CORNERS].max(), plain.problem
     problem = replace(problem, lowest_rolloff=corner / 3, highest_corner=corner / 2)
-    problem = replace(problem, rate=context.sample_rate, fixed={**problem.fixed, "stop": 0.0})
+    problem = replace(
+        problem, rate=context.sample_rate, is_averaged=False, fixed={**problem.fixed, "stop": 0.0}
+    )
     return _filtered(problem, context, [corner, 0.8 * problem.frequency[-1]])
 
 
 def _above_the_traps(plain: Solution, context: Context) -> Solution:
     highest, corners = plain.problem.frequency[-1], plain.values[CORNERS]
     lowest = min(context.top / AMPLIFIER_RANGE, highest / 2)
-    if context.has_two_levels and plain.count:
+    if plain.problem.trap_evidence > 0.5 and plain.count:
         # A trap behind one pole has the shape of a filter of two. The strongest Lorentzian is the trap.
         lowest = min(max(lowest, 1.5 * corners[np.argmax(plain.values[PLATEAUS] * corners)]), highest)
-    problem = replace(plain.problem, rate=context.sample_rate, lowest_rolloff=lowest)
+    problem = replace(plain.problem, rate=context.sample_rate, is_averaged=False, lowest_rolloff=lowest)
     return _filtered(problem, context, [0.8 * highest, corners.max(initial=3 * lowest)])
 
 
 class _Leaning(NamedTuple):
     bonus: float  # in deviance, for the roll-off
     is_guess: bool = False
+    keeps_traps: bool = False  # the filter lies above the Lorentzians, and is not the fastest of them
 
 
 def _leaning(plain: Solution, context: Context) -> _Leaning:
@@ -135,13 +125,25 @@ def _leaning(plain: Solution, context: Context) -> _Leaning:
     values, problem = plain.values, plain.problem
     fastest = int(np.argmax(values[CORNERS]))
     plateau, corner = values[PLATEAUS][fastest], values[CORNERS][fastest]
-    terms = values[PLATEAUS, None] * model.lorentzians(problem.frequency, values[CORNERS], problem.rate)[0]
+    terms = (
+        values[PLATEAUS, None] * model.lorentzians(problem.frequency, values[CORNERS], problem.sampling)[0]
+    )
     # A floor that only makes up for the folding of the tail is none.
-    rate = problem.rate if np.isnan(context.jump_share) else context.sample_rate
-    tail = plateau * model.lorentzians(problem.frequency[-1:], np.array([corner]), rate)[0].item()
+    folded = model.Sampling(
+        problem.frequency[0], problem.rate if np.isnan(context.jump_share) else context.sample_rate
+    )
+    tail = plateau * model.lorentzians(problem.frequency[-1:], np.array([corner]), folded)[0].item()
     is_floorless = values[FLOOR] + terms[fastest, -1] < 1.03 * tail + 3 * plain.errors[FLOOR]
+    # The variance of the changes from one sample to the next is ∫ S sin²(πf/f_s) df.
+    changes = np.sin(np.pi / 2 * problem.frequency / context.top) ** 2 * np.gradient(problem.frequency)
+    own_share = terms[fastest] @ changes / (plain.curve @ changes)
     if context.is_exact or context.is_calibrated or context.fewest == context.most:
         return _Leaning(against)
+    if problem.trap_evidence > 0.5 and plain.has_main_trap and plain.shares.argmax() == fastest:
+        # Behind one pole, a floor can pass for the trap's own tail. The trace then has noise between its
+        # jumps that the terms do not account for.
+        hides_noise = 1 - context.jump_share > 2 * (1 - own_share) + 0.1
+        return _Leaning(BENEFIT_OF_DOUBT if hides_noise else against, keeps_traps=True)
     if corner > context.top / NEAR_TOP and not context.jump_share > 0.5:
         return _Leaning(BENEFIT_OF_DOUBT)
     if not is_floorless:
@@ -149,23 +151,25 @@ def _leaning(plain: Solution, context: Context) -> _Leaning:
     if np.isnan(context.jump_share):
         is_near = corner > context.top / AMPLIFIER_RANGE
         return _Leaning(BENEFIT_OF_DOUBT if is_near else against, is_guess=True)
-    # The variance of the changes from one sample to the next is ∫ S sin²(πf/f_s) df.
-    changes = np.sin(np.pi / 2 * problem.frequency / context.top) ** 2 * np.gradient(problem.frequency)
-    own_share = terms[fastest] @ changes / (plain.curve @ changes)
     return _Leaning(BENEFIT_OF_DOUBT if 1 - context.jump_share > own_share / 2 else against)
 
 
 def _searched(problem: Problem, context: Context, start: Array) -> Reading:
-    """Sampling with no filter folds the terms back, so with a sample rate both forms are tried."""
+    """Sampling with no filter folds the terms back, so with a sample rate each form is tried."""
     search = Search(problem, context.fewest, context.most)
     found = [search.run(start)]
     tried = list(search.tried.values())
-    if problem.rate and (found[0].count or found[0].values[ROLLOFF] or not found[0].fits):
-        search = Search(replace(problem, rate=None), context.fewest, context.most)
+    may_fold = found[0].count or found[0].values[ROLLOFF] or problem.trap_evidence or not found[0].fits
+    if problem.rate and may_fold:
+        search = Search(replace(problem, rate=None, is_averaged=False), context.fewest, context.most)
         unfolded = search.problem.solve(found[0].values)
         is_hopeless = found[0].fits and cost(unfolded) > cost(found[0]) + 2 * LORENTZIAN_PRICE
         found += [] if is_hopeless else [search.run(unfolded.values)]
         tried += search.tried.values()
+    if problem.rate and found[0].count and found[0].values[FLOOR] < 3 * found[0].errors[FLOOR]:
+        # Averaging only takes a constant from a folded Lorentzian, so it shows only where the floor is low.
+        found += [replace(problem, is_averaged=True).solve(found[0].values)]
+        tried += found[-1:]
     markup = min(map(markup_of, found))
     best = min(found, key=lambda solution: cost(solution, markup))
     others = [each for each in tried if each is not best and each.count >= context.fewest]

@@ -24,6 +24,7 @@ from noisewidgets.physics.constants import Array
 
 # The deviance that each term must remove. Noise alone then rarely gains one.
 LORENTZIAN_PRICE = 15.0
+TRAP_CREDIT = 20.0
 PRICES = {FLICKER: 7.0, DRIFT: 10.0, HIGHPASS: 10.0, ROLLOFF: 10.0, STOP: 8.0}
 _WORTH_A_TRY = 1.5  # standard errors by which the residuals must ask for a term
 
@@ -40,6 +41,9 @@ def cost(solution: Solution, markup: float = 1.0) -> float:
         price += 20 * (values[DRIFT] * 30 ** -values[model.DRIFT_EXPONENT] > values[FLOOR])
     # A Lorentzian below the high-pass would only be a faster one in disguise.
     price += 50 * (free[HIGHPASS] and np.any(values[CORNERS] < values[HIGHPASS]))
+    # A trap that shows in the trace need not prove itself again in the spectrum.
+    if solution.problem.trap_evidence and solution.has_main_trap:
+        price -= TRAP_CREDIT * solution.problem.trap_evidence
     return float(solution.deviance + markup * price)
 
 
@@ -58,7 +62,7 @@ def mixture(problem: Problem, filters: Array, most: int) -> Array:
     """The non-negative mix of 1/f, a floor and a comb of Lorentzians that fits best behind `filters`."""
     corners, root = _corners(problem), np.sqrt(problem.weight)
     gain = model.gain_of(problem.frequency, filters, problem.rate)
-    comb = model.lorentzians(problem.frequency, corners[: len(corners) * bool(most)], problem.rate)[0]
+    comb = model.lorentzians(problem.frequency, corners[: len(corners) * bool(most)], problem.sampling)[0]
     shapes = np.vstack([1 / problem.frequency, np.ones(len(root)), comb]) * gain * root / problem.psd
     norms = np.linalg.norm(shapes, axis=1)
     wanted = root * (1 - (problem.background + filters[STOP]) / problem.psd)
@@ -86,10 +90,11 @@ class Search:
 
     def run(self, start: Array) -> Solution:
         best = self._climb(self._solve(start))
-        if best.fits and not (best.free[GAMMA] and abs(best.values[GAMMA] - 1) > 0.3):
+        lacks_trap = self.problem.trap_evidence > 0 and not best.has_main_trap
+        if best.fits and not lacks_trap and not (best.free[GAMMA] and abs(best.values[GAMMA] - 1) > 0.3):
             return best
         # Adding one term at a time can stall where a steep power law has taken the place of several.
-        starts = [best.values]
+        starts = [_with(best.values, {HIGHPASS: 0.0})] if lacks_trap else [best.values]
         if not best.fits and not best.values[HIGHPASS] and self.problem.may_switch(HIGHPASS):
             peak = self.problem.frequency[np.argmax(self.problem.psd)]
             starts += [_with(best.values, {HIGHPASS: peak})] * bool(peak > 2 * self.problem.frequency[0])
@@ -129,7 +134,7 @@ class Search:
     def _grown(self, solution: Solution) -> Iterator[Array]:
         """One more Lorentzian, at the corner where the residuals ask for one most, and at the next best."""
         frequency, corners = self.problem.frequency, _corners(self.problem)
-        sizes, errors = solution.addition(model.lorentzians(frequency, corners, self.problem.rate)[0])
+        sizes, errors = solution.addition(model.lorentzians(frequency, corners, self.problem.sampling)[0])
         score = np.pad(sizes / errors, 1, constant_values=-np.inf)
         peaks = np.flatnonzero((score[1:-1] >= score[:-2]) & (score[1:-1] >= score[2:]))
         level = np.interp(corners, frequency, solution.curve / solution.gain)

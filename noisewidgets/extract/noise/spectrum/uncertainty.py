@@ -11,6 +11,7 @@ from noisewidgets.extract.noise.spectrum.rolloff import Reading
 from noisewidgets.extract.noise.spectrum.scatter import Scatter
 from noisewidgets.extract.noise.spectrum.search import PRICES
 from noisewidgets.extract.student import student_factor
+from noisewidgets.models.noise import JUMP_SAMPLES
 from noisewidgets.physics.constants import Array
 
 DOMINANT, ALONE = 0.5, 0.9  # shares of the variance that is not white
@@ -24,11 +25,23 @@ class TraceShape(NamedTuple):
     kurtosis: float
     jump_share: float
     has_hum: bool = False  # strong enough to flatten the histogram, as a trap does
+    n_samples: float = np.nan
 
     @property
-    def has_two_levels(self) -> bool:
-        """Skewness² - kurtosis is 2 for two levels, and Gaussian noise dilutes that towards 0."""
-        return self.skewness**2 - self.kurtosis > 0.8 and not self.has_hum
+    def jumps(self) -> float:
+        """From 0 to 1: how clearly the trace jumps. Chance gives Gaussian noise a share of ±2.3/√n."""
+        chance = max(2.3 / np.sqrt(min(self.n_samples, JUMP_SAMPLES)), 0.03)
+        return float(np.nan_to_num(np.clip((self.jump_share / chance - 2) / 2, 0, 1)))
+
+    @property
+    def trap_evidence(self) -> float:
+        """From 0 to 1. Skewness² - kurtosis is 2 for two levels, and Gaussian noise dilutes that towards 0.
+
+        Jumps count too, unless that figure is negative, as spikes make it.
+        """
+        levels = float(np.nan_to_num(self.skewness**2 - self.kurtosis))
+        by_levels = 0.0 if self.has_hum else np.clip((levels - 0.3) / 0.5, 0, 1)
+        return float(min(by_levels + self.jumps * np.clip((levels + 0.2) / 0.4, 0, 1), 1))
 
 
 def standard_errors(
@@ -48,6 +61,10 @@ def standard_errors(
         errors = _with_telegraph_statistics(best, errors, trace, duration, sample_rate, has_lines)
     if best.count and sample_rate and best.free[FLOOR]:
         errors[FLOOR] = np.hypot(errors[FLOOR], _floor_lost_to_averaging(best, trace, sample_rate) / 3)
+    if sample_rate and best.free[FLOOR] and best.values[FLICKER]:
+        # The meter's aperture and folding reshape the top of the 1/f term, and a floor below it.
+        tail = best.values[FLICKER] * (sample_rate / 2) ** -best.values[model.GAMMA]
+        errors[FLOOR] = np.hypot(errors[FLOOR], 0.25 * tail**2 / (tail + 0.2 * best.values[FLOOR]))
     if best.free[FLOOR] and not best.free[model.STOP]:
         # The level that is read in the stop band may be the filter's leak, and not noise behind it.
         errors[FLOOR] = np.hypot(errors[FLOOR], best.values[model.STOP] / 2)
@@ -66,7 +83,10 @@ def _floor_lost_to_averaging(solution: Solution, trace: TraceShape, sample_rate:
     The noise between the trace's jumps sets a second limit.
     """
     values, axis = solution.values, np.linspace(0, sample_rate / 2, 201)[1:]
-    tails = values[PLATEAUS] @ model.lorentzians(axis[-1:], values[CORNERS], sample_rate)[0][:, 0]
+    tails = (
+        values[PLATEAUS]
+        @ model.lorentzians(axis[-1:], values[CORNERS], model.Sampling(axis[0], sample_rate))[0][:, 0]
+    )
     changes = model.components(axis, values, solution.problem.sampling)[0]
     white = (1 - trace.jump_share) * np.average(changes, weights=np.sin(np.pi * axis / sample_rate) ** 2)
     return float(
@@ -104,7 +124,9 @@ def variance_shares(solution: Solution, lowest: float, highest: float) -> tuple[
     weights = np.gradient(axis) * model.gain_of(axis, values, solution.problem.rate)
     whole = model.components(axis, values, solution.problem.sampling)[0] @ np.gradient(axis)
     whole += np.interp(axis, solution.problem.frequency, solution.problem.background) @ np.gradient(axis)
-    own = values[PLATEAUS] * (model.lorentzians(axis, values[CORNERS], solution.problem.rate)[0] @ weights)
+    own = values[PLATEAUS] * (
+        model.lorentzians(axis, values[CORNERS], solution.problem.sampling)[0] @ weights
+    )
     return own / whole, float(values[FLOOR] * weights.sum() / whole)
 
 
