@@ -81,7 +81,7 @@ def fit_trap_physics(
         `carrier_exponent`, `relaxation` and `phonon`; `k1` and `k2` can be fixed. They hold for every trap.
     device_errors
         Standard errors of the device's numbers, as in ``{"tox": 0.1e-9, "vth": 0.02}``. They are carried
-        into every error. By default the device is taken as exact.
+        into every error. By default the device is taken as exact, but for a `vth_slope` of 0.
 
     Returns
     -------

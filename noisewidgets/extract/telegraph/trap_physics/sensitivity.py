@@ -11,6 +11,7 @@ from noisewidgets.models.device import Device, gives_potential
 from noisewidgets.physics.constants import EPS_0
 from noisewidgets.units import nm
 
+UNSTATED_SLOPE = 0.5e-3  # V/K. The thresholds of Nour 2015 move by up to four times this
 NOTABLE_SHIFT = 0.1  # of the depth
 # Under a thinner oxide than this, a charge sheet's depth is not trusted. Under a thicker one it stands, with
 # a warning, as the figure that compares with those of Nour 2015. So does that of the classical model, which
@@ -28,14 +29,20 @@ def weigh_assumptions(request: Request, fit: KineticsFit, found: Findings) -> No
     if "position" in fit.fit.free and not fit.reach.drain and abs(fit.values["position"] - 0.5) > 0.25:
         # At one V_DS only the shape of τ_c puts it there, and that shape is the least sure part of the model.
         found.widen(_found(request, fit.refitted(held={"position": _middle(request)}), found), 1 / 2)
-    device = request.device
-    found.doubt(
-        Gravity.NOTE,
-        "The device's threshold is the same at every temperature. If the real one moves, give `vth_slope`: "
-        "the barrier, ΔH and ΔS depend on it.",
-        fit.reach.temperature and device.vth is not None and not device.vth_slope,
-    )
-    for name, error in request.device_errors.items():
+    errors, stated = dict(request.device_errors), request.device
+    if (
+        fit.reach.temperature
+        and stated.vth is not None
+        and not stated.vth_slope
+        and "vth_slope" not in errors
+    ):
+        errors["vth_slope"] = UNSTATED_SLOPE
+        found.doubt(
+            Gravity.NOTE,
+            "The device's threshold is the same at every temperature, which a real one is not, so the errors "
+            f"allow for a slope of ±{UNSTATED_SLOPE * 1e3:g} mV/K. Give `vth_slope` to narrow them.",
+        )
+    for name, error in errors.items():
         for device in _either_side(request.device, name, error):
             held = {"depth": min(fit.values["depth"], device.tox)} if "depth" not in fit.fit.free else {}
             found.widen(_found(request, fit.refitted(device=device, held=held), found), 0.5**0.5)
