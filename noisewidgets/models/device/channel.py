@@ -126,6 +126,11 @@ def surface(
     """The electrostatics at the fraction `position` of the way from the terminal that acts as source."""
     substrate, vds = bulk(device, temperature), mirrored_vds(device, vds)
     is_linear = device.channel_potential == "linear"
+    voltage: Real
+    potential: Real
+    log_density: Real
+    oxide_voltage: Real
+    fermi: Real
     if _is_sheet(device, vbs) and not measured_charge.gives_potential(device):
         drive, width = overdrive(device, vgs, temperature), turn_on_width(device, temperature)
         if is_linear or not np.any(vds):

@@ -42,7 +42,9 @@ class Stack(NamedTuple):
 
     def offset(self, depth: Real) -> Real:
         """The band offset in eV of the layer at `depth`, from whose edge a trap's `energy` is measured."""
-        return self.offsets[0] if len(self.offsets) == 1 else np.choose(self.layer(depth), self.offsets)
+        if len(self.offsets) == 1:
+            return self.offsets[0]
+        return np.choose(self.layer(depth), [np.asarray(offset) for offset in self.offsets])
 
 
 def as_layers(layers: Any) -> tuple[Layer, ...]:

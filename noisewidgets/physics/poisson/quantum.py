@@ -34,7 +34,8 @@ class _Background:
         self.body, self.unit = body, lowest_subband_states(body)
         self.nodes, charge, capacitance = film_background(body) if body.film else bulk_background(body)
         field, scale = self._confining_field(charge)
-        fields = scale * np.sinh(np.linspace(*np.arcsinh(field[[0, -1]] / scale), _FIELDS))
+        weakest, strongest = np.arcsinh(field[[0, -1]] / scale)
+        fields = scale * np.sinh(np.linspace(weakest, strongest, _FIELDS))
         wells = Wells(body, fields, np.full(_FIELDS, _FEW))
         empty = wells.fill(self.energy(fields, wells.depth))
         lift = empty.fermi - body.kt * inverse_softplus(_FEW / self.unit)
@@ -52,8 +53,8 @@ class _Background:
             floor = least_field(body) - 2 * body.kt / body.film
             soft = body.kt / (4 * body.film)
             scale = body.kt / body.film + 10 * KINETIC / (body.valleys[0].normal_mass * body.film**3)
-            return floor + soft * softplus((field - floor) / soft), scale
-        debye = np.sqrt(Q * np.exp(body.log_holes(0.0)) * body.kt / body.permittivity)
+            return np.asarray(floor + soft * softplus((field - floor) / soft)), scale
+        debye = float(np.sqrt(Q * np.exp(body.log_holes(0.0)) * body.kt / body.permittivity))
         return (np.maximum(field, 0) ** 4 + debye**4) ** 0.25, debye
 
     def energy(self, field: Array, depth: Array) -> Array:
@@ -84,8 +85,8 @@ def quantum_curve(body: Body) -> Curve:
     most = min(LARGEST_CHARGE / Q, 3 * unit / body.kt)
 
     # The nodes are those of the background while the electrons are few, and then follow their number.
-    ends = np.arcsinh(np.array([-max(16, 0.1 / body.kt), inverse_softplus(most / unit)]) / 4)
-    inverted = 4 * np.sinh(np.linspace(*ends, _INVERSION_NODES))
+    first, last = np.arcsinh(np.array([-max(16, 0.1 / body.kt), inverse_softplus(most / unit)]) / 4)
+    inverted = 4 * np.sinh(np.linspace(first, last, _INVERSION_NODES))
     filling = np.append(
         background.fillings[background.fillings < 1.5 * inverted[0] - inverted[1] / 2], inverted
     )
@@ -132,7 +133,7 @@ def _crowding(background: _Background, most: float) -> Spline:
     field = float(background.field(at_threshold)[0])
     density = _sheet_densities(body, field, most)
     sheets = density[1:]
-    uncrowded = background.uncrowded(inverse_softplus(sheets / background.unit))
+    uncrowded = background.uncrowded(np.asarray(inverse_softplus(sheets / background.unit)))
     fields = background.field(np.minimum(body.conduction_edge + uncrowded[0], at_threshold + 0.05))
     wells = Wells(body, fields, sheets)
     for attempt in range(80):
