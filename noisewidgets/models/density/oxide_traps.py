@@ -64,6 +64,13 @@ class OxideTraps(Parameters):
         The defaults are those of Gauthier et al. 2023 and of Hellenbrand et al. 2020.
     omega : 1/V
         Correlated mobility fluctuation, for the telegraph steps and the 1/f noise.
+
+    Examples
+    --------
+    >>> traps, device = nw.OxideTraps(nt=3e23), nw.Device.preset("bulk-tb")
+    >>> noise = traps.flicker(device, vgs=1.3, vds=0.05, frequency=[1, 10])
+    >>> round((noise.svg[0] / noise.svg[1]).item(), 1)  # an even density gives 1/f
+    10.0
     """
 
     nt: Sweepable = parameter(OXIDE_TRAP_DENSITY, 3e17 / cm**3)

@@ -89,6 +89,13 @@ def simulate_population(
 
     A device with no trap has no noise. It counts in the arithmetic mean and in the quantiles, and is left out
     of the geometric mean, with a warning.
+
+    Examples
+    --------
+    >>> device, species = nw.Device.preset("fdsoi-28nm"), nw.TrapSpecies.from_nt(3e23)
+    >>> wafer = nw.simulate_population(device, species, vgs=[0.6], vds=0.05, frequency=[10], n_devices=60)
+    >>> wafer.svg.dims
+    ('device', 'vgs', 'frequency')
     """
     check_type("device", device, Device)
     listed = as_species(species)

@@ -74,6 +74,12 @@ class TrapSpecies(Parameters):
         deviation of its natural logarithm.
     omega : 1/V
         Ω of Gauthier et al. 2023, in place of `k1` and `k2`. Its own sign then counts, not the `kind`.
+
+    Examples
+    --------
+    >>> species = nw.TrapSpecies.from_nt(3e23, omega=4.2)
+    >>> f"{species.nt():.1e} per m³ and eV"
+    '3.0e+23 per m³ and eV'
     """
 
     density: Sweepable = parameter(Quantity("areal trap density", "m^-2", 1e6, 1e19, PER_CM2, zero=True))
@@ -252,6 +258,13 @@ def draw_traps(
     Notes
     -----
     A Trap always has the charge-sheet step, so `step` and `step_spread` are not carried over.
+
+    Examples
+    --------
+    >>> device = nw.Device.preset("bulk-tb")
+    >>> traps = nw.draw_traps(device, nw.TrapSpecies(density=2e13), seed=0)
+    >>> nw.trap_kinetics(device, traps, vgs=1.3, vds=0.05).sizes["trap"] == len(traps) > 0
+    True
     """
     check_type("device", device, Device)
     listed = as_species(species)

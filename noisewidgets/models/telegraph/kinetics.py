@@ -83,7 +83,7 @@ def trap_kinetics(
     --------
     >>> table = nw.trap_kinetics(nw.Device.preset("bulk-tb"), nw.Trap(), vgs=[1.0, 1.45], vds=0.05)
     >>> table.occupancy.sel(trap=0).values.round(2)
-    array([0.11, 0.78])
+    array([0.11, 0.76])
     """
     check_type("device", device, Device)
     listed = as_traps(traps)

@@ -36,6 +36,13 @@ class DevicePanel(View):
     """Preset, geometry, materials and threshold; and the RF elements while an RF viewer is open.
 
     With ``folded=True`` the device's sliders start hidden under their heading.
+
+    Examples
+    --------
+    >>> experiment = nw.Experiment("fdsoi-28nm")
+    >>> panel, bands = nw.DevicePanel(experiment), nw.BandDiagramViewer(experiment)
+    >>> panel.experiment is bands.experiment
+    True
     """
 
     needs = ("preset_name", "device", *rf.NEEDS, "open_topics")
