@@ -37,7 +37,7 @@ from noisewidgets.models.parameters import check_type, quantities_of
 from noisewidgets.models.presets import PRESETS, find_preset
 from noisewidgets.models.rf import RFModel
 from noisewidgets.models.stress import StressProtocol, TrapBand
-from noisewidgets.models.telegraph import APERTURE
+from noisewidgets.models.telegraph import APERTURE, Bias, switching
 from noisewidgets.quantities import MV, SAMPLE_RATE, TEMPERATURE, UF_PER_CM2, UM2, UV, VDS, VGS, Quantity
 
 DEFAULT_PRESET = "bulk-tb"
@@ -249,13 +249,17 @@ def _suited_to(device: Device, start: dict[str, Any]) -> dict[str, Any]:
     """A bias and traps that make sense on a user's own device."""
     thinning = min(device.tox / start["device"].tox, 1)
     overdrive = start["vgs"] - start["device"].threshold(295.0)
+    vgs = round(float(device.threshold(295.0) + device.sign * overdrive), 2)
+    bias = Bias(vgs, device.sign * start["vds"], start["temperature"])
     return _rf_settings(rf_start("")) | {
         "preset_name": "",
         "rf_fingers": rf_elements.usual_fingers(device),
         "rf_range": DECLARED["rf_range"].initial,
-        "vgs": round(float(device.threshold(295.0) + device.sign * overdrive), 2),
-        "vds": device.sign * start["vds"],
-        "traps": [trap.replace(depth=trap.depth * thinning) for trap in start["traps"]],
+        "vgs": bias.vgs,
+        "vds": bias.vds,
+        "traps": [
+            switching(trap.replace(depth=trap.depth * thinning), device, bias) for trap in start["traps"]
+        ],
     }
 
 

@@ -66,3 +66,10 @@ def test_a_device_given_by_its_flat_band_can_be_mirrored():
     panel = nw.DevicePanel(experiment)
     control(panel, "Channel type").value = "p"
     assert (experiment.device.vfb, panel.error) == (0.9, "")
+
+
+def test_the_traps_of_an_own_device_start_near_its_fermi_level():
+    device = nw.Device.preset("iii-v-nanowire").replace(
+        semiconductor="In0.53Ga0.47As", polarity="p", vth=-0.3
+    )
+    assert np.all(np.abs(nw.BandDiagramViewer(nw.Experiment(device=device)).data.level) < 0.01)

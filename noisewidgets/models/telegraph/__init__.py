@@ -1,6 +1,6 @@
 """Single traps: their times, their steps and the traces that they make."""
 
-from noisewidgets.models.telegraph.band_diagram import Bands, Bias, bands, moved_to, with_times
+from noisewidgets.models.telegraph.band_diagram import Bands, Bias, bands, moved_to, switching, with_times
 from noisewidgets.models.telegraph.groups import COLUMNS as COMPLEX_COLUMNS
 from noisewidgets.models.telegraph.kinetics import OUTPUTS, as_traps, trap_kinetics, trap_names
 from noisewidgets.models.telegraph.rates import Rates, TrapFields, rates_at, trap_rates
@@ -28,6 +28,7 @@ __all__ = [
     "moved_to",
     "rates_at",
     "simulate_trace",
+    "switching",
     "telegraph",
     "trap_index",
     "trap_kinetics",
