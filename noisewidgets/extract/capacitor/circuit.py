@@ -34,6 +34,7 @@ class Term(IntEnum):
 # separate, so one matrix product gives every bias at every frequency. This rule is good to 1e-8.
 _STEP = 2 * np.pi / 80
 _S = 0.25 + 1j * np.arange(-5.5, 16, _STEP)
+_HALF_SQUARES = (_S**2).real / 2
 _WEIGHTS = _STEP / (2 * (1 - _S) * np.sin(np.pi * _S))
 
 
@@ -61,7 +62,12 @@ class Circuit:
 
     def kernels(self, log_tau: Array, variance: Array) -> Array:
         """The integral of K over ln τ from τ upwards, K, and the next two of that series of -d/d ln τ."""
-        factors = np.exp(np.outer(variance, _S**2 / 2) - np.outer(log_tau, _S))
+        # This is exp(σ²s²/2 - s ln τ). Its phase turns evenly along the line, which saves the complex exp.
+        turn = _S[0].real * variance - log_tau
+        factors = np.repeat(np.exp(1j * _STEP * turn)[:, None], len(_S), axis=1)
+        factors[:, 0] = np.exp(1j * _S[0].imag * turn - _S[0].real * log_tau)
+        np.cumprod(factors, axis=1, out=factors)
+        factors *= np.exp(np.maximum(variance[:, None] * _HALF_SQUARES, -200))
         return (factors @ self._basis).reshape(len(factors), 4, -1).transpose(1, 0, 2)
 
     def respond(self, values: Array, tunnelling: Array) -> Response:

@@ -97,7 +97,7 @@ def fit_conductance(
     data = require(data, "an admittance, as from read_admittance", "capacitance", "conductance", "frequency")
     constraints, sweep = checked_constraints(fixed, bounds), Admittance.of(data, band)
     accumulated = past_the_knee(sweep)
-    resistance = _resistance(sweep, cox * area, series_resistance, accumulated.any())
+    resistance = _resistance(sweep, cox * area, series_resistance, bool(accumulated.any()))
     setup = Setup(cox, area, *resistance, length, *constraints)
     kelvin = _temperature(data, sweep, temperature)
     substrate = None if doping is None else Substrate.of(device, doping, kelvin)

@@ -50,10 +50,19 @@ class Channel(NamedTuple):
 
 
 def tangent(gate: Array, values: Array) -> tuple[float, float]:
-    """The steepest slope of a rising curve, and where its tangent meets zero."""
-    places = gate[1:-1][:: 1 + len(gate) // 100]
-    level, slope = local_cubic(gate, values, places)
-    steepest = np.argmax(slope)
+    """The steepest slope of a rising curve, and where its tangent meets zero.
+
+    The largest of many noisy slopes is too large, so the smoothing widens until the slope is good to 1 %.
+    """
+    places, upper = gate[1:-1][:: 1 + len(gate) // 100], np.s_[len(gate) // 2 :]
+    scatter = np.mean(np.asarray(roughness(values[upper], gate[upper]).sigma)) / np.abs(values[upper]).mean()
+    step = np.median(np.diff(gate))
+    for reach in max(0.04, 2 * step) * np.array([1, 1.5, 2.5, 4]):
+        level, slope = local_cubic(gate, values, places, reach)
+        error = 4.3 * scatter * np.abs(level) / (reach * np.sqrt(2 * reach / step + 1))  # of a cubic's slope
+        steepest = np.argmax(slope - 2 * error)
+        if error[steepest] < 0.01 * slope[steepest] or reach > np.ptp(gate) / 8:
+            break
     return float(slope[steepest]), float(places[steepest] - level[steepest] / slope[steepest])
 
 

@@ -75,6 +75,13 @@ def test_a_decade_above_a_meters_offset_gives_the_swing(seed):
     assert fit.id_floor == pytest.approx(3e-10, rel=0.5)
 
 
+@pytest.mark.parametrize("step", [0.005, 0.025])
+def test_noise_does_not_lift_the_peak_transconductance(step):
+    dc = simulated(temperature=300, step=step)[1].sel(vds=0.05)
+    noisy = dc * np.random.default_rng(0).normal(1, 0.005, dc.id.shape)
+    assert nw.fit_device(noisy, **DRAWN).peak_gm == pytest.approx(dc.id.differentiate("vgs").max(), rel=0.03)
+
+
 def test_the_size_of_the_subthreshold_current_comes_back():
     fit = nw.fit_device(simulated(temperature=300, subthreshold_factor=6)[1], **DRAWN, fixed={"tox": 5 * nm})
     assert fitted_device(fit, doping=1e23).subthreshold_factor == pytest.approx(6, rel=0.02)

@@ -10,6 +10,7 @@ import xarray as xr
 from noisewidgets.errors import InputError
 from noisewidgets.experiment import results, settings
 from noisewidgets.models.capacitor import MODELS, gate_range, interface_response
+from noisewidgets.models.device import Device
 from noisewidgets.physics.constants import thermal_voltage
 from noisewidgets.units import cm
 from noisewidgets.widgets.kit.plots.chart import BLUE, GREEN, ORANGE, Axis, Chart, Series
@@ -109,7 +110,7 @@ class ConductanceViewer(AdmittanceViewer):
             others = {} if e.linked else {m: self._response(frequency=frequency, model=m) for m in MODELS[1:]}
             return combined(here, **others, gate=curves)
 
-        summary = "The loss of the linked oxide traps" if e.linked else _bias_summary(here, e.device.sign)
+        summary = "The loss of the linked oxide traps" if e.linked else _bias_summary(here, e.device)
         return Drawing(data, charts, summary, warnings_of(here))
 
     def _family_of_curves(self, vgs: np.ndarray) -> xr.Dataset | None:
@@ -131,7 +132,7 @@ class ConductanceViewer(AdmittanceViewer):
         charts: list[Chart] = []
         frequency, swept = values(responses[0], "frequency"), results.capacitor.family(experiment)
         if (
-            swept is not None
+            experiment.sweep
             and experiment.sweep.parameter == "vgs"
             and not settings.is_gate_biased(experiment)
         ):
@@ -207,18 +208,18 @@ class ConductanceViewer(AdmittanceViewer):
         return Drawing(lambda: response, charts, f"Mid-gap is at a bending of {mid_gap:.1f} kT/q")
 
 
-def _bias_summary(response: xr.Dataset, sign: float) -> str:
+def _bias_summary(response: xr.Dataset, device: Device) -> str:
     bending, energy, stretch, peak = (
         values(response, name).item() for name in ("band_bending", "energy", "stretch_out", "peak_frequency")
     )
-    region = "Accumulation" if bending < 0 else "Depletion" if sign * energy < 0 else "Inversion"
+    is_inverted = device.sign * energy > 0
+    # Past mid-gap the states of a bulk have to wait for the inversion layer, and show no peak of their own.
+    is_hidden = is_inverted and not device.film
     return listed(
         [
-            f"{region}, with the bands bent by {bending:.1f} kT/q".replace("-", "−"),
-            f"the states take {number(stretch, 'V')} of the gate voltage",
-            f"their loss peaks at {number(peak, 'Hz')}"
-            if sign * energy < 0
-            else "slide V_{GS} into depletion to see their peak",
+            "Accumulation" if bending < 0 else "Inversion" if is_inverted else "Depletion",
+            f"stretch-out {number(stretch, 'V')}",
+            "slide into depletion to see the states' peak" if is_hidden else f"peak at {number(peak, 'Hz')}",
         ]
     )
 

@@ -22,17 +22,17 @@ _LABELS = [number(frequency, "Hz") for frequency in FREQUENCIES]
 def terminal_charts(e: Any, curves: xr.Dataset, swept: xr.Dataset | None, here: float) -> list[Chart]:
     """`curves` runs along `vgs` and `FREQUENCIES`. `swept`, the experiment's family, takes their place."""
     vgs, device = values(curves, "vgs"), e.device
-    x = Axis("V_{GS}", "V", limits=(vgs[0], vgs[-1]))
+    x = Axis("gate voltage", "V", limits=(vgs[0], vgs[-1]))
     ideal = electrostatics(device, vgs=vgs, temperature=e.temperature)
     # A film's channel is fed from its sides, and follows at any frequency.
     bare = values(ideal, "cgg" if device.film or e.linked else "cgg_hf") * cm**2
     if swept is None:
         capacitance, loss = _per_area(curves, device.area, FREQUENCIES[:, None])
         colours, at = ramp(len(FREQUENCIES)), ""
-        lines = Series(_LABELS, vgs, capacitance, colours), Series("", vgs, loss, colours, name=_LABELS)
+        lines = Series("", vgs, capacitance, colours, name=_LABELS), Series(_LABELS, vgs, loss, colours)
     else:
         capacitance, loss = _per_area(swept, 1.0, FAMILY_FREQUENCY)
-        lines = family(e, vgs, capacitance), family(e, vgs, loss, keyed=False)
+        lines = family(e, vgs, capacitance, keyed=False), family(e, vgs, loss, keyed=False)
         at = f" at {number(FAMILY_FREQUENCY, 'Hz')}"
     without = Series("no traps" if e.linked else "no states", vgs, bare, GREY, "dashed", 1.4)
     storage = Axis("C", "F/cm²", covers=(0, device.cox * cm**2))
@@ -57,6 +57,6 @@ def density_chart(e: Any, probed: float) -> Chart:
     density = e.states.density(e.device, energy=energy, temperature=e.temperature).values * cm**2
     reach = 0.1 * np.ptp(energy)
     x = Axis("energy above mid-gap", "eV", limits=(energy[0] - reach, energy[-1] + reach))
-    y = Axis("D_{it}", "cm⁻²eV⁻¹", log=True, covers=(1e10, 1e13))
+    y = Axis("density", "cm⁻²eV⁻¹", log=True, covers=(1e10, 1e13))
     series = [Series("", energy, density, BLUE, name="D_{it}"), vertical("Fermi level", probed, log=True)]
-    return Chart("States in the gap", x, y, series)
+    return Chart("D_{it}", x, y, series)
