@@ -86,7 +86,7 @@ def moved_to(trap: Trap, device: Device, bias: Bias, depth: float, level: float)
 
 def switching(trap: Trap, device: Device, bias: Bias) -> Trap:
     """`trap`, moved to the Fermi level if it lies too far from it to be seen switching."""
-    if abs(_alone(trap, device, bias).level.item()) < 8 * thermal_voltage(bias.temperature):
+    if abs(_alone(trap, device, bias).level.item()) < 5 * thermal_voltage(bias.temperature):
         return trap
     return trap.replace(energy=round(moved_to(trap, device, bias, trap.depth, 0.0).energy, 2))
 
