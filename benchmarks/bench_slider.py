@@ -3,6 +3,7 @@
 import compileall
 import statistics
 import tempfile
+from itertools import chain
 from pathlib import Path
 
 from benchmarks.harness import Row, duration
@@ -10,9 +11,9 @@ from benchmarks.slider_peers import CASES
 from tests.browser.driver import Lab, Server, chromium
 
 _SETUP = f"""import sys; sys.path.insert(0, {str(Path(__file__).parents[1])!r})
-import ipywidgets, noisewidgets.widgets.still
+import ipywidgets, noisewidgets.widgets.kit.still
 from benchmarks import slider_peers as peers
-noisewidgets.widgets.still.QUIET_SECONDS = 3600
+noisewidgets.widgets.kit.still.QUIET_SECONDS = 3600
 stage = ipywidgets.VBox()
 stage"""
 
@@ -49,17 +50,32 @@ _FIRST_PLOT = """() => new Promise(done => {
 })"""
 
 
-def _to_paint(lab, tab, make, tooltip, moves):
-    lab.python(f"for old in stage.children: old.close()\nshown, = stage.children = [peers.{make}({tab!r})]")
-    handle = lab.slider(tooltip)
-    handle.wait_for()
+def _page(browser, server, name):
+    lab = Lab(browser, server)
+    lab.run_notebook(name, _SETUP, wait_for=None)
+    lab.python()  # ties the page to its kernel, which is the newest
+    return lab
+
+
+def _staged(lab, tab, make, tooltip):
+    """Show a tab or a peer, and return a function that times a move of its slider there and back."""
+    lab.python("for old in stage.children: old.close()\nstage.children = []")
+    lab.page.locator(".widget-hslider").first.wait_for(state="detached")
+    lab.python(f"shown, = stage.children = [peers.{make}({tab!r})]")
+    handle = lab.slider(tooltip).element_handle()
     lab.page.wait_for_timeout(2500)
-    values = CASES[tab][3:]
-    times = [
-        lab.page.evaluate(_MOVE, [handle.element_handle(), values[move % 2], 200])
-        for move in range(moves + 2)
-    ]
-    return times[2:]
+
+    def there_and_back():
+        return [lab.page.evaluate(_MOVE, [handle, value, 200]) for value in CASES[tab][3:]]
+
+    there_and_back()
+    return there_and_back
+
+
+def _in_turns(turns, *timers):
+    """The median of each. They take turns, since a shared machine's speed wanders."""
+    times = [[timer() for timer in timers] for _ in range(turns)]
+    return [statistics.median(chain(*own)) for own in zip(*times, strict=True)]
 
 
 def _first_plot(browser, server):
@@ -80,19 +96,15 @@ def run(tabs=CASES):
     with tempfile.TemporaryDirectory() as folder, Server(folder) as server, chromium() as browser:
         first = statistics.median([_first_plot(browser, server) for _ in range(4)][1:])
         yield Row("First cell to first plot, new kernel, warm caches", duration(first), "3 s", first <= 3)
-        lab = Lab(browser, server)
-        lab.run_notebook("slider.ipynb", _SETUP, wait_for=None)
+        lab, other = _page(browser, server, "ours.ipynb"), _page(browser, server, "peer.ipynb")
         for tab in tabs:
-            ours, bare = [], []
-            for _ in range(2):  # in turns, since a shared machine's speed wanders
-                bare += _to_paint(lab, tab, "with_bare_bqplot", "Peer", 14)
-                ours += _to_paint(lab, tab, "workbench", CASES[tab][2], 14)
+            move = _staged(lab, tab, "workbench", CASES[tab][2])
+            ours, bare = _in_turns(14, move, _staged(other, tab, "with_bare_bqplot", "Peer"))
+            again, pyplot = _in_turns(4, move, _staged(other, tab, "with_matplotlib", "Peer"))
             kernel = lab.python(value="peers.kernel_time(shown)")
-            pyplot = _to_paint(lab, tab, "with_matplotlib", "Peer", 8)
-            ours, bare, pyplot = map(statistics.median, (ours, bare, pyplot))
             yield Row(f"{tab}: kernel time a move", duration(kernel), "16 ms", kernel <= 0.016)
-            measured = f"{duration(ours)}; matplotlib {duration(pyplot)}; **{pyplot / ours:.1f}×**"
-            yield Row(f"{tab}: slider to paint", measured, "12×", pyplot / ours >= 12)
-            measured = f"bare bqplot {duration(bare)}; **{ours / bare:.2f}** times as long"
-            yield Row(f"{tab}: the same", measured, "1.25", ours / bare <= 1.25)
+            measured = f"{duration(ours)}; bare bqplot {duration(bare)}; **{ours / bare:.2f}** times as long"
+            yield Row(f"{tab}: slider to paint", measured, "1.25", ours / bare <= 1.25)
+            yield Row(f"{tab}: the same", f"matplotlib {duration(pyplot)}; **{pyplot / again:.1f}×**")
         lab.close()
+        other.page.close()

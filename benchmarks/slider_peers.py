@@ -9,6 +9,7 @@ import numpy as np
 import noisewidgets as nw
 from noisewidgets.widgets.kit.controls import unit_at
 from noisewidgets.widgets.kit.plots import paper
+from tests.widgets.handling import visible
 
 # Each tab's preset, parameter, that parameter's tooltip, and two values in its shown unit.
 CASES = {
@@ -17,9 +18,11 @@ CASES = {
     "physics": ("bulk-tb", "temperature", "Temperature", 290, 295),
     "population": ("fdsoi-28nm", "vgs", "Gate-source", 0.55, 0.6),
     "capacitor": ("capacitor-1967", "states.sigma", "Spread σ", 2.3, 2.6),
+    "device": ("bulk-tb", "temperature", "Temperature", 290, 295),
     "rf": ("iii-v-nanowire", "rf.ggs_w", "Gate-source trap loss", 2.0, 2.5),
     "smith": ("iii-v-nanowire", "rf.ggs_w", "Gate-source trap loss", 2.0, 2.5),
     "density": ("bulk-tb", "vgs", "Gate-source", 1.25, 1.3),
+    "stress": ("bulk-tb", "temperature", "Temperature", 290, 295),
 }
 
 
@@ -32,14 +35,8 @@ def _set(bench, value):
     bench.experiment.set(parameter, value * unit_at(parameter).scale)
 
 
-def _walk(widget):
-    yield widget
-    for child in getattr(widget, "children", ()):
-        yield from _walk(child)
-
-
 def _figures(bench):
-    return [widget for widget in _walk(bench) if isinstance(widget, bq.Figure)]
+    return visible(bench, bq.Figure)
 
 
 def _slider(tab):
@@ -49,10 +46,11 @@ def _slider(tab):
 
 def kernel_time(bench, moves=60):
     """The median processor time of a move in all the kernel's threads, so with its messages."""
-    times = []
+    tooltip, times = CASES[bench.tab][2], []
+    slider = next(w for w in visible(bench, widgets.ValueWidget) if (w.tooltip or "").startswith(tooltip))
     for move in range(moves):
         start = time.process_time()
-        _set(bench, CASES[bench.tab][3 + move % 2])
+        slider.value = CASES[bench.tab][3 + move % 2]
         time.sleep(0.06)  # lets the browser catch up, as a hand on a slider does
         times.append(time.process_time() - start)
     return float(np.median(times))
@@ -64,12 +62,12 @@ def with_matplotlib(tab):
 
     bench = workbench(tab)
     viewer = bench.viewer()
-    diagrams = [w._diagram for w in _walk(bench) if isinstance(w, nw.TrapEditor) and w._diagram]
+    diagrams = [w._diagram for w in visible(bench, nw.TrapEditor) if w._diagram]
     viewer.active = False
 
     def redraw(value):
         _set(bench, value)
-        charts = [*viewer.draw().charts, *(diagram.chart(0) for diagram in diagrams)]
+        charts = [*viewer.draw().charts, *(diagram.plot.chart for diagram in diagrams)]
         rows = 1 + (len(charts) > 3)
         _, grid = plt.subplots(rows, -(-len(charts) // rows), figsize=(9.5, 4), squeeze=False)
         for axes, chart in zip(grid.flat, charts, strict=False):
@@ -89,7 +87,10 @@ def with_bare_bqplot(tab):
         frames[value] = [(mark.x, mark.y) for figure in _figures(bench) for mark in figure.marks]
     for figure in _figures(bench):
         ends = {"x": figure.scale_x, "y": figure.scale_y}
-        scales = {name: type(scale)(min=scale.min, max=scale.max) for name, scale in ends.items()}
+        kinds = {
+            name: bq.LogScale if isinstance(s, bq.LogScale) else bq.LinearScale for name, s in ends.items()
+        }
+        scales = {name: kinds[name](min=scale.min, max=scale.max) for name, scale in ends.items()}
         marks = [
             (bq.Lines if isinstance(mark, bq.Lines) else bq.Scatter)(x=mark.x, y=mark.y, scales=scales)
             for mark in figure.marks

@@ -1,13 +1,16 @@
+import bqplot
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import noisewidgets as nw
 from noisewidgets.widgets.kit.plots.chart import Axis
 from noisewidgets.widgets.kit.plots.limits import choose_limits
 from noisewidgets.widgets.kit.plots.shapes import envelope
 from noisewidgets.widgets.kit.plots.text import number
 from noisewidgets.widgets.kit.plots.ticks import ticks
+from tests.widgets.handling import control, visible
 
 
 @pytest.mark.parametrize(
@@ -41,3 +44,15 @@ def test_an_envelope_keeps_both_extremes(count, seed):
     signal = np.random.default_rng(seed).normal(size=count)
     time, thin = envelope(np.arange(count), signal, 50)
     assert (thin.min(), thin.max(), len(time) <= 100) == (signal.min(), signal.max(), True)
+
+
+def test_a_move_leaves_as_one_delivery_once_a_browser_has_reported():
+    viewer = nw.explore(lambda height: height * np.arange(20.0), height=(0, 4))
+    courier, slider = viewer._kit.courier, control(viewer, "The argument height")
+    slider.value = 1.5
+    assert courier.mailbox.delivery is None
+    courier._handle_custom_msg({"ready": True}, [])
+    slider.value = 1.75
+    (line,) = visible(viewer, bqplot.Figure)[0].marks
+    sent = dict(courier.mailbox.delivery[1])[line.model_id]["y"]
+    np.testing.assert_array_equal(np.frombuffer(sent["value"]), 1.75 * np.arange(20))

@@ -1,12 +1,17 @@
 """Makes the widgets of one view, and closes them all with it."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar
 
+import bqplot as bq
 import ipywidgets as widgets
 import numpy as np
 
+from noisewidgets.widgets.kit.courier import Courier, Mailbox, carried
+
 Made = TypeVar("Made", bound=widgets.Widget)
+_OUTPUTS = (bq.Mark, bq.Axis, bq.Scale, bq.Figure, widgets.HTML)  # what a moving slider redraws
 
 
 class Kit:
@@ -25,7 +30,13 @@ class Kit:
                 traits.setdefault(name, self.shared(companion))
         if classes:
             traits["_dom_classes"] = tuple(classes.split())
+        if isinstance(kind, type) and issubclass(kind, _OUTPUTS):
+            kind = carried(kind)
         return self.keep(kind(**traits))
+
+    @cached_property
+    def courier(self) -> Courier:
+        return self.make(Courier, mailbox=self.make(Mailbox))
 
     def shared(self, kind: type) -> widgets.Widget:
         if kind not in self._shared:

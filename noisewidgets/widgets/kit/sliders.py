@@ -58,6 +58,7 @@ def slider(
     kind = _Logarithmic if control().log else _Linear
     text = {"description": to_html(label), "description_allow_html": True, "tooltip": tooltip}
     made = view._kit.make(kind, **text, **_state(control(), read(), step))
+    courier = view._kit.courier
     sent = deque([made.value], maxlen=200)
     is_moving = False
 
@@ -80,7 +81,7 @@ def slider(
         sent.clear()
         shown, is_moving = None, True
         try:
-            with view.experiment.history.dragging(made):
+            with courier.gathering(), view.experiment.history.dragging(made):
                 write(value)
         finally:
             is_moving = False

@@ -49,7 +49,6 @@ class Grid:
         self.charts: Sequence[Chart] = []
         self.shown: list[Plot] = []
         self.plots: dict[tuple[Any, ...], Plot] = {}
-        self._pointers: dict[Plot, pointer.Pointer] = {}
         self._enlarged: int | None = None
         self._is_alone = False
         self._shared = SharedAxes()
@@ -95,7 +94,7 @@ class Grid:
         plot, chart = self.shown[place], self.charts[place]
         plot.show(chart, partial(self._shared.span, place))
         extras = {"alone": self._is_alone, "keepsY": chart.on_zoom is not None}
-        self._pointers[plot].about = pointer.about(plot) | extras
+        plot.figure.about = pointer.about(plot) | extras
 
     def on_screen(self) -> list[Chart]:
         """The charts as they are seen: only the enlarged one if there is one, and with any zoom."""
@@ -130,7 +129,7 @@ class Grid:
         form = place, *Plot.form_of(chart)
         if form not in self.plots:
             self.plots[form] = plot = Plot(self._kit, chart, height)
-            self._pointers[plot] = layer = self._kit.make(pointer.Pointer, "nw-pointer", figure=plot.figure)
+            layer = self._kit.make(pointer.Pointer, "nw-pointer", figure=plot.figure)
             layer.on_msg(lambda _layer, message, _buffers: self._heard(plot, message))
             plot.box.children = (*plot.box.children, layer)
         return self.plots[form]

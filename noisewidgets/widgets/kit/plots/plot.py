@@ -6,6 +6,7 @@ from typing import Any
 import bqplot as bq
 import ipywidgets as widgets
 import numpy as np
+from traitlets import Dict
 
 from noisewidgets.physics.constants import Array
 from noisewidgets.widgets.kit.owner import Kit, update
@@ -20,6 +21,12 @@ __all__ = ["Plot", "update"]
 MARGIN = {"top": 8, "bottom": 38, "left": 60, "right": 20}
 NO_MARGIN = dict.fromkeys(MARGIN, 4)
 _OWN_LIMITS = {"x": True, "y": True}  # spares the browser a scan of the data for a range that it never uses
+
+
+class Figure(bq.Figure):
+    """`about` is for the pointer's script, whose own widget may be deaf: see `courier.Mailbox`."""
+
+    about = Dict().tag(sync=True)
 
 
 class Plot:
@@ -40,7 +47,7 @@ class Plot:
         self._heat = HeatMark(kit, self.x, self.y) if chart.heat else None
         shape = {"min_aspect_ratio": 1, "max_aspect_ratio": 1} if chart.square else {}
         self.figure = kit.make(
-            bq.Figure,
+            Figure,
             axes=[self.x.axis, self.y.axis],
             fig_margin=NO_MARGIN if not (chart.x.visible or chart.y.visible) else MARGIN,
             padding_y=0,

@@ -107,7 +107,7 @@ function fitTitles(box, { width, height }) {
 
 async function render({ model, el }) {
   const figure = await model.widget_manager.get_model(model.get("figure").slice("IPY_MODEL_".length));
-  const about = () => model.get("about");
+  const about = () => figure.get("about");
   const rulers = () => ({ x: ruler(figure, about(), "x"), y: ruler(figure, about(), "y") });
   const area = add(el, "div", "nw-area-layer"), tools = add(el, "div", "nw-plot-tools");
   const veils = [add(area, "div", "nw-veil"), add(area, "div", "nw-veil")];
@@ -269,7 +269,7 @@ async function render({ model, el }) {
 
   const retitle = () => setTimeout(() => frame && fitTitles(el.parentNode, frame.getBoundingClientRect()));
   const listening = [
-    [model, "change:about", follow],
+    [figure, "change:about", follow],
     [figure.get("scale_x"), "domain_changed", () => showBand()],
     ...figure.get("axes").map((axis) => [axis, "change:label", retitle]),
   ];

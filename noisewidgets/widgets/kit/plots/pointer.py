@@ -1,14 +1,13 @@
 """What the mouse does in a plot. `pointer.js` follows it in the browser, and tells us only the outcome."""
 
-from functools import cache
-from importlib import resources
 from typing import Any
 
 import anywidget
 import numpy as np
 from ipywidgets import Widget, widget_serialization
-from traitlets import Dict, Instance, Unicode
+from traitlets import Instance, Unicode
 
+from noisewidgets.widgets.kit.courier import script
 from noisewidgets.widgets.kit.plots.chart import Axis, drawable
 from noisewidgets.widgets.kit.plots.plot import Plot
 from noisewidgets.widgets.kit.plots.ruler import Ruler
@@ -17,17 +16,11 @@ from noisewidgets.widgets.kit.plots.text import pretty_units, to_plain
 CLICK_PIXELS = 12
 
 
-@cache
-def script(name: str) -> str:
-    return resources.files("noisewidgets.widgets.kit").joinpath(name).read_text("utf-8")
-
-
 class Pointer(anywidget.AnyWidget):
-    """A transparent layer over a figure. It reads the curves from the figure's own marks."""
+    """A transparent layer over a figure. It reads the figure's own marks, and its `about`."""
 
     _esm = Unicode(script("plots/pointer.js")).tag(sync=True)
     figure = Instance(Widget).tag(sync=True, **widget_serialization)
-    about = Dict().tag(sync=True)
 
 
 def about(plot: Plot) -> dict[str, Any]:
@@ -40,7 +33,7 @@ def about(plot: Plot) -> dict[str, Any]:
         "band": chart.band and [min(max(float(end), -1e300), 1e300) for end in chart.band],
         "drags": chart.on_drag is not None,
         "clicks": any(series.on_click for series in chart.series),
-        "zoomed": bool(plot.x.span.zoom or plot.y.span.zoom or chart.on_zoom),
+        "zoomed": bool(plot.x.span.zoom or plot.y.span.zoom),
         "along": {},
     }
     if chart.heat and plot.colour_limits:

@@ -1,0 +1,86 @@
+"""All that one move of a slider changes, sent to the browser as one message.
+
+A move changes about ten widgets, and each message costs time in the kernel, the server and the browser.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from importlib import resources
+from typing import Any
+from weakref import WeakSet
+
+import anywidget
+import ipywidgets as widgets
+from traitlets import Any as AnyTrait
+from traitlets import Instance, Unicode
+
+_parcel: ContextVar[list[tuple[widgets.Widget, dict[str, Any]]] | None] = ContextVar("parcel", default=None)
+
+
+@cache
+def script(name: str) -> str:
+    return resources.files("noisewidgets.widgets.kit").joinpath(name).read_text("utf-8")
+
+
+class _Carried(widgets.Widget):
+    def send_state(self, key: Any = None) -> None:
+        if (parcel := _parcel.get()) is None:
+            super().send_state(key)
+        elif state := self.get_state(key):
+            parcel.append((self, state))
+
+
+@cache
+def carried(kind: type) -> type:
+    """A subclass of `kind` whose changes a Courier may carry."""
+    return type(kind.__name__, (_Carried, kind), {})
+
+
+class Mailbox(widgets.Widget):
+    """Holds the latest delivery.
+
+    An anywidget cannot: if a busy page takes over two seconds to load its script, it hears no more messages.
+    """
+
+    delivery = AnyTrait().tag(sync=True)
+
+
+class Courier(anywidget.AnyWidget):
+    """It has no view. Until its script reports from a browser, widgets send their own messages as usual."""
+
+    _esm = Unicode(script("courier.js")).tag(sync=True)
+    mailbox = Instance(Mailbox).tag(sync=True, **widgets.widget_serialization)
+
+    def __init__(self, **traits: Any) -> None:
+        super().__init__(**traits)
+        self.is_ready = False
+        self._count = 0
+        self._served: WeakSet[widgets.Widget] = WeakSet()
+        self.on_msg(self._greeted)
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """The changes of `carried` widgets inside the block leave together at its end, in their order."""
+        if not self.is_ready or self.comm is None or _parcel.get() is not None:
+            yield
+            return
+        token = _parcel.set(parcel := [])
+        try:
+            yield
+        finally:
+            _parcel.reset(token)
+            self._deliver([(widget, state) for widget, state in parcel if widget.comm is not None])
+
+    def _deliver(self, parcel: list[tuple[widgets.Widget, dict[str, Any]]]) -> None:
+        if parcel:
+            self._served.update(widget for widget, _ in parcel)
+            self._count += 1  # so that a delivery never equals the last
+            self.mailbox.delivery = [self._count, [[widget.model_id, state] for widget, state in parcel]]
+
+    def _greeted(self, *_message: Any) -> None:
+        """A page that has just been loaded may have missed a delivery."""
+        self.is_ready = True
+        for widget in list(self._served):
+            widget.send_state()
