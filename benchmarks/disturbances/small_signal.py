@@ -30,10 +30,11 @@ class Bench:
     csd: float
     access: np.ndarray  # gate, drain, source
     delay: float = 0.0
+    channel_resistances: np.ndarray | tuple[float, float] = (1.0, 1.0)  # R_i and R_j, over the model's
     inner: np.ndarray | float = 0.0  # added to the intrinsic y-matrix
     leads: np.ndarray | float = 0.0  # impedances of the gate, drain and source leads
     pads: np.ndarray | float = 0.0  # added to the outer y-matrix
-    access_error: np.ndarray | float = 1.0  # the resistances given to the fit, over the true ones
+    access_error: np.ndarray | float | None = 1.0  # the resistances given to the fit, if any, over the truth
     analyser: Callable[[np.ndarray], np.ndarray] = field(default=lambda s: s)
 
     @property
@@ -91,9 +92,9 @@ def measure(bench: Bench, rng: np.random.Generator) -> xr.Dataset:
         (drain, d): 1 / series[1],
         (s, 7): 1 / series[2],
         (g, behind_gs): jw * (bench.cgs[0] + traps),
-        (behind_gs, s): 1.4 * bench.gm,
+        (behind_gs, s): 1.4 * bench.gm / bench.channel_resistances[0],
         (g, behind_gd): jw * (bench.cgd[0] + traps),
-        (behind_gd, d): 1.4 * bench.gm * bench.cgd[0] / bench.cgs[0],
+        (behind_gd, d): 1.4 * bench.gm * bench.cgd[0] / bench.cgs[0] / bench.channel_resistances[1],
         (g, s): jw * (bench.cgs[1] + traps),
         (g, d): jw * (bench.cgd[1] + traps),
         (d, s): bench.gds + jw * bench.csd,
@@ -113,7 +114,9 @@ def measure(bench: Bench, rng: np.random.Generator) -> xr.Dataset:
 
 
 def fitted(bench: Bench, rng: np.random.Generator) -> tuple[xr.Dataset, xr.Dataset]:
-    given = dict(zip(("rg", "rd", "rs"), bench.access * bench.access_error, strict=True))
+    given = {}
+    if bench.access_error is not None:
+        given = dict(zip(("rg", "rd", "rs"), bench.access * bench.access_error, strict=True))
     fit = nw.fit_small_signal(measure(bench, rng), fixed=given)
     return fit, nw.rf_trap_density(fit, area=bench.area, cox=COX, cs=CS, permittivity=PERMITTIVITY)
 
@@ -180,6 +183,14 @@ def wrong_resistances(bench: Bench, rng: np.random.Generator) -> None:
     bench.access_error = rng.lognormal(0, 0.2, 3)
 
 
+def unknown_resistances(bench: Bench, rng: np.random.Generator) -> None:
+    bench.access_error = None
+
+
+def other_channel(bench: Bench, rng: np.random.Generator) -> None:
+    bench.channel_resistances = 10 ** rng.uniform(-0.5, 0.5, 2)
+
+
 def transit_delay(bench: Bench, rng: np.random.Generator) -> None:
     bench.delay = rng.uniform(0.3e-12, 2e-12)
 
@@ -197,6 +208,7 @@ UNDISTURBED = {
     "a ladder of traps": case(nothing),
     "no traps": case(nothing, traps=False),
     "traps, with pads and leads": case(pads_and_leads),
+    "traps, with unknown access resistances": case(unknown_resistances),
 }
 DISTURBED = {
     "self-heating with 1 to 8 poles, no traps": case(self_heating, traps=False),
@@ -208,4 +220,5 @@ DISTURBED = {
     "a drifted calibration": case(drifted_calibration),
     "access resistances given 20 % off": case(wrong_resistances),
     "a transit delay of 0.3 to 2 ps": case(transit_delay),
+    "channel resistances up to 3 times off": case(other_channel),
 }
