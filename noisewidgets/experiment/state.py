@@ -13,6 +13,7 @@ from noisewidgets.experiment import access, results, settings
 from noisewidgets.experiment.code import experiment_code
 from noisewidgets.experiment.history import History
 from noisewidgets.experiment.settings import DECLARED, DEFAULT_PRESET, FITS, Settings
+from noisewidgets.models.rf import RFModel
 
 
 class _OnClassOrInstance:
@@ -58,8 +59,8 @@ class Experiment(Settings):
         The simulated population, as for TrapSpecies. Its density and Ω are those of `oxide`.
     rf_held, rf_fingers
         The elements of `rf`, and `cs`, follow the device and its bias until you change them, or name them in
-        `rf_held` ("all" holds every one). ``get("rf.gm_i")`` gives the value in force. At RF, `rf_fingers`
-        devices lie in parallel.
+        `rf_held` ("all" holds every one). `rf_model` and ``get("rf.gm_i")`` give the values in force. At
+        RF, `rf_fingers` devices lie in parallel.
     cs, rf_bias
         The semiconductor's capacitance in F/m², for densities at RF; and which measured bias is shown.
     frequency_range, capacitor_range, rf_range : (Hz, Hz)
@@ -166,6 +167,11 @@ class Experiment(Settings):
 
     def _note_history(self) -> None:
         self.can_undo, self.can_redo = bool(self.history.done), bool(self.history.undone)
+
+    @property
+    def rf_model(self) -> RFModel:
+        """The small-signal model that the RF viewers show: `rf`, as it follows the device and any link."""
+        return results.rf_model(self)
 
     def get(self, parameter: str) -> float:
         """The number that `parameter` names, in SI: "vgs", "device.tox", "traps.0.depth", "rf.gm_i"."""

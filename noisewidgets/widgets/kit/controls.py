@@ -81,7 +81,7 @@ FIELD_CONTROLS = {
     "rf.ggs_w": Control("g_{gs,ω}", 0, 10),
     "rf.ggd_w": Control("g_{gd,ω}", 0, 1),
     "rf.gamma1": Control("γ_{1}", 0, 0.05),
-    "rf.gamma2": Control("γ_{2}", 0, 0.2),
+    "rf.gamma2": Control("γ_{2}", -0.2, 0.2),
     "rf.alpha": Control("α", 0, 0.1),
     "rf.f0": Control("f_{0}", 10, 3000, log=True),
     "rf.rg": Control("R_{g}", 0, 50),
