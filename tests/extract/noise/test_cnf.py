@@ -209,3 +209,12 @@ def test_labelled_units_are_converted():
     svg = xr.DataArray(np.sqrt(LINE) * 1e6, dims="bias", attrs={"units": "uV/sqrt(Hz)"})
     fit = nw.fit_cnf(svg=svg, id_over_gm=xr.DataArray(RATIO * 1e3, dims="bias", attrs={"units": "mV"}))
     np.testing.assert_allclose([fit.svfb, fit.omega], [SVFB, OMEGA], rtol=1e-6)
+
+
+@pytest.mark.parametrize("steering", [{}, {"fixed": {"omega": OMEGA}}, {"bounds": {"svfb": (-np.inf, 1)}}])
+def test_biases_that_are_left_out_keep_their_place_on_the_curve(steering):
+    svg = np.where(np.isin(np.arange(len(LINE)), [2, len(LINE) - 1]), np.nan, LINE)
+    fit = nw.fit_cnf(svg=svg, id_over_gm=RATIO, id=CURRENT, **steering)
+    np.testing.assert_allclose(fit.fitted, LINE, rtol=1e-5)
+    assert fit.trusted
+    assert np.isnan(fit.residual[2])

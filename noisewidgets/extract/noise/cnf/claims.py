@@ -9,6 +9,7 @@ import numpy as np
 from noisewidgets.extract.noise.cnf.laws import ACCESS, CMF, CNF, HOOGE, REJECTION, MeanFit
 from noisewidgets.extract.verdict import Verdict
 
+FAR_WORSE = 3.0  # a ratio of misfits, which a few biases may not prove but chance seldom gives
 NO_VALUE = (np.nan, np.inf)
 
 
@@ -38,7 +39,10 @@ class Claims:
             return NO_VALUE
         value, errors = self.fits[model].fit.values["level"], [self._error(model, "level")]
         for name in {ACCESS, CMF} & set(self.allowed) if not self.is_steered else ():
-            reach = np.hypot(self._error(name, "level"), (self.fits[name].fit.values["level"] - value) / 2)
+            rival = self.fits[name]
+            # If the rival is true, its larger misfit is chance, and no reason to widen its error again.
+            own = self._error(name, "level") * min(self.fits[model].misfit / max(rival.misfit, 1e-12), 1)
+            reach = np.hypot(own, (rival.fit.values["level"] - value) / 2.5)
             errors += [reach] * bool(np.isfinite(reach))
         return value, float(max(errors))
 
@@ -79,7 +83,9 @@ class Claims:
             verdict.distrust(
                 f"The CNF/CMF line does not describe the data, so {level_name} and Ω mean little."
             )
-        elif HOOGE in self.allowed and shown.spare >= 1:
+        elif (
+            HOOGE in self.allowed and shown.spare >= 1 and self.fits[HOOGE].misfit <= FAR_WORSE * shown.misfit
+        ):
             verdict.distrust(
                 "Hooge's law describes the data as well, so the noise may not come from traps. "
                 "Measure from below threshold to far above it."

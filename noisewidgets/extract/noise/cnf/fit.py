@@ -150,7 +150,7 @@ def fit_cnf(
         if stated is not None and name not in coords:
             coords[name] = xr.Variable((), stated, quantity.attrs)
     attrs: dict[str, Any] = {"verdict": sentence, "preferred": preferred, "average": average}
-    attrs["n_devices"] = data.sizes.get("device", 1)
+    attrs |= {"n_devices": data.sizes.get("device", 1), "source": str(data.attrs.get("source", ""))}
     labels = {key: label for key, label in coords.items() if key not in (*variables, "trusted")}
     verdict = _verdict(kind, claims, average, has_density=per_trap is not None)
     for note in notes:
