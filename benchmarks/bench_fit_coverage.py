@@ -102,20 +102,21 @@ def telegraph_spectrum(rng: np.random.Generator, tau_e: float) -> Trial:
 
 
 def transistor(rng: np.random.Generator) -> Trial:
-    """0.5 % noise on I_d at three temperatures, and on a gate-channel C-V curve with a random fringe.
+    """0.5 % noise on I_d at three temperatures, and on a gate-channel C-V curve.
 
-    The fringe scatters by 0.3 of the overlap, as the fit assumes.
+    The gate's length misses the drawn one by 0.3 of the overlap, rms, as the fit assumes.
     """
     truth = {"vth": 0.5, "vth_slope": -1e-3, "tox": 5 * nm, "mobility": 0.035, "theta": 0.3, "ideality": 1.4}
-    device = nw.Device(width=2 * um, length=0.9 * um, doping=1e23, **truth)
+    length = rng.normal(0.9, 0.03) * um
+    device = nw.Device(width=2 * um, length=length, doping=1e23, **truth)
     bias = {"vgs": np.arange(0, 2, 0.025), "vds": 0.05, "temperature": [250, 300, 350]}
     dc = with_noise(nw.flicker_noise(device, nt=0, frequency=1, **bias)[["id"]], 0.005, rng)
     vgs = np.linspace(-2, 2, 81)
-    share = rng.normal(0.1, 0.03) + 0.9 / (1 + np.exp(-(vgs - 0.5) / 0.04))
+    share = 0.1 + length / um / (1 + np.exp(-(vgs - 0.5) / 0.04))
     cv = with_noise(
         xr.Dataset({"capacitance": ("vgs", device.cox * 2 * um**2 * share)}, {"vgs": vgs}), 0.005, rng
     )
-    return nw.fit_device(dc, width=2 * um, length=1 * um, cv=cv), truth | {"effective_length": 0.9 * um}
+    return nw.fit_device(dc, width=2 * um, length=1 * um, cv=cv), truth | {"effective_length": length}
 
 
 CASES: dict[str, Callable[[np.random.Generator], Trial]] = {

@@ -1,6 +1,6 @@
 """A Device from its measured I_d-V_g and C-V curves (Nour 2015, section 3.4)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from noisewidgets.extract.device import oxide
 from noisewidgets.extract.device.curves import STRONG, WEAK
 from noisewidgets.extract.device.estimates import UNKNOWN, Estimate
 from noisewidgets.extract.device.series import against_temperature, conductance_line, measure, threshold_line
+from noisewidgets.extract.device.several import dim_of_devices, fit_each
 from noisewidgets.extract.fitting import Bounds, check_constraints, with_error
 from noisewidgets.extract.verdict import Verdict
 from noisewidgets.models.device import REFERENCE_TEMPERATURE, Device, Semiconductor
@@ -62,7 +63,8 @@ def fit_device(
     ----------
     dc
         `id` against `vgs`, of an nMOS or a pMOS: one Dataset, or one for each temperature. NaN is left out.
-        With None, `cv` alone gives the oxide.
+        With None, `cv` alone gives the oxide. Along a further dimension, such as `wafer`, each curve is
+        fitted apart; along `repeat` they are averaged if they agree.
     width, length : m
         As drawn.
     cv
@@ -98,6 +100,18 @@ def fit_device(
     >>> print(f"{fit.vth:.3f} V, {fit.swing * 1e3:.0f} mV/decade, trusted: {fit.trusted.item()}")
     0.450 V, 77 mV/decade, trusted: True
     """
+    if isinstance(dc, xr.Dataset) and (dim := dim_of_devices(dc)) is not None:
+        shared: dict[str, Any] = {"width": width, "length": length, "permittivity": permittivity, "vds": vds}
+        shared |= {"cv_area": cv_area, "cv_length": cv_length, "fixed": fixed, "bounds": bounds}
+
+        def fit_one(place: dict[Hashable, int]) -> xr.Dataset:
+            # The repeats of a C-V curve are its own, and do not pair up with those of the current.
+            own = cv.isel(place) if isinstance(cv, xr.Dataset) and dim in cv.dims and dim != "repeat" else cv
+            return fit_device(dc.isel(place), cv=own, semiconductor=semiconductor, **shared)
+
+        if isinstance(cv, xr.Dataset) and dim in cv.indexes and dim in dc.indexes and dim != "repeat":
+            cv = cv.reindex({dim: dc[dim]})
+        return fit_each(fit_one, dc[dim], progress)
     held, limits = _checked_constraints(fixed, bounds)
     drawn = {"width": width, "length": length, "permittivity": permittivity}
     drawn = {name: FIELDS[name].scalar(name, value) for name, value in drawn.items()}
@@ -159,6 +173,8 @@ def fitted_device(fit: xr.Dataset, *, doping: float, **changes: Any) -> Device:
     0.04
     """
     fit = require(fit, "a result of fit_device", "vth", "tox", "effective_length", "width")
+    if fit["vth"].ndim:
+        raise InputError(f"This fit is of several devices: select one with .isel({fit['vth'].dims[0]}=0).")
     names = (*FIELDS, "effective_length", "tox_physical")
     known: dict[str, Any] = {name: float(fit[name]) for name in names if np.isfinite(fit.get(name, np.nan))}
     if "vth" not in known:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError
 from noisewidgets.extract.device.estimates import UNKNOWN, Estimate, straight_line
+from noisewidgets.extract.device.several import mean_of_repeats
 from noisewidgets.extract.device.transfer_curve import FEWEST_POINTS
 from noisewidgets.extract.student import student_factor
 from noisewidgets.extract.verdict import Verdict
@@ -51,7 +52,7 @@ class Structure(NamedTuple):
 
 def _points(cv: xr.Dataset, sign: float) -> tuple[Array, Array]:
     measured = require(cv, "a capacitance against vgs, as from read_dc", "capacitance", "vgs")["capacitance"]
-    measured = (measured.mean("repeat") if "repeat" in measured.dims else measured).squeeze()
+    measured = mean_of_repeats(measured).squeeze()
     if measured.ndim != 1 or measured["vgs"].ndim != 1:
         raise InputError(f"cv must run along vgs alone, not {measured.dims}: select one curve with .sel().")
     measured = measured.dropna(measured.dims[0])

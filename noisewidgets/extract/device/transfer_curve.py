@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
+from noisewidgets.extract.device.several import mean_of_repeats
 from noisewidgets.models.sweep import require
 from noisewidgets.physics.constants import Array
 
@@ -32,7 +33,7 @@ class TransferCurve:
             swept = np.atleast_1d(current["vds"].values)
             smallest = swept[np.argmin(np.where(np.abs(swept) > SAME_VOLTAGE, np.abs(swept), np.inf))]
             current = _pick(current, "vds", smallest if vds is None else vds)
-        current = (current.mean("repeat") if "repeat" in current.dims else current).squeeze()
+        current = mean_of_repeats(current).squeeze()
         if current.ndim != 1 or current["vgs"].ndim != 1:
             raise InputError(
                 f"id must run along vgs alone, not {current.dims}: select one curve with .sel()."

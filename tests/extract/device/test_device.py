@@ -79,7 +79,29 @@ def test_a_decade_above_a_meters_offset_gives_the_swing(seed):
 def test_noise_does_not_lift_the_peak_transconductance(step):
     dc = simulated(temperature=300, step=step)[1].sel(vds=0.05)
     noisy = dc * np.random.default_rng(0).normal(1, 0.005, dc.id.shape)
-    assert nw.fit_device(noisy, **DRAWN).peak_gm == pytest.approx(dc.id.differentiate("vgs").max(), rel=0.03)
+    assert nw.fit_device(noisy, **DRAWN).peak_gm == pytest.approx(
+        dc.id.differentiate("vgs").max().item(), rel=0.03
+    )
+
+
+@pytest.mark.parametrize("dim", ["repeat", "wafer"])
+def test_different_devices_are_fitted_apart(dim):
+    curves = [simulated(temperature=295, vth=vth)[1] for vth in (0.4, 0.7)]
+    fit = nw.fit_device(xr.concat([curves[0], 0 * curves[0], curves[1]], dim), **DRAWN, fixed={"tox": 5 * nm})
+    np.testing.assert_allclose(fit.vth, [0.4, np.nan, 0.7], atol=1e-3)
+    assert fit.trusted.values.tolist() == [True, False, True]
+    assert fit.warnings[0].startswith(f"{dim} 1: id is 0")
+    assert fitted_device(fit.isel({dim: 2}), doping=1e23).vth == pytest.approx(0.7, abs=1e-3)
+    with pytest.raises(nw.InputError, match="several devices"):
+        fitted_device(fit, doping=1e23)
+
+
+def test_only_repeats_that_agree_are_averaged():
+    (_, dc, cv), rng = simulated(temperature=295), np.random.default_rng(0)
+    repeats = xr.concat([dc * rng.normal(1, 0.02, dc.id.shape) for _ in range(3)], "repeat")
+    assert nw.fit_device(repeats, **DRAWN).vth.item() == pytest.approx(0.5, abs=0.01)
+    with pytest.raises(nw.InputError, match="repeats of capacitance differ"):
+        nw.fit_device(dc, **DRAWN, cv=xr.concat([cv, 1.2 * cv], "repeat"))
 
 
 def test_the_size_of_the_subthreshold_current_comes_back():
