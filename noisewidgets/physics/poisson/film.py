@@ -41,7 +41,7 @@ def film_background(body: Body) -> tuple[Array, Array, Array]:
     holes, electrons = _onsets(body)
     inverted = max(electrons, body.conduction_edge - 4 * body.kt)
     induced = body.back_capacitance * (body.mid_gap + body.back_bias - inverted)
-    depletes = induced > Q * body.doping * body.depletion_width if body.doping else False
+    depletes = not body.is_fully_depleted and induced > Q * body.doping * body.depletion_width
     if depletes or _depleted(body, holes, body.film) > inverted:
         raise InputError(
             f"A back gate at {abs(body.back_bias):g} V keeps the back of this film inverted while its front "

@@ -82,6 +82,17 @@ def test_subbands_meet_the_slow_solver(film, temperature, vbs, material):
     np.testing.assert_allclose(state.inversion_density[1:], [x.electrons for x in expected[1:]], rtol=0.02)
 
 
+@pytest.mark.parametrize(("doping", "vbs"), [(1e21, 2.0), (1e21, -2.0), (1e24, 3.0)])
+def test_a_doped_film_takes_a_back_bias(doping, vbs):
+    vgs = [0.6, 1.1, 1.8]
+    expected = [
+        Structure(1.2 * nm, doping, film=7 * nm, nodes=120).solve(gate, back_gate=vbs) for gate in vgs
+    ]
+    state = nw.electrostatics(device(**FILM | {"doping": doping}), vgs=vgs, vbs=vbs)
+    np.testing.assert_allclose(state.surface_potential, [each.potential for each in expected], atol=2e-3)
+    np.testing.assert_allclose(state.inversion_density[1:], [x.electrons for x in expected[1:]], rtol=0.02)
+
+
 @pytest.mark.parametrize(("fields", "vgs"), [(BULK, 1.9), (FILM, 0.9)])
 @pytest.mark.parametrize("model", ["classical", "quantum"])
 def test_a_saturated_channel_meets_the_slow_solver(fields, vgs, model):

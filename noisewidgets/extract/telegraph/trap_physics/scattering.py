@@ -15,6 +15,7 @@ from noisewidgets.physics import kinetics
 from noisewidgets.physics.constants import Array
 
 LEAST_TREND = 0.03  # a smaller change of the step over the number share is within what the model leaves out
+MOST_UNEVEN = 20.0  # assumed: the most by which a crowded current multiplies a step
 
 
 class Scattering(NamedTuple):
@@ -59,7 +60,7 @@ def tell_scattering(request: Request, fit: KineticsFit, found: Findings) -> None
         if found.values["exchange"] == "unknown" or not _shows_scattering(fit, line, relative, errors):
             found.doubt(
                 Gravity.NOTE,
-                f"Its step is {np.nanmedian(np.abs(relative) / line.number_share):.2g} times that of losing "
+                f"Its step is {np.nanmedian(np.abs(relative) / line.number_share):.3g} times that of losing "
                 "one carrier. Its depth or an uneven channel can do that as well as scattering, so its kind, "
                 "k1 and k2 are unknown. If you know its kind, pass it.",
             )
@@ -93,7 +94,7 @@ def _shows_scattering(fit: KineticsFit, line: Scattering, relative: Array, error
     """
     seen = np.isfinite(relative)
     ratio, carriers = (relative / line.number_share)[seen], (line.per_alpha / line.number_share)[seen]
-    if np.median(ratio) < 0:
+    if not 0 <= np.median(ratio) <= MOST_UNEVEN:
         return True
     carriers = carriers / carriers.max()
     design = np.stack([carriers**power for power in range(3 if line.charging > 0 else 2)], axis=-1)
