@@ -10,7 +10,7 @@ import xarray as xr
 
 from noisewidgets.errors import InputError, check_choice, check_size
 from noisewidgets.models.device import Device, at_gate_voltage
-from noisewidgets.models.parameters import Parameters, check_type, parameter
+from noisewidgets.models.parameters import Parameters, check_type, parameter, quantities_of
 from noisewidgets.models.rf.distributed import CS, F0, as_fields, trap_terms
 from noisewidgets.models.rf.network import PORT_COORDS, PORTS, S_LABEL, Y_LABEL, Z0
 from noisewidgets.models.rf.operating_point import channel_elements
@@ -186,7 +186,14 @@ class RFModel(Parameters):
         check_type("device", device, Device)
         sweep = Sweep(device, vgs=(VGS, vgs), vds=(VDS, vds), temperature=(TEMPERATURE, temperature))
         device, vgs, temperature = sweep.align(device), sweep["vgs"], sweep["temperature"]
-        model = cls(**as_fields(sweep, channel_elements(device, vgs, sweep["vds"], temperature)))
+        elements = channel_elements(device, vgs, sweep["vds"], temperature)
+        for name, values in elements.items():
+            if (largest := np.abs(values).max()) > (kind := quantities_of(cls)[name]).high:
+                raise InputError(
+                    f"The {kind.long_name} comes to {largest:.3g} {kind.units}, past the RF model's "
+                    f"{kind.high:g} {kind.units}. Use a narrower gate, or fewer fingers."
+                )
+        model = cls(**as_fields(sweep, elements))
         if nt is None:
             return model
         cs = np.clip(at_gate_voltage(device, vgs, temperature)[1], CS.low, CS.high)

@@ -104,5 +104,7 @@ def test_what_is_no_device_or_no_oxide_is_refused():
         from_device("bulk-tb", vgs=1, vds=1)
     with pytest.raises(nw.InputError, match="positive for an nMOS"):
         from_device(LONG, vgs=1, vds=-1)
+    with pytest.raises(nw.InputError, match="narrower gate"):
+        from_device(NANOWIRE.replace(width=1e-3), vgs=0.4, vds=0)
     with pytest.raises(nw.InputError, match="tox and permittivity, or layers"):
         nw.distributed_response(nt=1e25, frequency=1e9, cs=0.01, tox=5e-9)
