@@ -1,6 +1,6 @@
 """Controls and viewers, laid out together."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
 from dataclasses import replace
 from typing import Any
 
@@ -55,6 +55,7 @@ class Dashboard(PicturedView):
         share_axes: bool = True,
         **options: Any,
     ) -> None:
+        controls, viewers = _listed(controls), _listed(viewers)
         self._controls, self._viewers = list(_leaves("controls", controls)), list(_leaves("viewers", viewers))
         if not self._viewers and not self._controls:
             raise InputError("A dashboard needs something to show, such as [nw.SpectrumViewer(experiment)].")
@@ -148,8 +149,9 @@ class Dashboard(PicturedView):
         """The settings of each viewer, which include the value of every slider."""
         paths = {each: list(own) for each, own in (sliders or {}).items()}
         for view in _views(self._controls):
-            for each in view.experiments.values() if isinstance(view, ParameterSlider) else ():
-                paths.setdefault(each, []).append(view.parameter)  # type: ignore[attr-defined]
+            if isinstance(view, ParameterSlider):
+                for each in view.experiments.values():
+                    paths.setdefault(each, []).append(view.parameter)
         lines = [self._title]
         for view in self._pictured:
             if getattr(view, "active", True) and (caption := view._caption(paths)):
@@ -158,6 +160,11 @@ class Dashboard(PicturedView):
         others = [part for part in self._controls if isinstance(part, widgets.ValueWidget)]
         lines.append("  ·  ".join(filter(None, map(_said, others))))
         return "\n".join(dict.fromkeys(filter(None, lines)))
+
+
+def _listed(layout: Any) -> Any:
+    """A generator, or the like, as a list."""
+    return list(layout) if isinstance(layout, Iterator | ValuesView | Set) else layout
 
 
 def _entries(layout: Any) -> list[tuple[str, Any]]:

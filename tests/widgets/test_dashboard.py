@@ -113,3 +113,7 @@ def test_the_picture_says_every_slider():
     board = nw.Dashboard([nw.ParameterSlider(e, "traps.0.depth"), own], nw.LivePlot(e, ramp))
     said = board._still()["text/plain"]
     assert all(words in said for words in ("V_GS = 1.23 V", "trap 1 depth = 1.5 nm", "gain = 2.5"))
+
+
+def test_the_picture_says_a_viewers_own_slider():
+    assert "marker (GHz) = 25" in nw.SmithViewer(marker=25e9)._still()["text/plain"]

@@ -166,3 +166,53 @@ def test_a_viewer_may_draw_a_bare_data_array():
     viewer.experiment.vgs = 1.1
     np.testing.assert_allclose(viewer.data.tau_c, capture_times(viewer.experiment))
     assert len(drawn(viewer)) == 1
+
+
+def test_a_slider_reaches_both_ways_of_a_sweep_up_and_down():
+    loop = xr.DataArray(
+        np.outer(range(4), np.ones(9)), {"field": [0, 1, 1, 0], "time": range(9)}, name="turn"
+    )
+    viewer = nw.explore(loop)
+    for place in (1, 2, 3, 0):
+        control(viewer, "field").index = place
+        assert (viewer.data.turn.max(), control(viewer, "field").index) == (place, place)
+
+
+def test_a_tidy_table_gets_a_curve_for_each_text():
+    table = pd.DataFrame({"v": [0, 1, 2, 3] * 2, "i": [0, 1, 2, 3, 0, 2, 4, 6], "wafer": [*"aaaabbbb"]})
+    points = [(row["curve"], float(row["x"]), float(row["y"])) for row in rows(nw.explore(table))]
+    assert points == [(f"i, {wafer}", v, i) for v, i, wafer in table.values]
+
+
+def our_results():
+    e, frequency = nw.Experiment(), np.geomspace(1, 1e6, 40)
+    table = nw.trap_kinetics(e.device, e.traps, vgs=[1.2, 1.3, 1.4], vds=0.1, temperature=[280, 300])
+    trace = nw.simulate_trace(
+        nw.telegraph(tau_c=0.01, tau_e=0.02, amplitude=1e-3),
+        sample_rate=1e4,
+        n_samples=9000,
+        white_noise=1e-4,
+        seed=0,
+    )
+    two_port = nw.small_signal(e.rf, frequency=1e5 * frequency)
+    yield table, "vgs", "tau_c"
+    yield nw.noise_spectrum(table, frequency=frequency), "frequency", "psd"
+    yield trace, "time", "signal"
+    yield nw.fit_spectrum(nw.estimate_spectrum(trace)), "frequency", "fitted"
+    yield (
+        nw.interface_response(e.device, e.states, frequency=frequency, band_bending=[6, 8]),
+        "frequency",
+        "cp",
+    )
+    yield two_port, "frequency", "s"
+    yield nw.gains(two_port), "frequency", "mason"
+
+
+def test_our_results_need_no_options():
+    for result, x, main in our_results():
+        viewer = nw.explore(result)
+        points = rows(viewer)
+        assert {row["x units"] for row in points} == {result[x].units}
+        assert main in {row["curve"].split(",")[0] for row in points}
+        assert "Simulated" in viewer.status
+        viewer.close()

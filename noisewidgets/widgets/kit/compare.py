@@ -78,7 +78,7 @@ def overlaid(drawings: Mapping[str, Drawing]) -> Drawing:
     tables = {name: drawing.table for name, drawing in drawings.items() if drawing.table}
     rows: list[list[str]] = []
     for name, (head, *body) in tables.items():
-        rows += [["", *head]] * (["", *head] not in rows) + [row and [name, *row] for row in body]
+        rows += [["", *head]] * (["", *head] not in rows) + [[name, *row] if row else [] for row in body]
     return Drawing(
         lambda: _joined({name: drawing.data() for name, drawing in drawings.items()}),
         charts,
@@ -89,7 +89,8 @@ def overlaid(drawings: Mapping[str, Drawing]) -> Drawing:
 
 
 def _is_map(chart: Chart) -> bool:
-    return chart.heat is not None or (any(s.style == "area" for s in chart.series) and not curves_of(chart))
+    """A heat map, or the layers of a contour map."""
+    return chart.heat is not None or sum(s.style == "area" and not s.guide for s in chart.series) > 2
 
 
 def _merged(charts: Mapping[str, Chart], colours: Mapping[str, str], is_keyed: bool) -> Chart:
@@ -104,7 +105,7 @@ def _merged(charts: Mapping[str, Chart], colours: Mapping[str, str], is_keyed: b
             if own.guide and not own.label and own.colour == GREY:  # a grid or a zero line
                 series += [own] * (chart is first)
                 continue
-            is_faint = own.style == "solid" and own.width < boldest
+            is_faint = own.style == "area" or (own.style == "solid" and own.width < boldest)
             recoloured = replace(
                 own,
                 label="",

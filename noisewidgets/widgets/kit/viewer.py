@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import ipywidgets as widgets
 import xarray as xr
@@ -18,6 +18,7 @@ from noisewidgets.widgets.kit.auto.columns import as_dataset
 from noisewidgets.widgets.kit.auto.drawing import Plotter
 from noisewidgets.widgets.kit.auto.plan import Wishes
 from noisewidgets.widgets.kit.drawing import Drawing, warnings_of
+from noisewidgets.widgets.kit.moment import Moment
 from noisewidgets.widgets.kit.options import Choice, switch
 from noisewidgets.widgets.kit.owner import show
 from noisewidgets.widgets.kit.plots import paper, table
@@ -38,14 +39,6 @@ __all__ = ["Choice", "Drawing", "Viewer", "switch", "warnings_of"]
 # Only a new subject also ends a zoom.
 _NEW_SUBJECT = ("preset_name", *settings.MEASUREMENTS)
 _NEW_PICTURE = ("sweep", "linked", *settings.FITS)
-
-
-class _Moment(NamedTuple):
-    """What was drawn, from which settings of each experiment, and the viewer's own state in words."""
-
-    charts: Sequence[Chart]
-    settings: Mapping[str, Any]
-    words: Sequence[str]
 
 
 class Viewer(PicturedView):
@@ -84,9 +77,9 @@ class Viewer(PicturedView):
 
     def __init__(self, experiment: Any = None, **options: Any) -> None:
         self._drawing = Drawing(xr.Dataset, [])
-        self._moment = _Moment([], {}, [])
+        self._moment = Moment()
         self._plotter = Plotter()
-        self._held: list[_Moment] = []
+        self._held: list[Moment] = []
         self._subject: list[Any] = []
         self._picture: list[Any] = []
         super().__init__(experiment, **options)
@@ -222,8 +215,8 @@ class Viewer(PicturedView):
             fields.button(self, "PDF", "Download a figure for a paper", partial(self._offer, "pdf")),
             classes="nw-exports",
         )
-        toolbar = kit.row(*controls, *self.tools(), self._task.box, exports, classes="nw-toolbar")
-        return toolbar, self._grid.box, self._table, self._status
+        self._toolbar = kit.row(*controls, *self.tools(), self._task.box, exports, classes="nw-toolbar")
+        return self._toolbar, self._grid.box, self._table, self._status
 
     def _control(self, name: str) -> widgets.Widget | None:
         trait = self._options()[name]
@@ -279,7 +272,8 @@ class Viewer(PicturedView):
         with self._noticing():
             self._drawing = self._compute()
         snapshots = {name: describe.snapshot(experiment) for name, experiment in self.experiments.items()}
-        self._moment = _Moment(self._drawing.charts, snapshots, self._words())
+        roots = {name for _, name in self._followed}
+        self._moment = Moment(self._drawing.charts, snapshots, roots, self._words())
         subject = [getattr(self.experiment, name) for name in _NEW_SUBJECT]
         subject += [value for name in self._option_names if isinstance(value := getattr(self, name), str)]
         picture = [getattr(self.experiment, name) for name in _NEW_PICTURE]
@@ -292,24 +286,12 @@ class Viewer(PicturedView):
     def _paint(self, _change: object = None) -> None:
         with self.experiment.lock:
             charts, rows = self._drawing.charts, self._drawing.table
-            self._grid.show(self._with_ghosts(charts), self.enlarged, has_table=bool(rows))
+            self._grid.show(self._moment.with_ghosts(self._held), self.enlarged, has_table=bool(rows))
             self._table.value = table_html(rows)
             self._link.value = ""
             show(self._hold, any(map(compare.curves_of, charts)))
             show(self._release, bool(self._held))
             self._note_change()
-
-    def _with_ghosts(self, charts: Sequence[Chart]) -> Sequence[Chart]:
-        """A ghost's label gives the values that it was held at, where they differ from the present ones."""
-        held, roots = [], {name for _, name in self._followed}
-        for moment in self._held:
-            words = [word for word in moment.words if word not in self._moment.words]
-            for name, then in moment.settings.items():
-                paths = describe.differences(then, self._moment.settings[name], roots)
-                words += filter(None, (describe.stated(then, path) for path in paths))
-            said = ", ".join([*dict.fromkeys(words)][:2] + ["…"] * (len(set(words)) > 2))
-            held.append((f"held at {said}" if said else "held", moment.charts))
-        return compare.with_ghosts(charts, held) if held else charts
 
     def _words(self) -> list[str]:
         """The viewer's own state, where the plots do not already say it."""
@@ -319,12 +301,8 @@ class Viewer(PicturedView):
         return self._grid.on_screen()
 
     def _caption(self, sliders: Mapping[Any, Sequence[str]] | None = None) -> str:
-        roots, lines = {name for _, name in self._followed}, []
-        for name, then in self._moment.settings.items():
-            words = describe.described(then, roots, (sliders or {}).get(self.experiments[name], ()))
-            said = "  ·  ".join(dict.fromkeys([*words, *self._moment.words]))
-            lines.append(f"{name}: {said}" if len(self.experiments) > 1 else said)
-        return "\n".join(lines)
+        paths = {name: (sliders or {}).get(each, ()) for name, each in self.experiments.items()}
+        return self._moment.caption(paths, self._toolbar)
 
     def _report(self, _change: object = None) -> None:
         self._status.value = status_html(*self._said())

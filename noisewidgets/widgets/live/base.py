@@ -44,6 +44,8 @@ class DataViewer(Viewer):
     def __init__(self, experiment: Any = None, *, selection: Any = None, **options: Any) -> None:
         self._whole = self._latest = xr.Dataset()
         self._sliders: dict[str, widgets.SelectionSlider] = {}
+        self._moved_to: dict[str, int] = {}
+        self._offered: dict[str, object] = {}  # what each slider's texts were written for
         super().__init__(experiment, _chosen={}, **options)
         if selection is not None:
             try:
@@ -67,7 +69,10 @@ class DataViewer(Viewer):
         if not isinstance(values, Mapping):
             raise InputError(f"selection={values!r:.60} must be a dict of names and values.")
         self._current()
-        self._chosen = self._chosen | {name: self._checked(name, value) for name, value in values.items()}
+        checked = {name: self._checked(name, value) for name, value in values.items()}
+        self._moved_to = {dim: place for dim, place in self._moved_to.items() if dim not in checked}
+        self._chosen = self._chosen | checked
+        self._refresh()
 
     def dataset(self) -> xr.Dataset:
         raise NotImplementedError
@@ -129,7 +134,16 @@ class DataViewer(Viewer):
 
     def _places(self, data: xr.Dataset) -> dict[str, int]:
         chosen = {dim: value for dim, value in self._chosen.items() if data.sizes.get(dim)}
-        return {dim: _nearest(dim, _stops(data, dim), value) for dim, value in chosen.items()}
+        places = {dim: _nearest(dim, _stops(data, dim), value) for dim, value in chosen.items()}
+        # A sweep up and down holds each value twice, and a slider reaches both.
+        for dim, place in self._moved_to.items():
+            if (
+                dim in chosen
+                and place < data.sizes[dim]
+                and str(_stops(data, dim)[place]) == str(chosen[dim])
+            ):
+                places[dim] = place
+        return places
 
     def _drawn_from(self, data: xr.Dataset) -> Drawing:
         self._latest = data
@@ -216,13 +230,11 @@ class DataViewer(Viewer):
             stops = np.union1d(np.linspace(0, size - 1, min(size, MOST_STOPS)).round().astype(int), place)
             if dim not in self._sliders:
                 self._sliders[dim] = self._new_slider(dim)
-            slider, values = self._sliders[dim], _stops(data, dim)[stops]
+            slider, offered = self._sliders[dim], (stops.tobytes(), _stops(data, dim)[stops].tobytes())
             with slider.hold_sync():
-                if [value for _, value in slider.options] != values.tolist():
-                    slider.options = [
-                        (_stop_text(data, dim, stop), value)
-                        for stop, value in zip(stops, values.tolist(), strict=True)
-                    ]
+                if self._offered.get(dim) != offered:
+                    self._offered[dim] = offered
+                    slider.options = [(_stop_text(data, dim, stop), stop) for stop in stops.tolist()]
                 slider.index = int(np.searchsorted(stops, place))
         self._slider_row.children = (*self._own_sliders, *(self._sliders[dim] for dim in dims))
         show(self._slider_row, bool(self._slider_row.children))
@@ -234,9 +246,13 @@ class DataViewer(Viewer):
             widgets.SelectionSlider, options=[("", 0)], description=label, tooltip=meaning
         )
 
-        def moved(value: Any) -> None:
-            stops = _stops(self._whole, dim)
-            self._chosen = self._chosen | {dim: np.array(value).astype(stops.dtype)[()]}
+        courier = self._kit.courier
+
+        def moved(place: int) -> None:
+            self._moved_to[dim] = place
+            with courier.gathering():
+                self._chosen = self._chosen | {dim: _stops(self._whole, dim)[place]}
+                self._refresh()  # also if the value is the same as at the last place
 
         fields.on_edit(self, slider, moved)
         return slider

@@ -62,7 +62,7 @@ def explore(source: Any, /, x: Any = None, **options: Any) -> DataViewer:
     0.368
     """
     if x is not None:
-        options["x"] = x
+        options = {"x": x} | options
     if callable(source):
         takes = _parameters(source)
         # A function's own argument wins over an option of the same name, unless the value is a name.

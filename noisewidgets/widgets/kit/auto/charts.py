@@ -131,7 +131,7 @@ def _names(data: xr.Dataset, panel: Panel) -> tuple[str, str]:
     while start and start[-1] in ("of", "the", "to", "at", "in"):
         start.pop()
     listed = ", ".join(names[:2]) + ", …" * (len(names) > 2)
-    return stem or listed, " ".join(max(start, end, key=len)) or (
+    return stem or listed, " ".join(start if len(start) >= len(end) else end) or (
         labels[0] if stem in names else stem or listed
     )
 

@@ -1,6 +1,7 @@
 """Whatever a user hands us as a Dataset, and each of its variables as numbers with a label and a unit."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +35,14 @@ def as_dataset(given: Any) -> xr.Dataset:
         ) from None
     renamed = {name: str(name) for name in (*data.variables, *data.dims) if not isinstance(name, str)}
     data = data.rename(renamed) if renamed else data
+    boxed = [name for name in data.data_vars if _holds_boxed_numbers(data.variables[name])]
+    data = data.assign({name: data[name].astype(float) for name in boxed}) if boxed else data
     stacked = [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]
     return data.unstack(stacked) if stacked else data
+
+
+def _holds_boxed_numbers(variable: xr.Variable) -> bool:
+    return variable.dtype == object and all(isinstance(value, Real | None) for value in variable.values.flat)
 
 
 def _converted(given: Any) -> xr.Dataset:
@@ -55,7 +62,7 @@ def _converted(given: Any) -> xr.Dataset:
         return xr.Dataset(dict(zip(names[1:], others, strict=True)), {"x": x})
     if isinstance(given, Mapping):
         return xr.Dataset({name: _variable(value, POINT) for name, value in given.items()})
-    if np.asarray(given).dtype.kind not in "biufcm":
+    if np.asarray(getattr(given, "magnitude", given)).dtype.kind not in "biufcm":
         raise TypeError("give a Dataset, a DataArray, a DataFrame, an array or a number")
     return xr.Dataset({"value": _variable(given, POINT)})
 

@@ -201,5 +201,5 @@ def _is_scattered(series: Series, x: Column, dim: str) -> bool:
     if "residual" in series.name and len(across) <= MOST_DOTS:
         return True
     steps = np.sign(np.diff(across))
-    turns = np.count_nonzero(np.diff(steps[steps != 0]))
+    turns = int(np.count_nonzero(np.diff(steps[steps != 0])))
     return (series.error is not None and len(across) <= 300) or turns > 0.2 * len(across)

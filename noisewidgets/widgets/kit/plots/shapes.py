@@ -33,20 +33,6 @@ def break_at_gaps(time: Array, signal: Array, shown_time: Array, interval: float
     return np.where(np.append(steps > 2.5 * usual, False), np.nan, signal)
 
 
-def log_bins(frequency: Array, psd: Array, per_decade: int = 16) -> tuple[Array, Array]:
-    """Average a linearly spaced spectrum into bins that are even on a log axis."""
-    kept = (frequency > 0) & np.isfinite(psd)
-    frequency, psd = frequency[kept], psd[kept]
-    if len(frequency) < 200:
-        return frequency, psd
-    edges = np.geomspace(
-        frequency[0], frequency[-1], int(per_decade * np.log10(frequency[-1] / frequency[0])) + 40
-    )
-    starts = np.unique(np.searchsorted(frequency, edges[:-1]))
-    counts = np.diff(starts, append=len(frequency))
-    return np.add.reduceat(frequency, starts) / counts, np.add.reduceat(psd, starts) / counts
-
-
 def thinned(count: int, most: int = 200) -> slice:
     return slice(None, None, 1 + max(count - 1, 0) // most)
 
