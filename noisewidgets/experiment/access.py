@@ -23,7 +23,8 @@ def read(experiment: Any, name: str, actual: Any) -> Any:
 @contextmanager
 def noticing() -> Iterator[Reads]:
     """Collect the settings, of any experiment, that are read inside the block."""
-    outer, reads = _reads.get(), {}
+    reads: Reads = {}
+    outer = _reads.get()
     token = _reads.set(reads)
     try:
         yield reads

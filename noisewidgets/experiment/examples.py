@@ -58,7 +58,8 @@ def _trace(name: str) -> Files:
 
 
 def _sweep(name: str) -> Files:
-    preset, files = PRESETS["bulk-tb"], {}
+    preset = PRESETS["bulk-tb"]
+    files: Files = {}
     trap = preset.traps[0]
     truth = f"one trap, {trap.depth * 1e9:g} nm deep, with a capture barrier of {trap.barrier:g} eV"
     for kelvin in (265, 280, 295):

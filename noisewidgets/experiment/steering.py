@@ -59,7 +59,7 @@ class Steering:
         return _blanked(data, names, ~is_at(data, [{self.along: self.band}])) if self.band else data
 
 
-def is_at(data: xr.Dataset | Mapping[str, xr.Variable], places: Sequence[Place]) -> xr.Variable:
+def is_at(data: xr.Dataset | Mapping[Any, xr.Variable], places: Sequence[Place]) -> xr.Variable:
     """A mask over the coordinates of `data`, true at any of `places`."""
     coords = data.variables if isinstance(data, xr.Dataset) else data
     anywhere = xr.Variable((), False)

@@ -112,6 +112,7 @@ def test_a_real_trace_and_its_spectrum(walk, shared_data):
     walk.tab("Spectrum")
     walk.press("Fit")
     walk.drag(0.05, 4)
+    walk.choose("How many Lorentzians", "1")
     # The times of 1.8 s and 0.85 s give a corner at 0.28 Hz, which 43 transitions tell only roughly.
     assert 0.14 < walk.value("e.spectrum_fit.corner.item()") < 0.56
     finish(walk, "sky130-spectrum")
@@ -154,13 +155,12 @@ def test_a_real_analysers_spectrum(walk, shared_data):
     walk.choose("What dragging", "sets the part to fit")
 
 
-def test_a_real_impedance_is_rejected(walk, shared_data):
+def test_a_real_impedance_is_refused(walk, shared_data):
     """It is an inductor's."""
     walk.upload(shared_data / "instruments/agilent4294a/impedance.txt")
-    walk.press("Fit")
-    assert not walk.value("bool(e.conductance_fit.trusted.any())")
-    assert not walk.page.get_by_text("Use these values").locator("visible=true").count()
     finish(walk, "impedance")
+    walk.press("Fit")
+    assert "no positive capacitance" in walk.page.locator(".nw-viewer .nw-error:visible").inner_text()
 
 
 def test_a_real_transistor(walk, shared_data):
@@ -168,13 +168,7 @@ def test_a_real_transistor(walk, shared_data):
     walk.upload(folder / "SG13_nmos~W10u0_L10u0_S541_5~dc_idvg~300K.mdm")
     walk.press("Fit")
     walk.look("ihp-assumed")
-    for name, text in (("width", "10"), ("length", "10"), ("oxide", "2.45")):
-        walk.type(
-            {"width": "For the fit: the gate width", "length": "For the fit: the gate length"}.get(
-                name, "For the fit: the oxide thick"
-            ),
-            text,
-        )
+    walk.type("For the fit: the oxide thick", "2.45")
     walk.drag(-0.05, 1.2)
     assert walk.value("e.device_fit.peak_gm.item()") == pytest.approx(22.17e-6, rel=0.02)
     assert walk.value("e.device_fit.swing.item()") == pytest.approx(72.8e-3, rel=0.03)
@@ -184,9 +178,11 @@ def test_a_real_transistor(walk, shared_data):
 
 
 def test_a_real_capacitance(walk, shared_data):
-    """The nominal oxide is 2.45 nm, and the header gives the area."""
+    """The nominal oxide is 2.45 nm, to which the depth of the channel's charge adds."""
     walk.upload(shared_data / "dc/ihp-gate-lengths/SG13_nmos~Cgds3_S350B_13~c_g_ds~300K.mdm")
     walk.press("Fit")
+    walk.drag(-1.2, 1.2)
+    assert walk.value("e.device_fit.tox.item() * 1e9") == pytest.approx(2.7, abs=0.3)
     finish(walk, "ihp-capacitance")
 
 
@@ -195,7 +191,8 @@ def test_real_two_ports(walk, shared_data):
     walk.look("gan-smith")
     walk.tab("Fit")
     walk.press("Fit")
-    walk.drag(1e9, 2e10)
+    walk.drag(4e9, 2e10)
+    assert walk.value("e.steering['rf_fit']['band']") == pytest.approx((4e9, 2e10), rel=0.02)
     finish(walk, "gan-fit")
     walk.choose("What to plot", "Residuals of y")
     walk.look("gan-residuals")

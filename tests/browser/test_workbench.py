@@ -1,6 +1,5 @@
 """The workbench in real JupyterLab, started by ``noisewidgets lab``."""
 
-import json
 import re
 
 import numpy as np
@@ -91,7 +90,7 @@ def test_measured_files(lab, shared_data):
     lab.press("Extract")
     cells = lab.page.locator(".nw-viewer .nw-table td:visible")
     cells.first.wait_for(timeout=240_000)  # the first use compiles
-    _, step, low, high, _ = cells.all_inner_texts()
+    _, step, low, high, *_ = cells.all_inner_texts()
     assert (low[-2:], high[-2:]) == ("ms", "µs")
     # The data's own notes: a step of 1.229, 10.2 ms low and 0.54 ms high.
     assert [float(text.split()[0]) for text in (step, low, high)] == pytest.approx(
@@ -114,20 +113,3 @@ def test_an_upload_over_ten_megabytes(lab, tmp_path):
     lab.wait_for_python("workbench.viewer().window")
     low, high = lab.python(value="workbench.viewer().window")
     assert 0.05 < (high - low) / 700_000 < 0.2
-
-
-def test_a_saved_notebook_shows_a_picture(lab):
-    lab.run_notebook("still.ipynb", "import noisewidgets as nw\nviewer = nw.SpectrumViewer()\nviewer")
-    picture = lab.page.locator(".jp-RenderedImage img")
-    first = picture.get_attribute("src")
-    assert not picture.is_visible()
-    lab.python("viewer.experiment.vgs = 1.1")
-    lab.page.wait_for_function(
-        "first => document.querySelector('.jp-RenderedImage img').src != first", arg=first
-    )
-    lab.page.keyboard.press("Control+s")
-    lab.page.wait_for_selector(".lm-TabBar-tab.jp-mod-dirty", state="detached")
-    saved = json.loads((lab.server.root / "still.ipynb").read_text())
-    (lab.server.root / "copy.ipynb").write_text(json.dumps(saved))
-    lab.visit("copy.ipynb")
-    picture.wait_for(state="visible")

@@ -18,6 +18,12 @@ def no_hidden_exceptions(caplog):
         raise errors[0].exc_info[1]
 
 
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    """The Examples menu writes its files beside the notebook."""
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def workbench():
     made = nw.Workbench()

@@ -14,7 +14,8 @@ from noisewidgets.widgets.workbench import VIEWERS
 from tests.widgets.handling import control, live_widgets, unfold, visible
 
 SLIDERS = (ipywidgets.FloatSlider, ipywidgets.FloatLogSlider)
-SLOW = ("Samples in", "Start again")  # a long record only costs time, and a preset would undo the rest
+# A long record only costs time, and a preset or an Example would undo the rest.
+SLOW = ("Samples in", "Start again", "Open a simulated")
 
 
 def check_picture(viewer):

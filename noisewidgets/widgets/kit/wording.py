@@ -26,21 +26,26 @@ _ARGUMENTS = {
     "filled": "the “filled level” menu",
     "kind": "the “kind” menu",
     "series_resistance": "the “series R” menu",
-    "flip": "“flip ports”",
+    "flip": "the “gate” menu",
     "cv": "a C-V file",
+    "exchange": "the “trades with” menu",
+    "form": "the “form” menu",
 }
 _NAMES = {
     "nt_arithmetic": "N_t of the arithmetic mean",
     "nt_geometric": "N_t of the geometric mean",
     "dit_peak": "“2.5 × peak”",
     "vth_slope": "dV_th/dT",
-    "cv_length": "the C-V structure's L",
-    "cv_area": "the C-V structure's area",
+    "cv_length": "length",
+    "cv_area": "area",
     "tau_high": "the time high",
     "tau_low": "the time low",
     "tunnelling_length": "λ",
     "series_resistance": "the series resistance",
     "sigma0": "σ_{0}",
+    "tox_physical": "the physical t_ox",
+    "ft": "f_{T}",
+    "fmax": "f_{max}",
     "tox": "t_ox",
     "cox": "C_ox",
     "vth": "V_th",
@@ -50,6 +55,15 @@ _NAMES = {
     "nt": "N_t",
     "nw.extract_traps": "Extract",
     "`used`": "the hollow points",
+}
+# Advice that names no argument in the usual way.
+_PHRASES = {
+    r"split_trace\(trace, by=[^)]*\)": f"“split by” in {READING}",
+    r"\.isel\(\w+=0\) is the first pass": "a picker shows each pass",
+    r"\bpass filled\b": "choose the “filled level”",
+    r"\bpass (?=it\.|the other kind)": "choose ",
+    r"Give the device model=\"quantum\"": "Give the device the quantum model",
+    r"^cv gives\b": "The C-V curve gives",
 }
 _PATTERN = re.compile(
     rf"{_QUOTED}|\b(?P<verb>[Pp]ass (?=\w+=))"
@@ -73,6 +87,8 @@ def in_screen_words(sentence: str) -> str:
             return _NAMES.get(found["variable"], found["variable"].replace("_", " "))
         return _NAMES[found["name"]] if found["name"] else found[0]
 
+    for phrase, words in _PHRASES.items():
+        sentence = re.sub(phrase, words, sentence)
     return _PATTERN.sub(reworded, sentence)
 
 

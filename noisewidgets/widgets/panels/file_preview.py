@@ -115,7 +115,7 @@ class FilePreview:
         self._seen, self._picks, self._stored, self._steps = None, {}, None, []
         self._several = path if is_several(path) else None
         source = open_source(next(iter(list_files(path, "*").values()), path) if self._several else path)
-        with suppress(InputError if self._several else ()):
+        with suppress(*[InputError] * bool(self._several)):  # the reader of folders names the file
             self._seen = None if is_experiment(source.data) else preview(source)
         if self._several and self._seen and self._seen.kind == "twoport":  # it may come with its dummies
             self._seen = None
@@ -168,7 +168,8 @@ class FilePreview:
 
     def _takes(self, argument: str) -> bool:
         kind = KINDS.get(self._picks.get("kind") or "")
-        return kind is not None and argument in inspect.signature(READERS[kind.reader]).parameters
+        reader: Any = kind and READERS[kind.reader]
+        return reader is not None and argument in inspect.signature(reader).parameters
 
     def _offered(self, argument: str, default: str, texts: dict[Any, str]) -> dict[Any, str]:
         return {None: default} | texts if self._takes(argument) and self._roles() else {}

@@ -115,6 +115,11 @@ class FitViewer(MeasurementViewer):
     def has_panel(self) -> bool:
         return self.is_measuring or getattr(self.experiment, self.fit_name) is not None
 
+    @property
+    def can_drag(self) -> bool:
+        """Whether a plot on screen runs over `along`."""
+        return True
+
     def shown_fit(self) -> xr.Dataset | None:
         """The fit of the curve that is shown, if it has been fitted."""
         fit: xr.Dataset | None = getattr(self.experiment, self.fit_name)

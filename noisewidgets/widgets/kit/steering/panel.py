@@ -24,9 +24,12 @@ def parts(viewer: Any) -> list[widgets.Widget]:
     drags = {purpose: _DRAGS[purpose] for purpose in viewer.drags}
     tooltip = "What dragging across a plot does"
     drag = fields.menu(viewer, tooltip, lambda: drags, lambda: viewer.drag, viewer._drag_to)
-    gestures = [
+    dragging = [
         fields.row(viewer, label(viewer, "dragging"), drag, classes="nw-line"),
         _removable(viewer, "band", "fitted part", "Fit all of it again"),
+    ]
+    gestures = [
+        viewer.only_when(lambda: viewer.can_drag, viewer._kit.column(*dragging)),
         _removable(viewer, "leave_out", "left out", "Put back all that was left out"),
     ]
     return [

@@ -51,7 +51,7 @@ class AdmittanceViewer(FitViewer):
     def prepare(self, steering: Steering) -> Job:
         data = self.data_to_fit(steering) or self._simulated_measurement()
         data = steering.within_band(data, *_TERMINALS)
-        arguments = {"device": self.experiment.device} | steering.options
+        arguments: Keywords = {"device": self.experiment.device} | steering.options
 
         def job(progress: Progress) -> xr.Dataset:
             from noisewidgets.extract.capacitor import fit_conductance

@@ -18,7 +18,7 @@ from noisewidgets.widgets.kit.viewer import Drawing
 from noisewidgets.widgets.viewers.curves import combined, values
 from noisewidgets.widgets.viewers.device import charts
 
-_VOLT = Unit("V", 1.0, "")
+_VOLT, _MICROMETRE = Unit("V", 1.0, ""), Unit("µm", um, "")
 
 
 class DeviceCurveViewer(FitViewer):
@@ -48,6 +48,10 @@ class DeviceCurveViewer(FitViewer):
 
     def measurement(self) -> xr.Dataset | None:
         return self._holding("id") or self._holding("capacitance")
+
+    @property
+    def can_drag(self) -> bool:
+        return charts.swept_voltage(self.measurement() or xr.Dataset()) == "vgs"
 
     def extra_dims(self, data: xr.Dataset) -> list[str]:
         return [str(dim) for dim in data.sizes if dim != charts.swept_voltage(data)]
@@ -109,20 +113,29 @@ class DeviceCurveViewer(FitViewer):
         return fit if all(fit[dim].item() == label for dim, label in known.items()) else None
 
     def defaults(self) -> Keywords:
-        return {"fixed": {} if self._holding("capacitance") else {"tox": self.experiment.device.tox}}
+        iv, cv = self._holding("id"), self._holding("capacitance")
+        keywords: Keywords = {"fixed": {} if cv else {"tox": self.experiment.device.tox}}
+        if iv and cv is not iv and (size := _stated_size(cv)):
+            keywords |= {"cv_area": size["width"] * size["length"], "cv_length": size["length"]}
+        return keywords | _stated_size(iv or cv)
 
     def uses(self) -> Sequence[str]:
         names = ("width", "length", "permittivity", *["tox"] * (self._holding("capacitance") is None))
-        return [f"device.{name}" for name in names]
+        return [f"device.{name}" for name in names if name not in _stated_size(self.measurement())]
 
     def menus(self) -> Sequence[Entry]:
         iv, cv = self._holding("id"), self._holding("capacitance")
         other = [
             Entry("cv_area", "C-V area", "The drawn area of the C-V structure", UM2, "W × L"),
-            Entry("cv_length", "C-V's L", "The drawn length of the C-V structure", Unit("µm", um, ""), "L"),
+            Entry("cv_length", "C-V's L", "The drawn length of the C-V structure", _MICROMETRE, "L"),
         ]
         drain = Entry("vds", "V_{DS}", "The file states no drain voltage", _VOLT, "not in the file")
-        return [*other * bool(iv and cv), *[drain] * (iv is not None and "vds" not in iv.coords)]
+        sizes = [
+            Entry(name, label, f"The gate's {name}, as the file states it", _MICROMETRE, "")
+            for name, label in (("width", "W"), ("length", "L"))
+            if _stated_size(iv or cv)
+        ]
+        return [*sizes, *other * bool(iv and cv), *[drain] * (iv is not None and "vds" not in iv.coords)]
 
     def parameters(self) -> Sequence[Parameter]:
         e = self.experiment
@@ -158,6 +171,14 @@ class DeviceCurveViewer(FitViewer):
             return combined(files[0] or files[1], paired=files[0] and files[1], fit=e.device_fit)
 
         return Drawing(data, drawn, charts.summary(fit), self.doubts(*files), charts.table(fit))
+
+
+def _stated_size(curves: xr.Dataset | None) -> dict[str, float]:
+    """The gate's width and length, if the file's header gives both."""
+    size = {
+        name: float(curves.attrs[name]) for name in ("width", "length") if curves and name in curves.attrs
+    }
+    return size if len(size) == 2 else {}
 
 
 def _moved_to(e: results.Settings, device: Device) -> dict[str, Any]:

@@ -102,7 +102,10 @@ class PopulationViewer(FitViewer):
     def prepare(self, steering: Steering) -> Job:
         e = self.experiment
         devices = steering.within_band(_against_bias(e), "svg")
-        arguments = {"device": e.device, "tunnelling_length": e.oxide.tunnelling_length} | steering.options
+        arguments: dict[str, Any] = {
+            "device": e.device,
+            "tunnelling_length": e.oxide.tunnelling_length,
+        } | steering.options
 
         def job(_progress: Progress) -> xr.Dataset:
             from noisewidgets.extract.noise import fit_cnf

@@ -133,8 +133,9 @@ class SpectrumViewer(FitViewer):
         e, fit = self.experiment, self.shown_fit()
         model = Presentation.of(e, self.referred, self.weighting)
         measured = self._spectrum() if self.is_measuring else None
+        notes: list[str] = []
         if measured is None:
-            charts, about, notes = self._exploring(model, fit), results.spectrum(e), []
+            charts, about = self._exploring(model, fit), results.spectrum(e)
             summary = "\n".join(
                 [spectrum_model.corners(about), *[spectrum_fit.summary(fit)] * (fit is not None)]
             )

@@ -10,7 +10,7 @@ from noisewidgets.errors import InputError
 from noisewidgets.experiment import results
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import Unit
-from noisewidgets.widgets.kit.plots.chart import BLUE, GREY, RED, Axis, Chart, Series
+from noisewidgets.widgets.kit.plots.chart import BLUE, GREY, PURPLE, RED, Axis, Chart, Series
 from noisewidgets.widgets.kit.steering import FitViewer, Parameter, fit_curve, is_trusted
 from noisewidgets.widgets.viewers.adopting import trap_with, volts_per
 from noisewidgets.widgets.viewers.curves import fitted, listed, origin, residuals, units_of, values
@@ -57,16 +57,22 @@ def series(
 ) -> list[Series]:
     """The data as dots, and over the part that was fitted the fit and its terms."""
     frequency = values(spectrum, "frequency")
-    bins, is_measured = Bins(frequency), not label
+    bins, is_measured, psd = Bins(frequency), not label, values(spectrum, "psd")
+    is_line = (
+        values(fit, "line").astype(bool) if fit is not None and "line" in fit else np.zeros(psd.shape, bool)
+    )
     dots = Series(
         label or origin(spectrum) + " file" * (origin(spectrum) == "simulated"),
-        *shown.curve(bins.centres, bins.mean(values(spectrum, "psd"))),
+        *shown.curve(bins.centres, bins.mean(np.where(is_line, np.nan, psd))),
         BLUE if is_measured else GREY,
         "dots",
         2.2 if is_measured else 1.8,
         0.8,
     )
     curves = viewer.points(dots, frequency=bins.spans)
+    if is_line.any():
+        lines = shown.curve(bins.centres, bins.mean(np.where(is_line, psd, np.nan)))
+        curves.append(Series("narrow lines, not fitted", *lines, PURPLE, "dots", 2.2, 0.8))
     if fit is None or not (used := _used(fit)).any():
         return curves
     within = (frequency >= frequency[used].min()) & (frequency <= frequency[used].max())
@@ -75,7 +81,9 @@ def series(
         return shown.curve(bins.centres, bins.mean(np.where(within, psd, np.nan)))
 
     if not viewer.shows_model and is_trusted(fit):
-        terms = np.vstack([values(fit, "flicker_psd"), values(fit, "lorentzian_psd")])
+        terms = np.vstack(
+            [values(fit, name) for name in ("flicker_psd", "drift_psd", "lorentzian_psd") if name in fit]
+        )
         terms = terms * (values(fit, "filter_gain") if "filter_gain" in fit else 1.0)
         curves.append(Series("its terms", *drawn(terms), RED, "dashed", 1, 0.7, guide=True))
     return [*curves, fit_curve(Series("fit", *drawn(values(fit, "fitted")), RED), is_trusted(fit))]
@@ -112,8 +120,9 @@ def summary(fit: xr.Dataset | None) -> str:
         return "✖ The fit is rejected, so it gives no numbers. Choose another band, or leave points out."
     count = int(values(fit, "n_lorentzians"))
     flicker = f"1/f at 1 Hz {fitted(fit, 'flicker')}" if values(fit, "flicker") > 0 else "no 1/f"
+    drift = "slow drift" * bool("drift_psd" in fit and np.any(values(fit, "drift_psd") > 0))
     return listed(
-        [f"{count or 'No'} Lorentzian{'s' * (count > 1)}", flicker, f"floor {fitted(fit, 'floor')}"]
+        [f"{count or 'No'} Lorentzian{'s' * (count > 1)}", flicker, drift, f"floor {fitted(fit, 'floor')}"]
     )
 
 

@@ -39,7 +39,7 @@ def charts(
     some, x = thinned(len(frequency), 120), frequency_axis(frequency)
     shown, found = frequency[some], []
     if fit is not None:
-        is_fitted = np.isfinite(values(fit, "y")).all(axis=(-1, -2))
+        is_fitted = np.isfinite(values(fit, "y").sum(axis=(-1, -2)))
         within = np.maximum.accumulate(is_fitted) & np.maximum.accumulate(is_fitted[::-1])[::-1]
         y_fit = np.where(within[:, None, None], values(fit, "y_fit"), np.nan)
     for title, axis, names, curve in (

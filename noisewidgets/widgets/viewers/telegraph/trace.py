@@ -127,7 +127,8 @@ class TraceViewer(FitViewer):
         return float(seen[0]), float(seen[-1])
 
     def _extract_in_view(self) -> None:
-        self.extract(wait=False, **self.keywords | {"band": self._band_in_view()})
+        keywords: Keywords = {**self.keywords, "band": self._band_in_view()}
+        self.extract(wait=False, **keywords)
 
     def _timeline(self) -> Timeline:
         return Timeline.of(self.experiment, self.window)

@@ -41,9 +41,7 @@ def trace_and_histogram(
             Series("left out", time, np.where(is_out, signal, np.nan), GREY, width=1, opacity=0.5),
         ]
     if fit is not None and np.isfinite(values(fit, "amplitude")).any():
-        series.append(
-            fit_curve(Series("idealised", *_stroke(view, fit, "idealised"), RED, width=1.3), is_trusted(fit))
-        )
+        series.append(fit_curve(_idealised(view, fit), is_trusted(fit)))
     levels, shares = _measured_histogram(e) if is_measured else _simulated_histogram(e)
     # Both plots span the whole record, so that they line up and scrolling leaves the axis still.
     y = Axis("signal", units_of(trace, "signal"), covers=(levels[0], levels[-1]))
@@ -52,6 +50,14 @@ def trace_and_histogram(
         Chart("Trace" if is_measured else "ΔV_{DS}", _time_axis(view), y, series, span=4),
         Chart("Histogram", Axis("share", "%"), y, [histogram], span=2),
     ]
+
+
+def _idealised(view: Timeline, fit: xr.Dataset) -> Series:
+    """The clean levels; or, where a drift would carry the trace far from them, the levels riding on it."""
+    if values(fit, "background_rms") < np.nanmax(values(fit, "amplitude")) / 2:
+        return Series("idealised", *_stroke(view, fit, "idealised"), RED, width=1.3)
+    riding = view.stroke(values(fit, "time"), values(fit, "idealised") + values(fit, "background"))
+    return Series("idealised, on the slow background", *riding, RED, width=1.3)
 
 
 def _stroke(view: Timeline, data: xr.Dataset, name: str) -> tuple[Array, Array]:

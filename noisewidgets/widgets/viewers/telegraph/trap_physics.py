@@ -47,10 +47,15 @@ class TrapPhysicsViewer(FitViewer):
     use_tooltip = "Replace the model's traps by the fitted ones"
     show = Choice("What to plot", model="The model's trap", traces="The traces", fit="Extracted from a sweep")
     trap = Int(None, allow_none=True, min=0).tag(option=True)
+    _extracted: tuple[xr.Dataset, dict[str, Any], xr.Dataset] | None = None
 
     @property
     def shows_model(self) -> bool:
         return self.show == "model" or not self.is_measuring
+
+    @property
+    def can_drag(self) -> bool:
+        return "vgs" not in self._unstated() and not self._shows_traces()
 
     def prepare(self, steering: Steering) -> Job:
         """With no sweep open, the selected trap is simulated at four biases and three temperatures."""
@@ -154,7 +159,6 @@ class TrapPhysicsViewer(FitViewer):
         self.show = "fit"
 
     def setup(self) -> None:
-        self._extracted: tuple[xr.Dataset, dict[str, Any], xr.Dataset] | None = None
         self.watch(self._show_measurement, self.sources)
         if not self.was_given("show"):
             self._show_measurement()
