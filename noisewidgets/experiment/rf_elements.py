@@ -103,7 +103,7 @@ def elements_at(point: Point, start: Start, rf: RFModel, cs: float, held: Collec
     if not following:
         return Elements(rf, cs, 1, following)
     point = point if following & _CHANNEL else point._replace(fingers=1)
-    family = next((found for value in point if (found := _swept(value)) is not None), None)
+    family = next((swept for swept in map(_swept, point) if swept is not None), None)
     own_cs = None if "cs" in following else cs
     if family is None:
         found = _followed(point, start, own_cs)
