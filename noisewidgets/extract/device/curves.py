@@ -176,7 +176,8 @@ def _floor(curve: TransferCurve, top: float) -> tuple[Estimate, float]:
             flat = curve.current[max(place - 7 * stride, 0) : place - stride + 1]
             # Leakage that grows towards accumulation says little about that under the slope.
             level = flat.mean() if flat.min() < 0 else min(np.median(flat), low)
-            scatter = np.sqrt(np.mean((flat - level) ** 2))
+            resolution = np.diff(np.unique(curve.current)).min()  # rounded readings show no scatter
+            scatter = np.sqrt(np.mean((flat - level) ** 2) + resolution**2 / 12)
             doubt = 0.3 * abs(level) if len(flat) > 3 else np.abs(flat).max()
             return Estimate(float(level), float(scatter)).widened(doubt), float(curve.gate[place - stride])
         steepest = max(steepest, slope)

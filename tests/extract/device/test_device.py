@@ -104,6 +104,11 @@ def test_only_repeats_that_agree_are_averaged():
         nw.fit_device(dc, **DRAWN, cv=xr.concat([cv, 1.2 * cv], "repeat"))
 
 
+def test_rounded_readings_give_the_swing():
+    fit = nw.fit_device(simulated(temperature=300)[1].round(9), **DRAWN)
+    assert abs(fit.ideality - 1.4) < 3 * fit.ideality_err < 0.3
+
+
 def test_the_size_of_the_subthreshold_current_comes_back():
     fit = nw.fit_device(simulated(temperature=300, subthreshold_factor=6)[1], **DRAWN, fixed={"tox": 5 * nm})
     assert fitted_device(fit, doping=1e23).subthreshold_factor == pytest.approx(6, rel=0.02)

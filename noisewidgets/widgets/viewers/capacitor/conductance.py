@@ -33,6 +33,12 @@ class ConductanceViewer(AdmittanceViewer):
     `series_resistance` ("none" or "estimate"). `show` starts at "gate" if the gate voltage sets the bias.
     `data` is the fluctuating surface's response, with those of the continuum and a single level under
     ``_continuum`` and ``_single``, and any C-V curves under ``_gate``; or the fit.
+
+    Examples
+    --------
+    >>> viewer = nw.ConductanceViewer(nw.Experiment("capacitor-1967"), show="gate")
+    >>> round(viewer.data.peak_frequency.item())
+    5578
     """
 
     topic = "capacitor"
@@ -59,7 +65,7 @@ class ConductanceViewer(AdmittanceViewer):
         return e.oxide.capacitor(e.device, **results.capacitor_bias(e, **changes))
 
     def setup(self) -> None:
-        if "show" not in self._given:
+        if not self.was_given("show"):
             self._follow_preset()
         self.watch(self._follow_preset, ["preset_name"])
         super().setup()
