@@ -59,7 +59,7 @@ def band_chart(
     seen = np.concatenate([own, other, [sign * solved.gate_fermi]])
     near = NEAR_ENERGY * (1 if solved.surface > -0.9 * NEAR_ENERGY else 2)
     low, high = (-near, near) if is_near else (np.floor(seen.min() - 1.2), np.ceil(seen.max()))
-    spans = [(formula(region.name), *region.depth[[0, -1]] / nm, region.is_oxide) for region in regions]
+    spans = [(formula(each.name), each.depth[0] / nm, each.depth[-1] / nm, each.is_oxide) for each in regions]
     spans.append(("gate", tox, max(right, tox), False))
     outlines = [
         ([start, end, end, start], (len(spans) - place) % 2)
