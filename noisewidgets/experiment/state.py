@@ -55,6 +55,10 @@ class Experiment(Settings):
     seed, sample_rate, n_samples, white_noise, flicker_noise, drift, hum, bandwidth, resolution
         The simulated trace, as for `simulate_trace`; but `bandwidth` is a fraction of the sample rate, and
         0 turns it and `resolution` off.
+    aperture, empty_noise, filled_noise
+        The share of each interval that the simulated meter averages, and the noise that a trap's level adds.
+    stress, band
+        The schedule of the Stress tab, and its TrapBand.
     n_devices, step, step_spread
         The simulated population, as for TrapSpecies. Its density and Ω are those of `oxide`.
     rf_held, rf_fingers
@@ -69,7 +73,7 @@ class Experiment(Settings):
         Datasets as the readers give them, or None. See `open`.
     paired_dc
         The I-V curves that were opened before a C-V curve in `measured_dc`, or the reverse.
-    trap_fit, physics_fit, spectrum_fit, cnf_fit, conductance_fit, rf_fit, device_fit
+    trap_fit, physics_fit, spectrum_fit, cnf_fit, conductance_fit, rf_fit, device_fit, recovery_fit
         The latest fits made in the viewers, or None.
     slices, steering : dict
         Which curve of each measurement the pickers show, and the keywords that each fit's controls hold.

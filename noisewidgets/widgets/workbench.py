@@ -67,6 +67,12 @@ class Workbench(PicturedView):
 
     `tab` is "telegraph", "spectrum", "physics", "population", "capacitor", "device", "rf", "smith",
     "rf_fit", "density" or "stress". It follows the preset, and each measurement that is opened.
+
+    Examples
+    --------
+    >>> workbench = nw.Workbench(nw.Experiment("bulk-tc"), tab="spectrum")
+    >>> workbench.viewer().data.psd.units
+    'V^2/Hz'
     """
 
     _classes = "nw-workbench"

@@ -103,6 +103,24 @@ def test_the_example_recovery(walk):
     finish(walk, "recovery")
 
 
+def test_a_drag_that_rests_is_one_step_of_undo(walk):
+    walk.tab("Telegraph")
+    handle = walk.lab.slider("Gate-source")
+    handle.hover()
+    box, mouse = handle.bounding_box(), walk.page.mouse
+    mouse.down()
+    mouse.move(box["x"] - 5, box["y"], steps=3)
+    walk.lab.wait_for_python("e.vgs < 1.3")
+    halfway = walk.value("e.vgs")
+    walk.page.wait_for_timeout(1500)
+    mouse.move(box["x"] - 20, box["y"], steps=3)
+    mouse.up()
+    walk.settle()
+    assert walk.value("e.vgs") < halfway
+    walk.click("Undo the last")
+    assert walk.value("(e.vgs, e.can_undo)") == (1.3, False)
+
+
 def test_a_real_trace_and_its_spectrum(walk, shared_data):
     walk.upload(shared_data / "traces/sky130-trap/jnwtt_trap_supply.csv")
     walk.press("Extract")

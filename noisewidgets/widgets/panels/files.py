@@ -13,6 +13,7 @@ from noisewidgets.experiment.examples import EXAMPLES, FOLDER, write_example
 from noisewidgets.experiment.settings import FITS, MEASUREMENTS
 from noisewidgets.widgets.kit.fields import button, menu, on_edit
 from noisewidgets.widgets.kit.owner import show
+from noisewidgets.widgets.kit.steering import presses
 from noisewidgets.widgets.kit.view import View
 
 if TYPE_CHECKING:
@@ -87,7 +88,7 @@ class FilePanel(View):
                 self, "Copy as code", "The Python that rebuilds what is on screen", self._toggle_code, "code"
             ),
         )
-        return bar, self._drawer, self._status
+        return bar, self._drawer, self._status, presses.listener(self)
 
     def open_file(self, path: Any) -> None:
         """Open a path or an upload as the buttons do: with a preview, and refusals in the status line."""

@@ -48,7 +48,14 @@ _FAMILIES = {
 
 
 class SweepController(View):
-    """Bias and temperature; any parameter as a family of curves, or played; frequency ranges; a new draw."""
+    """Bias and temperature; any parameter as a family of curves, or played; frequency ranges; a new draw.
+
+    Examples
+    --------
+    >>> controller = nw.SweepController(nw.Experiment(vgs=1.2))
+    >>> controller.experiment.vgs
+    1.2
+    """
 
     needs = (
         *settings.names_of(Number, FrequencyRange),

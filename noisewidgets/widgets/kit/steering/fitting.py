@@ -7,7 +7,6 @@ undo, a saved experiment and Copy as code cover every gesture, and a viewer has 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeAlias
 
 import ipywidgets as widgets
@@ -18,14 +17,14 @@ from noisewidgets.errors import InputError
 from noisewidgets.experiment import access, settings
 from noisewidgets.experiment.origins import Fitted, note_origin, origin_of
 from noisewidgets.experiment.state import Experiment
-from noisewidgets.experiment.steering import Keywords, Place, Steering, is_at, plain_keywords
-from noisewidgets.physics.constants import Array
+from noisewidgets.experiment.steering import Keywords, Place, Steering, plain_keywords
 from noisewidgets.progress import Progress
 from noisewidgets.widgets.kit import fields
-from noisewidgets.widgets.kit.plots.chart import GREY, Chart, Series
+from noisewidgets.widgets.kit.plots.chart import Chart, Series
 from noisewidgets.widgets.kit.steering import assumptions, panel
 from noisewidgets.widgets.kit.steering.declarations import Entry, Menu, Parameter
 from noisewidgets.widgets.kit.steering.measuring import MeasurementViewer
+from noisewidgets.widgets.kit.steering.points import clickable, rounded_range
 from noisewidgets.widgets.kit.steering.verdict import is_trusted
 from noisewidgets.widgets.kit.task import Store
 from noisewidgets.widgets.kit.viewer import warnings_of
@@ -71,7 +70,7 @@ class FitViewer(MeasurementViewer):
         go to the function that fits, and the side panel shows them. Without `wait` it runs in the background.
         """
         options = self._zoomed_band() | options
-        self._start(self.defaults() | options, plain_keywords(options), wait)
+        self._start(self.defaults() | options, self._beyond_defaults(options), wait)
 
     def use_fit(self) -> None:
         """Give the experiment's model the fitted values, and draw it beside the measurement."""
@@ -167,38 +166,8 @@ class FitViewer(MeasurementViewer):
         """
         if not self.has_panel:
             return [series]
-        y = np.asarray(series.y, dtype=float)
-        labels = self.shown_labels() | coords
-        spans = {
-            name: np.broadcast_to(at, (2, *y.shape))
-            for name, at in labels.items()
-            if type(at) is tuple and y.ndim == 1
-        }
-        centres = {
-            name: spans[name].mean(axis=0) if name in spans else np.broadcast_to(at, y.shape).ravel()
-            for name, at in labels.items()
-        }
-        flat = {name: xr.Variable("point", at) for name, at in centres.items()}
         places = self.keywords.get("leave_out", ())
-        masks = [is_at(flat, [p]).values if {*p} <= {*flat} else np.zeros(y.size, bool) for p in places]
-
-        def leave_out(index: int) -> None:
-            place = {name: _rounded(at[index].item()) for name, at in centres.items()}
-            place |= {name: tuple(map(_rounded, ends[:, index].tolist())) for name, ends in spans.items()}
-            self.steer(leave_out=(*places, place))
-
-        def restore(index: int) -> None:
-            self.steer(
-                leave_out=[place for place, mask in zip(places, masks, strict=True) if not mask[index]]
-            )
-
-        is_out: Array = np.logical_or.reduce([np.zeros(y.size, bool), *masks]).reshape(y.shape)
-        kept = replace(series, y=np.where(is_out, np.nan, y), on_click=leave_out)
-        if not is_out.any():
-            return [kept]
-        label = "left out" if series.key else ""
-        rings = np.where(is_out, y, np.nan)
-        return [kept, Series(label, series.x, rings, GREY, "rings", name="left out", on_click=restore)]
+        return clickable(series, self.shown_labels() | coords, places, lambda new: self.steer(leave_out=new))
 
     def doubts(self, *results: xr.Dataset | None) -> list[str]:
         """For the status box: the fit's warnings, what it assumed, and then the warnings of `results`."""
@@ -217,6 +186,14 @@ class FitViewer(MeasurementViewer):
         use = fields.button(self, "Use these values", self.use_tooltip, self.use_fit)
         yield self.only_when(lambda: is_trusted(self.shown_fit()), use)
 
+    def _beyond_defaults(self, options: Keywords) -> Keywords:
+        """What a call from code leaves in the controls. The rest goes on following the model."""
+        asked = plain_keywords(options)
+        with access.supposing(self.experiment, steering={self.fit_name: asked}):
+            defaults = self.defaults()
+        fixed = {k: v for k, v in asked.get("fixed", {}).items() if v != defaults.get("fixed", {}).get(k)}
+        return plain_keywords({k: v for k, v in asked.items() if v != defaults.get(k)} | {"fixed": fixed})
+
     def _pressed(self) -> None:
         self._fit_as_steered(asked=self._zoomed_band() | self.keywords)
 
@@ -224,7 +201,7 @@ class FitViewer(MeasurementViewer):
         """A fit keeps to the range that a plot is zoomed to."""
         charts = self._drawing.charts if self.is_measuring else ()
         zooms = [self.zoomed(at)[0] for at, chart in enumerate(charts) if chart.on_drag and not chart.on_zoom]
-        return next(({"band": _rounded_range(*zoom)} for zoom in zooms if zoom), {})
+        return next(({"band": rounded_range(*zoom)} for zoom in zooms if zoom), {})
 
     def _yield_to_option(self, change: Any) -> None:
         if change.name in (keywords := self.keywords):
@@ -269,10 +246,10 @@ class FitViewer(MeasurementViewer):
         return ["The fit that is shown was made before your last change to it."]
 
     def _set_band(self, low: float, high: float) -> None:
-        self.steer(band=_rounded_range(low, high))
+        self.steer(band=rounded_range(low, high))
 
     def _leave_out_range(self, low: float, high: float) -> None:
-        place: Place = {self.along: _rounded_range(low, high)}
+        place: Place = {self.along: rounded_range(low, high)}
         self.steer(leave_out=(*self.keywords.get("leave_out", ()), place))
 
     def _picked(self, dim: str, position: int) -> None:
@@ -286,14 +263,3 @@ class FitViewer(MeasurementViewer):
     def _drag_to(self, purpose: str) -> None:
         self.drag, self._drawn = purpose, None
         self._refresh()
-
-
-def _rounded(value: Any, digits: int = 7) -> Any:
-    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
-
-
-def _rounded_range(low: float, high: float) -> tuple[float, float]:
-    """With no more digits than a mouse can mean."""
-    digits = 3 + max(int(np.log10(max(abs(low), abs(high)) / (high - low)) + 0.5), 0)
-    ends = map(partial(_rounded, digits=digits), (float(low), float(high)))
-    return next(ends), next(ends)

@@ -188,7 +188,7 @@ class MeasurementViewer(Viewer):
 
     def _panel_parts(self) -> list[widgets.Widget]:
         text = self._kit.make(widgets.HTML, "nw-about")
-        simulated = "<b>No file is open.</b><br>The fit is to data simulated from the model."
+        simulated = "<b>The fit is to data simulated from the model.</b>"
         self._followers.append(lambda: setattr(text, "value", "<br>".join(self.about()) or simulated))
         return [text]
 

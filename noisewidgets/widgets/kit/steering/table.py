@@ -60,7 +60,7 @@ class ParameterTable:
         limits = Rows(
             viewer,
             lambda: [self._mode(name)] * (self._mode(name) != "free"),
-            lambda mode: self._fields(name, mode),
+            lambda mode: self._fields(first, mode),
         )
 
         def follow() -> None:
@@ -73,8 +73,8 @@ class ParameterTable:
             fields.row(viewer, heading, result, menu, classes="nw-line nw-parameter"), limits.box
         )
 
-    def _fields(self, name: str, mode: str) -> widgets.Widget:
-        viewer, first = self._viewer, self._declared[name]
+    def _fields(self, first: Parameter, mode: str) -> widgets.Widget:
+        viewer, name = self._viewer, first.name
 
         def field(tooltip: str, end: int | None) -> widgets.Widget:
             def read() -> float | None:

@@ -23,6 +23,7 @@ _METHODS = {"RTN": ORANGE, "1/f": GREEN, "conductance": BLUE, "RF": PURPLE}
 _DENSITY = Axis("trap density", "cm⁻³eV⁻¹", log=True)
 SAMPLES = 1500
 POINTS = 40
+_WHY_APART = "Their noise, drawn over the record's band, is one device's: it scatters about the mean of many."
 
 
 class DensityViewer(Viewer):
@@ -30,6 +31,11 @@ class DensityViewer(Viewer):
 
     Options: `show` ("forward" or "reverse"). `data` is the four simulations, or the densities of the
     experiment's fits as `collect_densities` gives them.
+
+    Examples
+    --------
+    >>> "svg" in nw.DensityViewer(nw.Experiment("bulk-tb")).data
+    True
     """
 
     topic = "density"
@@ -57,7 +63,7 @@ class DensityViewer(Viewer):
         loss = e.oxide.capacitor(e.device, frequency=results.frequencies(e.capacitor_range, POINTS), **bias)
         two_port = small_signal(results.linked_rf(e), frequency=results.frequencies(e.rf_range))
         frequency = values(noise, "frequency")
-        spectra = [Series("mean of many devices", frequency, values(noise, "svg"), GREEN)]
+        spectra = [Series("mean of devices", frequency, values(noise, "svg"), GREEN)]
         time, signal, summary, notes, trace = np.empty(0), np.empty(0), "", [], None
         try:
             traps = results.draw_for_record(e, SAMPLES)
@@ -68,8 +74,12 @@ class DensityViewer(Viewer):
             time, signal = envelope(values(trace, "time"), values(trace, "signal"), 200)
             to_gate = (values(noise, "id_over_gm") / e.vds) ** 2 if e.vds else np.nan
             own = values(noise_spectrum(traps, frequency=frequency), "psd") * to_gate
-            spectra.insert(0, Series("the traps in the trace", frequency, own, ORANGE, width=1.4))
-            summary = f"{traps.sizes['trap']} traps switch within the record"
+            # Slower and faster traps are not drawn, so beyond the record's band the two cannot be compared.
+            own = np.where(
+                (frequency >= e.sample_rate / SAMPLES) & (frequency <= e.sample_rate / 6), own, np.nan
+            )
+            spectra.insert(0, Series("these traps", frequency, own, ORANGE, width=1.4))
+            summary = f"{traps.sizes['trap']} traps switch within the record.\n{_WHY_APART}"
         extra = (values(two_port, "y") - values(results.trap_free(e)[0], "y"))[:, 0, 0].real
         gate_loss = [Series("", values(two_port, "frequency"), extra, PURPLE, name="loss by traps")]
         losses = [

@@ -92,8 +92,10 @@ def model_summary(e: results.Settings) -> str:
     )
 
 
-def of_current(viewer: FitViewer, curve: xr.Dataset, fit: xr.Dataset | None) -> list[Chart]:
-    """The current on both scales and its slope; and once fitted, the residuals."""
+def of_current(
+    viewer: FitViewer, curve: xr.Dataset, fit: xr.Dataset | None, with_linear: bool
+) -> list[Chart]:
+    """The current and its slope; and once fitted, the residuals."""
     e, name = viewer.experiment, swept_voltage(curve)
     voltage, current = values(curve, name), np.abs(values(curve, "id"))
     x, lines = _axis(voltage, name), []
@@ -128,7 +130,7 @@ def of_current(viewer: FitViewer, curve: xr.Dataset, fit: xr.Dataset | None) -> 
         return Chart(title, x, y, series)
 
     slope = chart("g_{m}", _GM, True) if name == "vgs" else chart("g_{d}", _GM, True)
-    charts = [chart("|I_{d}|", _LOG_CURRENT), chart("|I_{d}|, linear", _CURRENT), slope]
+    charts = [chart("|I_{d}|", _LOG_CURRENT), *[chart("|I_{d}|, linear", _CURRENT)] * with_linear, slope]
     if fit is not None and "id_residual" in fit:
         misses = percent_missed(fit, "id")
         charts.append(

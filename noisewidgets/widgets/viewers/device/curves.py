@@ -163,7 +163,7 @@ class DeviceCurveViewer(FitViewer):
             return Drawing(lambda: model, charts.of_model(model), charts.model_summary(e))
         if iv is None and cv is None:
             raise InputError("This file has neither a drain current nor a capacitance. Pick its columns.")
-        drawn = charts.of_current(self, iv, fit) if iv else []
+        drawn = charts.of_current(self, iv, fit, with_linear=cv is None or fit is None) if iv else []
         drawn += charts.of_capacitance(self, cv, fit, is_alone=iv is None) if cv else []
         files = [getattr(e, name) for name in self.sources]
 

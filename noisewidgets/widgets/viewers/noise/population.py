@@ -228,7 +228,7 @@ class PopulationViewer(FitViewer):
             lambda: devices,
             charts,
             "Simulated devices. Correlated mobility fluctuation gives a straight line in I_{d}/g_{m}"
-            + (", whose slope is Ω." if self.experiment.oxide.omega else ". It is flat, since Ω is 0."),
+            + (", steeper with Ω." if self.experiment.oxide.omega else ". It is flat, since Ω is 0."),
             warnings_of(devices),
         )
 
