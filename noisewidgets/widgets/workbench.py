@@ -200,7 +200,8 @@ class Workbench(PicturedView):
 
     def _follow_measurement(self, tab: str, change: Any) -> None:
         tab = _tab_for(tab, change.new)
-        shows_it = {"telegraph": ("spectrum",), "smith": ("rf", "rf_fit")}.get(tab, ())
+        welch = ("spectrum",) * (self.experiment.measured_spectrum is None)
+        shows_it = {"telegraph": welch, "smith": ("rf", "rf_fit")}.get(tab, ())
         if change.new is not None and self.tab not in shows_it:
             self.tab = tab
 

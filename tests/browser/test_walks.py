@@ -196,11 +196,11 @@ def test_a_real_transistor(walk, shared_data):
 
 
 def test_a_real_capacitance(walk, shared_data):
-    """The nominal oxide is 2.45 nm, to which the depth of the channel's charge adds."""
+    """The nominal oxide is 2.45 nm, and the header gives the area."""
     walk.upload(shared_data / "dc/ihp-gate-lengths/SG13_nmos~Cgds3_S350B_13~c_g_ds~300K.mdm")
     walk.press("Fit")
     walk.drag(-1.2, 1.2)
-    assert walk.value("e.device_fit.tox.item() * 1e9") == pytest.approx(2.7, abs=0.3)
+    assert walk.value("e.device_fit.tox_physical.item() * 1e9") == pytest.approx(2.45, abs=0.25)
     finish(walk, "ihp-capacitance")
 
 

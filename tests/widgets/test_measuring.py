@@ -228,6 +228,12 @@ def test_the_last_devices_dummies_are_not_applied_to_the_next(tmp_path):
     assert "belonged to the last device" in nw.YParameterViewer(experiment).status
 
 
+def test_a_trace_is_not_hidden_behind_an_older_spectrum(workbench):
+    Mouse(workbench, "spectrum")
+    Mouse(workbench, "trace")
+    assert workbench.tab == "telegraph"
+
+
 def test_an_example_does_not_overwrite_a_file():
     path = write_example("spectrum")
     path.write_text("mine")

@@ -176,7 +176,8 @@ def table(fit: xr.Dataset | None) -> list[list[str]]:
     if fit is None or not is_trusted(fit):
         return []
     cells = {
-        label: fitted(fit, name, (), scale, units) + " (given)" * bool(values(fit, f"{name}_err") == 0)
+        label: fitted(fit, name, (), scale, units)
+        + (" (assumed)" if name == "tox" else " (fixed)") * bool(values(fit, f"{name}_err") == 0)
         for name, (label, scale, units) in _FIGURES.items()
         if name in fit and np.isfinite(values(fit, name))
     }

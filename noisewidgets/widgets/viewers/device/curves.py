@@ -115,9 +115,9 @@ class DeviceCurveViewer(FitViewer):
     def defaults(self) -> Keywords:
         iv, cv = self._holding("id"), self._holding("capacitance")
         keywords: Keywords = {"fixed": {} if cv else {"tox": self.experiment.device.tox}}
-        if iv and cv is not iv and (size := _stated_size(cv)):
+        if cv is not iv and (size := _stated_size(cv)):
             keywords |= {"cv_area": size["width"] * size["length"], "cv_length": size["length"]}
-        return keywords | _stated_size(iv or cv)
+        return keywords | _stated_size(iv)
 
     def uses(self) -> Sequence[str]:
         names = ("width", "length", "permittivity", *["tox"] * (self._holding("capacitance") is None))
@@ -133,9 +133,13 @@ class DeviceCurveViewer(FitViewer):
         sizes = [
             Entry(name, label, f"The gate's {name}, as the file states it", _MICROMETRE, "")
             for name, label in (("width", "W"), ("length", "L"))
-            if _stated_size(iv or cv)
+            if _stated_size(iv)
         ]
-        return [*sizes, *other * bool(iv and cv), *[drain] * (iv is not None and "vds" not in iv.coords)]
+        return [
+            *sizes,
+            *other * bool((iv and cv) or _stated_size(cv)),
+            *[drain] * (iv is not None and "vds" not in iv.coords),
+        ]
 
     def parameters(self) -> Sequence[Parameter]:
         e = self.experiment

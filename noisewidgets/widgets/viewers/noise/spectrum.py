@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from noisewidgets.errors import InputError
 from noisewidgets.experiment import access, results, settings
 from noisewidgets.experiment.steering import Keywords, Steering
 from noisewidgets.progress import Progress
@@ -132,7 +133,13 @@ class SpectrumViewer(FitViewer):
     def draw(self) -> Drawing:
         e, fit = self.experiment, self.shown_fit()
         model = Presentation.of(e, self.referred, self.weighting)
-        measured = self._spectrum() if self.is_measuring else None
+        try:
+            measured = self._spectrum() if self.is_measuring else None
+        except InputError as refusal:  # the model's last plot must not stand in for this trace's
+            chart = Chart(
+                "S", frequency_axis(e.frequency_range), model.axis, [], span=6, empty="No spectrum."
+            )
+            return Drawing(xr.Dataset, [chart], warnings=[str(refusal)])
         notes: list[str] = []
         if measured is None:
             charts, about = self._exploring(model, fit), results.spectrum(e)

@@ -174,7 +174,8 @@ class RFFitViewer(TwoPortViewer, FitViewer):
             y = y[:, ::-1, ::-1]
         model = None
         if self.model and measured:
-            model = values(small_signal(results.rf_model(self.experiment), frequency=frequency), "y")
+            above_zero = np.maximum(frequency, 1.0)  # the trap terms go as ln(f)
+            model = values(small_signal(results.rf_model(self.experiment), frequency=above_zero), "y")
         return fit_curves.charts(self, frequency, y, fit, model, origin(data))
 
 
