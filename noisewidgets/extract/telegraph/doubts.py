@@ -9,7 +9,7 @@ from noisewidgets.extract.telegraph.hmm.chain import MOST_TRAPS, Chain
 from noisewidgets.extract.telegraph.hmm.dwells import PARTS, dwell_faults
 from noisewidgets.extract.telegraph.hmm.layout import Kind
 from noisewidgets.extract.telegraph.hmm.training import Model
-from noisewidgets.extract.telegraph.hmm.vetting import coincidence, pulse_energies, twins
+from noisewidgets.extract.telegraph.hmm.vetting import FASTEST_RATE, coincidence, pulse_energies, twins
 from noisewidgets.extract.verdict import Gravity, Verdict
 from noisewidgets.physics.constants import Array
 
@@ -70,7 +70,10 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
         together[kick.traps, kick.traps[::-1]] = 0
     is_filtered = analysis.decimation > 1 or fit.background.is_rounded
     is_coloured = fit.background.predictor.sum() > 0.3
-    dwell = 1 / chain.rates.max(axis=1)
+    quickest = chain.rates.max(axis=1)
+    for coupling in chain.traits_of(Kind.RATES):
+        quickest[coupling.trap] = max(quickest[coupling.trap], *coupling.values)
+    dwell = 1 / quickest
     near_response = "a time is near the instrument's response time. Record with more bandwidth."
     faint = (
         "the step is faint beside the noise, which hides many visits. Lower the noise, or average for longer."
@@ -105,7 +108,7 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
         (distrust, is_filtered & (dwell < SHORT_DWELL), near_response),
         (
             distrust,
-            (together.max(axis=1) > 0.5) & (not chain.alike),
+            ((together.max(axis=1) > 0.5) | (quickest > FASTEST_RATE)) & (not chain.alike),
             "most transitions coincide with another trap's, so the steps may be a sum or a difference. "
             "Try one trap fewer.",
         ),

@@ -117,6 +117,7 @@ def _completed(task: Task, raw: Series, found: _Found) -> _Found:
         task.stage(0.3)
         if search.n_traps == task.most or search.model.chain.alike or not search.grow():
             break
+    search.disentangle()
     search.simplify()
     return _Found(search, factor, hum)
 

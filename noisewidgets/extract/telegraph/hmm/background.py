@@ -123,6 +123,8 @@ def weigh(
     excess = np.minimum(squares[edges], 9 + steps) - 1
     # Jitter is kept only where the samples on the edges scatter significantly more than the rest.
     jitter = excess.sum() / max(steps.sum(), 1e-9) if excess.sum() > 4 * np.sqrt(2 * len(edges)) else 0.0
+    if chain.aperture and not background.is_rounded:
+        jitter = 0.0  # the aperture accounts for the samples on an edge, and jitter would only compete
     widening = 1 + background.jitter * steps
     squares[edges] /= widening
     weights, strays, weighted = np.empty_like(squares), 0.0, 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from noisewidgets.extract.telegraph.hmm.background import MOST_JITTER, N_EDGE, POLES, Background
 from noisewidgets.extract.telegraph.hmm.chain import Chain
-from noisewidgets.extract.telegraph.hmm.layout import Exclusion, Kind
+from noisewidgets.extract.telegraph.hmm.layout import Exclusion, Kind, Trait
 from noisewidgets.extract.telegraph.hmm.recursions import running_means
 from noisewidgets.extract.telegraph.hmm.scouting import Candidate
 from noisewidgets.extract.telegraph.hmm.series import Series
@@ -91,6 +91,40 @@ def regrouped(series: Series, fit: Trained) -> Iterator[Model]:
     amplitudes[trap] = abs(amplitudes[trap] + np.sign(together) * amplitudes[other])
     rates = np.repeat((fit.transitions[:, None] + 1) / len(series), 2, axis=1)
     yield Model(Chain(amplitudes, rates), replace(fit.background, outliers=0.01).forgetful(pole=3))
+
+
+def as_coupled_pair(series: Series, fit: Trained) -> Iterator[Model]:
+    """Three or four traps that make only four levels between them stand for a pair with coupled steps."""
+    chain, counts = fit.chain, fit.posterior.counts
+    for traps in (each for size in (4, 3) for each in combinations(range(len(chain)), size)):
+        own = chain.sizes @ chain.terms(chain.states * np.isin(np.arange(len(chain)), traps))
+        levels = _main_levels(own, counts.sum(axis=0), fit.background.sigma)
+        if len(levels) != 4:
+            continue
+        nearest = np.abs(own[:, None] - levels).argmin(axis=1)
+        steps = np.eye(4)[nearest].T @ counts @ np.eye(4)[nearest]
+        steps += steps.T
+        # Each order lists the levels with neither, the one, the other and both traps high. Two seldom
+        # switch at once.
+        orders = [0, 1, 2, 3], [0, 1, 3, 2], [0, 2, 3, 1]
+        order = min(orders, key=lambda each: steps[each[0], each[3]] + steps[each[1], each[2]])
+        neither, one, other, both = levels[order]
+        kept = [trap for trap in range(len(chain)) if trap not in traps]
+        pair = chain.only(kept).with_trap(one - neither, np.ones(2)).with_trap(other - neither, np.ones(2))
+        pair = pair.with_trait(Trait(Kind.STEP, len(kept), len(kept) + 1, (both - one - other + neither,)))
+        codes = np.argsort(order)[nearest]
+        state = pair.index(np.column_stack([chain.states[:, kept], codes & 1, codes >> 1]))
+        yield from_path(series, _recounted(pair, fit, state), state[fit.posterior.drawn], fit.background.is_rounded)
+        return
+
+
+def _main_levels(levels: Array, visits: Array, width: float) -> Array:
+    """The fewest levels, rising, that have all but a hundredth of the `visits` within `width` of one."""
+    is_near, left, main = np.abs(levels - levels[:, None]) < width, visits.copy(), []
+    while left.sum() > 0.01 * visits.sum():
+        main.append(int(left.argmax()))
+        left[is_near[main[-1]]] = 0
+    return np.sort(levels[main])
 
 
 def pooled(series: Series, fit: Trained) -> Model:

@@ -43,6 +43,12 @@ def _unpooling_bar(pooled: Trained) -> float:
     return pooled.score + penalty(len(pooled.posterior.drawn)) + UNPOOLING_GAIN * pooled.transitions.sum()
 
 
+def _merit(fit: Trained) -> float:
+    """The log-likelihood, less the price of all that the model holds."""
+    prices = len(fit.chain) * penalty(len(fit.posterior.drawn)) + surcharges(fit).sum()
+    return float(fit.score - prices - traits.total_price(fit))
+
+
 class Search:
     """`model` is the best so far, and was trained on the samples in `span`."""
 
@@ -144,6 +150,15 @@ class Search:
             fit = fit if fit.score > _unpooling_bar(pooled) else pooled
         self._adopt(fit, self.span)
 
+    def disentangle(self) -> None:
+        """Put coupled pairs in the place of the traps that have shared out their jumps."""
+        while self.n_traps > 2 and traits.is_entangled(fit := self.fit):
+            starts = moves.as_coupled_pair(self.series, fit)
+            trials = [self._elaborated(self.series, self._train(self.series, start)) for start in starts]
+            if not trials or _merit(trials[0]) <= _merit(fit):
+                return
+            self._adopt(trials[0], slice(0, len(self.series)))
+
     def conclude(self) -> None:
         """With all traps in, settle their traits on the whole series."""
         fit = self.fit
@@ -160,14 +175,7 @@ class Search:
 
     @property
     def merit(self) -> float:
-        """The log-likelihood, less the price of all that the model holds."""
-        fit = self.fit
-        return (
-            fit.score
-            - self.n_traps * penalty(len(self.series))
-            - surcharges(fit).sum()
-            - traits.total_price(fit)
-        )
+        return _merit(self.fit)
 
     def _elaborated(self, window: Series, fit: Trained) -> Trained:
         """Add the ties, the aperture and the traits that pay, before a further trap can mimic them."""
