@@ -56,7 +56,7 @@ def counting(count: int, n_cases: int) -> Row:
 
 def behind_a_filter(count: int, n_cases: int = 20) -> Row:
     """Simulated four times finer than it is sampled, so that the edges fall between the samples."""
-    right, worst, silent = 0, 0.0, 0
+    right, worst, trusted, wrongly_trusted, misses = 0, 0.0, 0, 0, []
     for seed in range(n_cases):
         steps, dwells = random_traps(count, np.random.default_rng([count, seed]))
         analogue = simulate(steps, 4 * dwells, 240_000, seed, flicker_noise=0.3).signal.values
@@ -64,10 +64,17 @@ def behind_a_filter(count: int, n_cases: int = 20) -> Row:
         found = nw.extract_traps(sampled, sample_rate=RATE)
         if found.sizes["trap"] == count:
             right, worst = right + 1, max(worst, np.abs(found.amplitude.values / steps - 1).max())
+            trusted += bool(found.trusted.all())
+            misses.append(np.column_stack([found.tau_low, found.tau_high]) * RATE / dwells - 1)
         else:
-            silent += not found.attrs["warnings"]
-    measured = f"count right in **{right} of {n_cases}**, {silent} wrong unwarned; worst step {worst:.1%}"
-    return Row(f"{count} trap(s) and 1/f noise behind a Bessel filter", measured)
+            wrongly_trusted += bool(found.trusted.any())
+    measured = (
+        f"count right in **{right} of {n_cases}**, trusted in {trusted}; wrong but trusted in "
+        f"{wrongly_trusted}; worst step {worst:.1%}; median time {np.median(misses):+.1%}"
+    )
+    return Row(
+        f"{count} trap(s) and 1/f noise behind a Bessel filter", measured, "95 %", right >= 0.95 * n_cases
+    )
 
 
 def no_traps(n_samples: int, seed: int, **noise: object) -> np.ndarray:

@@ -51,7 +51,7 @@ def extract_batch(
     n_traps, filled, aperture, seed
         As for `extract_traps`, and the same for every trace.
     pattern, read_options
-        Which files of a folder, such as "**/*.csv"; and the arguments of `read_trace`.
+        Which files of a folder, such as ``"**/*.csv"``; and the arguments of `read_trace`.
     progress
         Called with the fraction done. By default, work that lasts shows a bar.
 

@@ -36,6 +36,11 @@ class Changes(NamedTuple):
     noise: float
     """The rms of the white noise."""
 
+    @classmethod
+    def none(cls, noise: float) -> "Changes":
+        places, values = np.empty(0, dtype=int), np.empty(0)
+        return cls(places, places, values, values, values, noise)
+
 
 class _Fit(NamedTuple):
     """Over the differences, in units of the noise: the step that each would hold, and its variance."""
@@ -60,7 +65,7 @@ def find_changes(values: Array, trends: Sequence[Array] = ()) -> Changes:
     differences = np.diff(_despiked(values))
     size = float(np.abs(differences).max())
     if not size:
-        return Changes(*np.empty((2, 0), dtype=int), *np.empty((3, 0)), 0.0)
+        return Changes.none(0.0)
     problem = _Problem(differences / size, [np.diff(trend) for trend in trends])
     # With much wander only the sharpest steps show. Each lower value starts from the steps of the last.
     best = fit = problem.settled(np.empty(0, dtype=int), 100.0)
@@ -183,7 +188,7 @@ class _Problem:
         ends = np.flatnonzero(np.diff(steps, append=len(fit.height) + 1) > 1)
         first, last = steps[starts], steps[ends]
         if not len(steps):
-            return Changes(first, last, *np.empty((3, 0)), float(np.sqrt(fit.scale)))
+            return Changes.none(float(np.sqrt(fit.scale)))
         inner = np.where(np.diff(steps, prepend=-2) == 1, 2 * self.spread[steps], 0)
         height = np.add.reduceat(fit.height[steps], starts)
         variance = np.maximum(np.add.reduceat(fit.variance[steps] - inner, starts), 1e-12) * fit.scale

@@ -7,9 +7,9 @@ import numpy as np
 from noisewidgets.extract.telegraph.hmm.analysis import Analysis
 from noisewidgets.extract.telegraph.hmm.chain import MOST_TRAPS, Chain
 from noisewidgets.extract.telegraph.hmm.dwells import PARTS, dwell_faults
-from noisewidgets.extract.telegraph.hmm.layout import Kind
+from noisewidgets.extract.telegraph.hmm.layout import LINKING, Kind
 from noisewidgets.extract.telegraph.hmm.training import Model
-from noisewidgets.extract.telegraph.hmm.vetting import FASTEST_RATE, coincidence, pulse_energies, twins
+from noisewidgets.extract.telegraph.hmm.vetting import FASTEST_RATE, coincidence, pulse_energies, sags, twins
 from noisewidgets.extract.verdict import Gravity, Verdict
 from noisewidgets.physics.constants import Array
 
@@ -52,7 +52,16 @@ def judge_traps(verdict: Verdict, analysis: Analysis, order: Array, interval: fl
     `order` lists the traps as they are reported; `interval` is the time between samples, in s.
     """
     told = np.zeros(len(order), dtype=bool)
-    for gravity, holds, text in _trap_doubts(analysis, interval):
+    doubts = _trap_doubts(analysis, interval)
+    grave = [doubt for doubt in doubts if doubt[0] >= Gravity.DISTRUST]
+    is_doubted = np.any([np.broadcast_to(holds, len(order)) for _, holds, _ in grave], axis=0)
+    leans = np.zeros(len(order), dtype=bool)
+    for link in analysis.fit.chain.traits_of(*LINKING):
+        leans[list(link.traps)] |= is_doubted[list(link.traps)].any()
+    doubts.insert(
+        len(grave), (Gravity.DISTRUST, leans, "the values rest on a coupling to a trap that is not trusted.")
+    )
+    for gravity, holds, text in doubts:
         holds = np.broadcast_to(holds, len(order))[order] & ~told
         if holds.any():
             verdict.add(gravity, f"{named(np.flatnonzero(holds))}: {text}", np.flatnonzero(holds))
@@ -74,6 +83,8 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
     for coupling in chain.traits_of(Kind.RATES):
         quickest[coupling.trap] = max(quickest[coupling.trap], *coupling.values)
     dwell = 1 / quickest
+    crowding = transitions.sum() / len(analysis.series) * (is_filtered and len(chain) > 1)
+    is_missing_edges = fit.background.outliers > 0.1 * crowding
     near_response = "a time is near the instrument's response time. Record with more bandwidth."
     faint = (
         "the step is faint beside the noise, which hides many visits. Lower the noise, or average for longer."
@@ -101,7 +112,12 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
         ),
         (
             distrust,
-            np.array(is_filtered and len(chain) > 1 and transitions.sum() > CROWDED * len(analysis.series)),
+            np.array(sags(analysis.series, fit)),
+            "the signal sags or creeps after each edge, so the step is uncertain. Record with DC coupling.",
+        ),
+        (
+            distrust,
+            np.array(crowding > 3 * CROWDED or (crowding > CROWDED and is_missing_edges)),
             "the edges often overlap behind the instrument's filter, so even the count may be wrong. "
             "Record with more bandwidth.",
         ),
@@ -124,6 +140,12 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
             "the levels are evenly spaced, so these traps were given one step and one pair of times.",
         ),
         (caution, transitions < FEW_TRANSITIONS, "too few transitions for precise times. Record for longer."),
+        (
+            caution,
+            np.array(crowding > CROWDED),
+            "the edges often overlap behind the instrument's filter, which may hide a further trap. "
+            "Record with more bandwidth.",
+        ),
         (caution, is_filtered & (dwell < 2 * SHORT_DWELL), near_response),
         (
             caution,
@@ -147,7 +169,7 @@ def judge_background(verdict: Verdict, analysis: Analysis, automatic: bool, has_
             "The trace has spikes or jumps that no trap explains; they were set aside. "
             "Look for interference, or sample faster in case they are a very quick trap.",
         )
-    if not len(fit.chain):
+    if not verdict.trusted.any():
         return
     parts, sizes = np.array_split(series.values - fit.level, PARTS), np.abs(fit.chain.amplitudes)
     white = fit.background.sigma**2 * (fit.chain.stationary @ fit.chain.loudness**2)

@@ -56,7 +56,7 @@ class TrapTable:
         active, dormant = self.rows([self._hidden_times(trap) for trap in traps], shape=(2, 2)).transpose(
             1, 2, 0
         )
-        columns = {}
+        columns: dict[str, xr.Variable] = {}
         for prefix, words, coupled in (("", "", False), ("coupled_", _WHILE_HIGH, True)):
             blank = np.where(coupled & (coupled_to < 0), np.nan, 1.0)
             step = self.rows([self._step(trap, coupled) for trap in traps], shape=(2,)).T * blank

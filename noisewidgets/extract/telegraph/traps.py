@@ -120,6 +120,8 @@ def _report(samples: Samples, task: Task, analysis: Analysis, filled_high: bool)
     record, interval, units = task.record, 1 / samples.sample_rate, samples.units
     table = TrapTable(analysis, record.scale, analysis.decimation * interval, task.n_traps)
     n_found, verdict = len(table.order), Verdict(table.n_rows, "traps")
+    for doubt in record.doubts:
+        verdict.add(*doubt)
     if table.n_rows > n_found:
         verdict.no_result(
             f"The trace supports {n_found} of the {table.n_rows} trap(s) asked for; the rest are NaN.",
@@ -139,8 +141,6 @@ def _report(samples: Samples, task: Task, analysis: Analysis, filled_high: bool)
     jumps = record.jumps.joined(later, 16 * analysis.decimation)
     _tell_of_jumps(verdict, jumps, samples.time[record.on_series(jumps.places)], unit)
     judge_background(verdict, analysis, task.n_traps is None, len(jumps.places) > 0)
-    for doubt in record.doubts:
-        verdict.add(*doubt)
     variables = {
         **table.variables(units, filled_high, verdict),
         **waveforms(samples, record, analysis, table),

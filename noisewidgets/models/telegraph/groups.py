@@ -93,7 +93,7 @@ class _Traps:
         states = [dict(zip(places, each, strict=True)) for each in product(*choices)]
         states = [state for state in states if self._is_possible(state)]
         shape = self.columns["tau_c"].shape[:-1]
-        check_size("This sweep of coupled traps", np.prod(shape) * len(states) ** 2)
+        check_size("This sweep of coupled traps", float(np.prod(shape)) * len(states) ** 2)
         rates = np.zeros((*shape, len(states), len(states)))
         levels = np.zeros((*shape, len(places), len(states)))
         for number, state in enumerate(states):

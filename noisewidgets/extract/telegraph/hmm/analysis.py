@@ -11,10 +11,9 @@ from noisewidgets.extract.telegraph.hmm.final_fit import finish
 from noisewidgets.extract.telegraph.hmm.hum import find_hum
 from noisewidgets.extract.telegraph.hmm.jumps import BRIEF, Jumps, one_off_steps
 from noisewidgets.extract.telegraph.hmm.record import FEWEST_BLOCKS, Record, oversampling
-from noisewidgets.extract.telegraph.hmm.search import Search
+from noisewidgets.extract.telegraph.hmm.search import Search, merit
 from noisewidgets.extract.telegraph.hmm.series import Series, expand
 from noisewidgets.extract.telegraph.hmm.training import Trained
-from noisewidgets.extract.telegraph.hmm.traits import is_entangled
 from noisewidgets.extract.telegraph.hmm.uncertainty import Errors
 from noisewidgets.extract.telegraph.hmm.vetting import rise_time
 from noisewidgets.physics.constants import Array
@@ -67,11 +66,16 @@ def analyse(task: Task) -> Analysis:
         steps = _steps_left(found, raw)
         if not len(steps.places):
             break
-        raw, jumps = _less(raw, steps.staircase(len(raw))), jumps.joined(steps, 0)
+        level = _less(raw, steps.staircase(len(raw)))
         if np.abs(steps.heights).max() < 2 * search.fit.background.sigma:
-            search.use(_less(raw, hum).averaged(factor), retrain=True)
+            search.use(_less(level, hum).averaged(factor), retrain=True)
+            jumps = jumps.joined(steps, 0)
             break
-        found = _searched(task, raw)
+        again = _searched(task, level)
+        # An edge that the path has missed looks like a step too, but the trace is no better without it.
+        if again.factor == factor and merit(again.search.fit) < merit(search.fit):
+            break
+        raw, jumps, found = level, jumps.joined(steps, 0), again
     task.stage(0.9)
     return Analysis(*finish(found.search), found.factor, found.hum, jumps)
 
@@ -84,23 +88,18 @@ def _searched(task: Task, raw: Series) -> _Found:
     if coarser > factor and (other := _begun(task, _less(raw, hum), coarser)).n_traps:
         factor, search = coarser, other
     found = _completed(task, raw, _Found(search, factor, hum))
-    if search.was_proposed and search.n_traps > 2 and is_entangled(search.fit):
-        # A coupled pair makes jumps of up to four sizes, each of which was proposed as a trap.
-        careful = _begun(task, _less(raw, found.hum), factor, propose=False)
-        rival = _completed(task, raw, found._replace(search=careful))
-        found = rival if careful.merit > search.merit else found
     found.search.conclude()
     return found
 
 
-def _begun(task: Task, series: Series, factor: int, propose: bool = True) -> Search:
+def _begun(task: Task, series: Series, factor: int) -> Search:
     """A search on blocks of `factor` samples, taken as far as its first model."""
     task.stage(0.3)
     aperture = task.aperture if factor == 1 else None
     search = Search(
         series.averaged(factor), task.record.resolution, task.n_traps is not None, aperture, task.rng
     )
-    if task.most and not (task.most > 1 and propose and search.propose(task.most)):
+    if task.most and not (task.most > 1 and search.propose(task.most)):
         search.grow()
     return search
 

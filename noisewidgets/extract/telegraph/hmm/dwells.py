@@ -54,8 +54,26 @@ def _is_regular(sides: list[Array]) -> bool:
     return bool(freedom and statistic < 0.4 * freedom and chdtr(freedom, statistic) < 3 * SIGNIFICANCE)
 
 
+def two_exponentials(dwells: Array) -> tuple[float, Array, Array]:
+    """The log-likelihood that two exponentials gain over one, their shares, and their rates.
+
+    The gain is 0 unless the dwells scatter more than one exponential's do.
+    """
+    shares = np.array([0.8, 0.2])
+    if len(dwells) < 12 or dwells.std() < (1 + 1.5 / np.sqrt(len(dwells))) * dwells.mean():
+        return 0.0, shares, np.ones(2)
+    rates = 1 / np.array([np.median(dwells), np.quantile(dwells, 0.98)])
+    for _ in range(40):
+        densities = (shares * rates)[:, None] * np.exp(-rates[:, None] * dwells) + 1e-300
+        weights = densities / densities.sum(axis=0)
+        shares, rates = weights.mean(axis=1), weights.sum(axis=1) / (weights @ dwells)
+    gain = np.log(densities.sum(axis=0)).sum() + len(dwells) * (np.log(dwells.mean()) + 1)
+    return float(gain), shares, rates
+
+
 def _is_scattered(waits: Array) -> bool:
-    return bool(len(waits) >= 16 and waits.std() / waits.mean() > 1.25 + 4 / np.sqrt(len(waits)))
+    """Rounding to whole samples distorts the briefest waits, which the term in their number allows for."""
+    return len(waits) >= 16 and two_exponentials(np.maximum(waits, 0.5))[0] > 8 + 0.02 * len(waits)
 
 
 def _is_unsteady(bounds: Array, clock: Array, events: Array) -> bool:

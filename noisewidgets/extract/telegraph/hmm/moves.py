@@ -114,7 +114,9 @@ def as_coupled_pair(series: Series, fit: Trained) -> Iterator[Model]:
         pair = pair.with_trait(Trait(Kind.STEP, len(kept), len(kept) + 1, (both - one - other + neither,)))
         codes = np.argsort(order)[nearest]
         state = pair.index(np.column_stack([chain.states[:, kept], codes & 1, codes >> 1]))
-        yield from_path(series, _recounted(pair, fit, state), state[fit.posterior.drawn], fit.background.is_rounded)
+        yield from_path(
+            series, _recounted(pair, fit, state), state[fit.posterior.drawn], fit.background.is_rounded
+        )
         return
 
 

@@ -13,6 +13,10 @@ from noisewidgets.physics.constants import Array
 
 STEP_WIDTH = 6
 """Samples averaged on each side of a jump."""
+REST, SETTLING = 16, 1
+"""The same for a jump that has no other near it, and the samples next to its edge that are left out."""
+MIXTURE_GAIN = 12.0
+"""The log-likelihood that one more size of jump must gain."""
 LADDER_BLOCK = 256
 """Samples over which drift is taken to be small beside a step."""
 
@@ -31,7 +35,7 @@ def _from_jumps(values: Array, most: int) -> Model | None:
     # The sample on the edge is left out: it may lie between the levels.
     sizes = np.abs(means[STEP_WIDTH + 1 :] - means[: -STEP_WIDTH - 1])
     sigma = 1.4826 * float(np.median(np.abs(np.diff(values)))) / np.sqrt(2)
-    blur = min(1.4826 * float(np.median(sizes)), 2 * sigma)
+    blur = min(_scatter(sizes[::3]), 2 * sigma)
     at = np.flatnonzero((sizes == maximum_filter1d(sizes, 2 * STEP_WIDTH + 1)) & (sizes > 3.5 * blur))
     # A second step within the windows would falsify the size.
     unrest = np.maximum(windows[at].std(axis=1), windows[at + STEP_WIDTH + 1].std(axis=1))
@@ -39,11 +43,44 @@ def _from_jumps(values: Array, most: int) -> Model | None:
     if len(jumps) < 20 or not blur:
         return None
     amplitudes, counts = _clusters(jumps, blur)
+    # Jumps between long rests are fewer but sharper, and part the sizes that lie close together.
+    clean, sharpness = _between_rests(values, at[sizes[at] > 4 * blur] + STEP_WIDTH)
+    if len(clean) >= 40 and 0 < sharpness < blur and len(amplitudes):
+        finer, shares = _mixture(clean, sharpness, max(amplitudes, _clusters(clean, sharpness)[0], key=len))
+        if len(finer) > len(amplitudes):
+            amplitudes, counts = finer, shares * len(jumps) / len(clean)
     chosen = np.argsort(-counts * np.sqrt(amplitudes))[:most]
     if len(chosen) < 2:
         return None
     rates = np.repeat(counts[chosen, None] / len(values), 2, axis=1)
     return Model(Chain(amplitudes[chosen], rates), Background(1.1 * sigma, outliers=0.01).forgetful(pole=3))
+
+
+def _scatter(sizes: Array) -> float:
+    """The rms of the Gaussian noise among these absolute values, of which many may be real jumps."""
+    scatter = np.inf
+    for _ in range(4):
+        scatter = 1.5 * float(np.median(sizes[sizes <= 2.5 * scatter]))
+    return scatter
+
+
+def _between_rests(values: Array, edges: Array) -> tuple[Array, float]:
+    """The sizes of the jumps that have no other near them, and the scatter of such a size."""
+    reach = REST + SETTLING
+    rests = np.diff(edges, prepend=0, append=len(values) - 1)
+    lone, calm = (
+        edges[np.minimum(rests[:-1], rests[1:]) > reach + 1],
+        edges[rests[1:] > 2 * reach + 6] + reach + 3,
+    )
+    if len(calm) < 20:
+        return np.empty(0), 0.0
+    after = np.arange(SETTLING, reach) + 1
+    jumps, noise = (
+        np.abs(values[at[:, None] + after].mean(axis=1) - values[at[:, None] - after].mean(axis=1))
+        for at in (lone, calm)
+    )
+    scatter = _scatter(noise)
+    return jumps[jumps > 4 * scatter], scatter
 
 
 def _clusters(jumps: Array, blur: float) -> tuple[Array, Array]:
@@ -58,6 +95,36 @@ def _clusters(jumps: Array, blur: float) -> tuple[Array, Array]:
     inside, beside = members.sum(axis=1), ((distance >= 1.25) & (distance < 2.5)).sum(axis=1)
     clear = (inside - beside > 3 * np.sqrt(inside + beside)) & (inside > 0.02 * len(jumps))
     return (members @ jumps)[clear] / inside[clear], 1.3 * inside[clear]
+
+
+def _mixture(jumps: Array, blur: float, sizes: Array) -> tuple[Array, Array]:
+    """Add to these `sizes` the ones that hide on their flanks, as Gaussians of one width on an even floor."""
+    place, centres = (np.arcsinh(0.02 * each / blur) / 0.02 for each in (jumps, sizes))
+    grid = np.arange(place.min(), place.max() + 0.5, 0.5)
+    score, centres, counts, density = _fitted_mixture(place, centres)
+    while len(centres) < MOST_TRAPS:
+        unexplained = np.exp(-0.5 * (place - grid[:, None]) ** 2) @ (1 / density)
+        crowd = (np.abs(place - grid[:, None]) < 1.25).sum(axis=1)
+        start = grid[(crowd * np.log(np.maximum(unexplained / (2.5 * len(place)), 1))).argmax()]
+        trial = _fitted_mixture(place, np.append(centres, start))
+        if trial[0] < score + MIXTURE_GAIN or trial[2][-1] < 0.015 * len(place):
+            break
+        score, centres, counts, density = trial
+    return np.sinh(0.02 * centres) * blur / 0.02, 1.3 * counts
+
+
+def _fitted_mixture(place: Array, centres: Array) -> tuple[float, Array, Array, Array]:
+    """By expectation-maximisation: the log-likelihood, the centres, their counts, and each jump's density."""
+    counts, strays, width = np.full(len(centres), len(place) / (len(centres) + 1)), 0.05 * len(place), 1.0
+    for _ in range(15):
+        misses = place - centres[:, None]
+        parts = counts[:, None] * np.exp(-0.5 * (misses / width) ** 2) / (width * np.sqrt(2 * np.pi))
+        density = parts.sum(axis=0) + strays / (np.ptp(place) + 4)
+        parts /= density
+        counts = parts.sum(axis=1) + 1e-9
+        strays, centres = max(len(place) - counts.sum(), 1.0), parts @ place / counts
+        width = float(np.clip(np.sqrt((parts * misses**2).sum() / counts.sum()), 0.5, 2.0))
+    return float(np.log(density).sum()), centres, counts, density / len(place)
 
 
 def _from_ladder(series: Series, most: int) -> Model | None:

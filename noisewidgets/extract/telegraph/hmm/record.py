@@ -14,6 +14,7 @@ from noisewidgets.physics.constants import Array
 
 LONGEST_BRIDGE = 2
 """Up to this many missing samples are bridged; more make a gap."""
+SHORTEST_FREEZE = 8
 NOISE_FLOOR = 1e-3
 """Of the steps: added to a trace that has no noise, whose likelihood would have no bound."""
 FILTERED_FLOOR = 0.02
@@ -68,13 +69,14 @@ def prepare(samples: Samples, tick: Callable[[], None], rng: np.random.Generator
     record = Record(
         Series(values, breaks, tick), centre, largest * spread, place, 0.0, doubts, jumps, baseline
     )
-    _check_clipping(record)
+    _check_clipping(record, rng)
     _dither(record, rng)
     return record
 
 
 def _close_gaps(samples: Samples) -> tuple[Array, Array, Array | None, list[str]]:
-    good = np.isfinite(samples.values)
+    frozen = _frozen(samples.values)
+    good = np.isfinite(samples.values) & ~frozen
     if good.all() and not len(samples.breaks):
         return samples.values, np.empty(0, dtype=int), None, []
     kept, after = np.flatnonzero(good), samples.breaks
@@ -84,7 +86,7 @@ def _close_gaps(samples: Samples) -> tuple[Array, Array, Array | None, list[str]
     is_gap = missing > LONGEST_BRIDGE
     repeats = np.append(np.where(is_gap, 1, missing + 1), 1).astype(int)
     starts = np.cumsum(repeats) - repeats
-    warnings = []
+    warnings = [f"{frozen.sum()} samples only repeat a reading, and were left out."] if frozen.any() else []
     if is_gap.any():
         lost = missing[is_gap].sum() / samples.sample_rate
         warnings.append(
@@ -94,6 +96,22 @@ def _close_gaps(samples: Samples) -> tuple[Array, Array, Array | None, list[str]
         warnings.append(f"{bridged} missing sample(s), in short gaps, were given the value before them.")
     place = starts[np.maximum(np.cumsum(good) - 1, 0)]
     return np.repeat(samples.values[kept], repeats), starts[1:][is_gap], place, warnings
+
+
+def _frozen(values: Array) -> Array:
+    """Where a meter repeats its last reading, in a trace whose noise otherwise moves nearly every one."""
+    repeats = np.append(False, values[1:] == values[:-1])
+    if np.count_nonzero(repeats) < SHORTEST_FREEZE:
+        return np.zeros(len(values), dtype=bool)
+    starts, stops = np.flatnonzero(np.diff(repeats, append=False)).reshape(-1, 2).T + 1
+    is_long = stops - starts >= SHORTEST_FREEZE
+    # A run at the trace's extreme is clipping. And a trace without noise rests on its levels.
+    is_frozen = is_long & ~np.isin(values[starts], [np.nanmin(values), np.nanmax(values)])
+    n_moving = len(values) - np.count_nonzero(repeats)
+    if n_moving < len(values) / 2 or np.count_nonzero(~is_long) > 0.1 * n_moving:
+        return np.zeros(len(values), dtype=bool)
+    repeats[repeats] = np.repeat(is_frozen, stops - starts)
+    return repeats
 
 
 def _without_spikes(values: Array) -> tuple[Array, int]:
@@ -119,7 +137,7 @@ def _median_of_three(values: Array) -> Array:
     return np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), values[1:-1]))
 
 
-def _check_clipping(record: Record) -> None:
+def _check_clipping(record: Record, rng: np.random.Generator) -> None:
     """A rail holds more samples than the value next to it, where the tail of any noise holds fewer."""
     values = record.series.values
     survey = values[:: 1 + len(values) // SURVEY]
@@ -136,6 +154,9 @@ def _check_clipping(record: Record) -> None:
             "so steps may read too small. Widen the instrument's range."
         )
         record.doubts.append(Doubt(Gravity.DISTRUST, text))
+        # A rail has no noise, and would be fitted as a level of its own.
+        for outwards, on_rail in ((-1, values == values.min()), (1, values == values.max())):
+            values[on_rail] += outwards * np.median(changes) * np.abs(rng.standard_normal(on_rail.sum()))
 
 
 def _dither(record: Record, rng: np.random.Generator) -> None:

@@ -43,7 +43,7 @@ def _unpooling_bar(pooled: Trained) -> float:
     return pooled.score + penalty(len(pooled.posterior.drawn)) + UNPOOLING_GAIN * pooled.transitions.sum()
 
 
-def _merit(fit: Trained) -> float:
+def merit(fit: Trained) -> float:
     """The log-likelihood, less the price of all that the model holds."""
     prices = len(fit.chain) * penalty(len(fit.posterior.drawn)) + surcharges(fit).sum()
     return float(fit.score - prices - traits.total_price(fit))
@@ -66,7 +66,6 @@ class Search:
         self.price = 0.5 if insist else 1.0
         self.model = Model(Chain.empty(), Background())
         self.span = slice(0, len(series))
-        self.was_proposed = False
         self.refused_scale = 1
         """The time scale on which a trap looked obvious, though it did not hold on the samples themselves."""
         self._score_per_sample = self._refused_gain = 0.0
@@ -108,8 +107,7 @@ class Search:
                 best = gain, self._elaborated(window, self._pruned(window, trial)), span
         if best:
             self._adopt(*best[1:])
-        self.was_proposed = best is not None
-        return self.was_proposed
+        return best is not None
 
     def grow(self) -> bool:
         """Add a trap, or trade one for a better; False if neither pays."""
@@ -155,7 +153,7 @@ class Search:
         while self.n_traps > 2 and traits.is_entangled(fit := self.fit):
             starts = moves.as_coupled_pair(self.series, fit)
             trials = [self._elaborated(self.series, self._train(self.series, start)) for start in starts]
-            if not trials or _merit(trials[0]) <= _merit(fit):
+            if not trials or merit(trials[0]) <= merit(fit):
                 return
             self._adopt(trials[0], slice(0, len(self.series)))
 
@@ -172,10 +170,6 @@ class Search:
         self._fit, self.model = fit, fit.model
         if fit.chain.traits_of(Kind.REST):
             self.span = slice(0, len(self.series))
-
-    @property
-    def merit(self) -> float:
-        return _merit(self.fit)
 
     def _elaborated(self, window: Series, fit: Trained) -> Trained:
         """Add the ties, the aperture and the traits that pay, before a further trap can mimic them."""
@@ -263,6 +257,7 @@ class Search:
     def _pruned(self, window: Series, fit: Trained) -> Trained:
         for trap in suspects(fit) if len(fit.chain) > 1 and not fit.chain.alike else ():
             bar = fit.score - self.price * (penalty(len(window)) + surcharges(fit)[trap])
+            bar = bar if fit.transitions[trap] > 0.5 else -np.inf
             fewer = self._train(window, moves.dropped(window, fit, trap), bar)
             if (fewer := self._moved(window, fewer, moves.advanced)).score > bar:
                 return self._pruned(window, fewer)

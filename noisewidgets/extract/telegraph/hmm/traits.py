@@ -7,8 +7,10 @@ from itertools import combinations, permutations
 import numpy as np
 from scipy.special import xlogy
 
+from noisewidgets.extract.telegraph.hmm.aperture import FAST
 from noisewidgets.extract.telegraph.hmm.background import POLES, rescaled
 from noisewidgets.extract.telegraph.hmm.chain import Chain
+from noisewidgets.extract.telegraph.hmm.dwells import two_exponentials
 from noisewidgets.extract.telegraph.hmm.layout import Kind, Trait
 from noisewidgets.extract.telegraph.hmm.regression import regress
 from noisewidgets.extract.telegraph.hmm.series import Series
@@ -87,7 +89,8 @@ def with_aperture(series: Series, fit: Trained, rng: np.random.Generator, given:
         background, edge=np.zeros(len(POLES)), jitter=0.0, outliers=min(background.outliers, 1e-3)
     )
     best = train(series, Model(replace(chain, aperture=given or 1.0), sharp), rng, ROUNDS, bar)
-    if not given and not best.background.is_rounded:
+    # Slow traps gain nothing from a part of the interval that jitter does not give them.
+    if not given and not best.background.is_rounded and (best.score > bar or chain.rates.max() > FAST):
         best = tuned_aperture(series, best, rng, 0.25)
     return best if best.score > bar else fit
 
@@ -234,14 +237,9 @@ def _rest_fit(fit: Trained, trap: int, level: int) -> tuple[float, tuple[float, 
     states = fit.states_of(trap)
     edges = np.flatnonzero(states[1:] != states[:-1]) + 1
     dwells = np.diff(edges, prepend=0, append=len(states))[states[np.append(0, edges)] == level] - 0.5
-    if len(dwells) < 12 or dwells.std() < (1 + 1.5 / np.sqrt(len(dwells))) * dwells.mean():
+    gain, shares, rates = two_exponentials(dwells)
+    if not gain:
         return 0.0, (1.0, 1.0), 1.0
-    shares, rates = np.array([0.8, 0.2]), 1 / np.array([np.median(dwells), np.quantile(dwells, 0.98)])
-    for _ in range(40):
-        densities = (shares * rates)[:, None] * np.exp(-rates[:, None] * dwells) + 1e-300
-        weights = densities / densities.sum(axis=0)
-        shares, rates = weights.mean(axis=1), weights.sum(axis=1) / (weights @ dwells)
-    gain = np.log(densities.sum(axis=0)).sum() + len(dwells) * (np.log(dwells.mean()) + 1)
     leaving = shares @ rates
     waking = rates.prod() / leaving
     resting = max(rates.sum() - leaving - waking, 1e-3 * waking)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from noisewidgets.extract.telegraph.hmm.background import SETTLED, apply_filter
+from noisewidgets.extract.telegraph.hmm.background import N_EDGE, POLES, SETTLED, apply_filter
+from noisewidgets.extract.telegraph.hmm.layout import Kind
+from noisewidgets.extract.telegraph.hmm.series import Series
 from noisewidgets.extract.telegraph.hmm.training import Model, Trained
 from noisewidgets.physics.constants import Array
 
@@ -11,6 +13,7 @@ FASTEST_RATE = 1.5
 LEAST_PULSE_ENERGY = 6.0
 CLEAR_PULSE_ENERGY = 50.0
 RISE_SURVEY = 2**20
+SAG_SURVEY = 2**16
 PATCH_GAIN = 120.0
 NEAR = 2
 """Transitions this many samples apart or less coincide."""
@@ -37,13 +40,20 @@ def surcharges(fit: Trained) -> Array:
 
 
 def pulse_energies(model: Model) -> Array:
-    """For each trap, the squared signal-to-noise ratio of a mean visit to its briefer state."""
+    """For each trap, the squared signal-to-noise ratio of a mean visit to its briefer state.
+
+    The noise is that of its louder level.
+    """
     chain, background = model
     energies = []
-    for amplitude, rate in zip(chain.amplitudes, chain.rates.max(axis=1), strict=True):
+    noise = np.full(len(chain), background.sigma)
+    if chain.traits_of(Kind.NOISE):
+        sides = np.array([1 - chain.states.T, chain.states.T]) * chain.stationary + 1e-300
+        noise *= np.sqrt((sides @ chain.loudness**2 / sides.sum(axis=2)).max(axis=0))
+    for step, rate in zip(chain.amplitudes / noise, chain.rates.max(axis=1), strict=True):
         length = int(min(max(1 / rate, 1), 1e5))
         pulse = apply_filter(np.repeat([1.0, 0.0], length), *background.level_filter, start=0.0, age=SETTLED)
-        energies.append(pulse @ pulse * (amplitude / background.sigma) ** 2)
+        energies.append(pulse @ pulse * step**2)
     return np.array(energies)
 
 
@@ -111,6 +121,28 @@ def suspects(fit: Trained) -> Array:
             doubted[trap] = seen.min() < 5 or fit.transitions[trap] < 20
     order = np.argsort(energies)
     return order[doubted[order]]
+
+
+def sags(series: Series, fit: Trained) -> bool:
+    """Whether the signal sinks back or creeps on after each edge, so much that the steps depend on it.
+
+    The innovations are regressed on the level and on its running means, of which the slow ones are new.
+    """
+    background, level = fit.background, fit.level[:SAG_SURVEY]
+    means = [apply_filter(level, 0.0, gains) for gains in np.eye(len(POLES))[: N_EDGE + 3]]
+    if background.has_soft_edges:
+        terms = [level, *means[N_EDGE + 1 :], *(level - mean for mean in means[:N_EDGE])]
+    else:
+        terms = [level, *means[N_EDGE:]]
+    rows = np.array([np.ones(len(level)), *(apply_filter(term, *background.signal_filter) for term in terms)])
+    misses = np.clip(
+        fit.innovations(series, SAG_SURVEY), *np.array([-5, 5]) * background.sigma * fit.chain.loudness.max()
+    )
+    inverse = np.linalg.pinv(rows @ rows.T)
+    found = inverse @ (rows @ misses)
+    slow = slice(2, 4 if background.has_soft_edges else 5)
+    worth = found[slow] @ np.linalg.lstsq(inverse[slow, slow], found[slow])[0] / misses.var()
+    return bool(worth > 50 and abs(found[1]) > 0.05)
 
 
 def rise_time(values: Array, fit: Trained) -> int:
