@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import InputError
-from noisewidgets.extract.telegraph import extract_traps
+from noisewidgets.extract.telegraph import NO_TRAP, extract_traps
 from noisewidgets.io.grammar.conditions import CONDITIONS
 from noisewidgets.io.readers.trace import read_trace
 from noisewidgets.models.sweep import require, variable
@@ -85,7 +85,11 @@ def extract_samples(
         duration=variable((), finite.sum() / rate, "s", "measured time, without gaps"),
         n_traps=variable((), int(found["amplitude"].count()), "1", "number of traps found"),
     )
-    return Outcome(table, warnings=list(found.attrs["warnings"]))
+    # Without its numbers, this one is told once for the whole sweep.
+    blank = f"{NO_TRAP} detection_limit is the step that would have been seen."
+    return Outcome(
+        table, warnings=[blank if text.startswith(NO_TRAP) else text for text in found.attrs["warnings"]]
+    )
 
 
 def extract_file(file: Any, *, reading: Mapping[str, Any], options: Mapping[str, Any]) -> list[Outcome]:

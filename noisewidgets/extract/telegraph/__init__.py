@@ -1,5 +1,6 @@
 """Traps from a time trace, and their place and energies from a sweep of traces."""
 
+from noisewidgets.extract.telegraph.doubts import NO_TRAP
 from noisewidgets.extract.telegraph.simple_methods import (
     dwell_histogram,
     find_levels,
@@ -12,6 +13,7 @@ from noisewidgets.extract.telegraph.trap_physics.fit import fit_trap_physics
 from noisewidgets.extract.telegraph.traps import extract_traps
 
 __all__ = [
+    "NO_TRAP",
     "dwell_histogram",
     "extract_traps",
     "find_levels",

@@ -13,6 +13,7 @@ from noisewidgets.extract.telegraph.hmm.vetting import FASTEST_RATE, coincidence
 from noisewidgets.extract.verdict import Gravity, Verdict
 from noisewidgets.physics.constants import Array
 
+NO_TRAP = "No trap was found."
 FEWEST_TRANSITIONS, FEW_TRANSITIONS = 9.5, 100
 SHORT_DWELL = 5.0
 FAINTEST_PULSE, FAINT_PULSE = 12.0, 25.0
@@ -30,10 +31,21 @@ class Sensitivity(NamedTuple):
     times: Array
     steps: Array
 
+    def told(self, unit: str) -> str:
+        any_time, slow, first, last = (
+            f"{float(f'{each:.2g}'):g}" for each in (self.steps.max(), self.steps[-1], *self.times[[0, -1]])
+        )
+        more = f", and one of {slow}{unit} at the slow end" * bool(self.steps[-1] < 0.8 * self.steps.max())
+        seen = f"A step of {any_time}{unit} would have been seen for times from {first} to {last} s{more}."
+        return f"{NO_TRAP} {seen}"
+
 
 def sensitivity(analysis: Analysis, interval: float, scale: float, resolution: float) -> Sensitivity:
-    """From ten fitted samples to a fortieth of the record. `interval` is in s; `scale` gives the units."""
-    dwells = np.geomspace(10, np.clip(len(analysis.series) / 40, 10, 1e5), 4)
+    """From ten fitted samples, or three in a short record, to a fortieth of the record.
+
+    `interval` is in s, and `scale` gives the signal's units.
+    """
+    dwells = np.geomspace(*np.clip(len(analysis.series) / np.array([160, 40]), [3, 10], [10, 1e5]), 4)
     background = analysis.fit.background
     probes = Chain(np.ones(len(dwells)), np.repeat(1 / dwells[:, None], 2, axis=1))
     steps = np.maximum(np.sqrt(SURE_PULSE / pulse_energies(Model(probes, background))), resolution)

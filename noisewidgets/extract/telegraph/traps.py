@@ -130,11 +130,7 @@ def _report(samples: Samples, task: Task, analysis: Analysis, filled_high: bool)
     limits = sensitivity(analysis, interval, record.scale, record.resolution)
     unit = f" {units}" if units not in ("", "1") else ""
     if not n_found and task.most:
-        verdict.caution(
-            f"No trap was found. A step of {limits.steps.max():.2g}{unit} would have been seen for times "
-            f"from {limits.times[0]:.2g} to {limits.times[-1]:.2g} s, and one of "
-            f"{limits.steps[-1]:.2g}{unit} at the slow end of that range."
-        )
+        verdict.caution(limits.told(unit))
     if n_found:
         judge_traps(verdict, analysis, table.order, interval)
     later = analysis.jumps._replace(heights=analysis.jumps.heights * record.scale)

@@ -16,7 +16,14 @@ from noisewidgets.extract.telegraph.hmm.proposals import proposals
 from noisewidgets.extract.telegraph.hmm.scouting import OBVIOUS_GAIN, scout
 from noisewidgets.extract.telegraph.hmm.series import Series
 from noisewidgets.extract.telegraph.hmm.training import Model, Trained, train, train_background
-from noisewidgets.extract.telegraph.hmm.vetting import artefacts, penalty, surcharges, suspects, twins
+from noisewidgets.extract.telegraph.hmm.vetting import (
+    artefacts,
+    penalty,
+    pulse_energies,
+    surcharges,
+    suspects,
+    twins,
+)
 from noisewidgets.physics.constants import Array
 
 ROUNDS = 25
@@ -257,7 +264,9 @@ class Search:
     def _pruned(self, window: Series, fit: Trained) -> Trained:
         for trap in suspects(fit) if len(fit.chain) > 1 and not fit.chain.alike else ():
             bar = fit.score - self.price * (penalty(len(window)) + surcharges(fit)[trap])
-            bar = bar if fit.transitions[trap] > 0.5 else -np.inf
+            # A trap can lose its step or its transitions to the traits that came after it.
+            if fit.transitions[trap] < 0.5 or pulse_energies(fit.model)[trap] < 1:
+                bar = -np.inf
             fewer = self._train(window, moves.dropped(window, fit, trap), bar)
             if (fewer := self._moved(window, fewer, moves.advanced)).score > bar:
                 return self._pruned(window, fewer)
