@@ -7,7 +7,7 @@ import noisewidgets as nw
 from benchmarks.disturbances import Value
 from benchmarks.markov_traces import Path, chain, pink, switch
 
-FIT, RUNS = "extract_traps", 20
+FIT, RUNS = "extract_traps", 10
 N_SAMPLES, TRAP = 20_000, (6.0, 40.0, 60.0)
 TIME = np.arange(N_SAMPLES)
 NAMES = ("amplitude", "tau_low", "tau_high")

@@ -17,8 +17,9 @@ NO_TRAP = "No trap was found."
 FEWEST_TRANSITIONS, FEW_TRANSITIONS = 9.5, 100
 SHORT_DWELL = 5.0
 FAINTEST_PULSE, FAINT_PULSE = 12.0, 25.0
-SURE_PULSE = 50.0
-"""A trap whose mean visit has this squared signal-to-noise ratio is found nearly always."""
+SURE_PULSE, SURE_COLOURED_PULSE = 50.0, 125.0
+"""A trap whose mean visit has this squared signal-to-noise ratio is found nearly always. It takes more in
+coloured noise, which can absorb some of a trap."""
 CROWDED = 0.05
 """Transitions a sample, of all traps together."""
 LARGE_BACKGROUND = 0.35
@@ -48,7 +49,8 @@ def sensitivity(analysis: Analysis, interval: float, scale: float, resolution: f
     dwells = np.geomspace(*np.clip(len(analysis.series) / np.array([160, 40]), [3, 10], [10, 1e5]), 4)
     background = analysis.fit.background
     probes = Chain(np.ones(len(dwells)), np.repeat(1 / dwells[:, None], 2, axis=1))
-    steps = np.maximum(np.sqrt(SURE_PULSE / pulse_energies(Model(probes, background))), resolution)
+    sure = SURE_COLOURED_PULSE if background.predictor.sum() > 0.3 else SURE_PULSE
+    steps = np.maximum(np.sqrt(sure / pulse_energies(Model(probes, background))), resolution)
     return Sensitivity(dwells * analysis.decimation * interval, steps * abs(scale))
 
 
@@ -88,7 +90,8 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
     regular, scattered, unsteady = (flags & is_alone for flags in dwell_faults(fit, analysis.series.breaks))
     together = coincidence(fit)
     for kick in chain.traits_of(Kind.KICK):
-        together[kick.traps, kick.traps[::-1]] = 0
+        # A trap that has to switch with another is only a part of that one's step.
+        together[kick.traps, kick.traps[::-1]] = np.count_nonzero(np.array(kick.values) > 30) > 1
     is_filtered = analysis.decimation > 1 or fit.background.is_rounded
     is_coloured = fit.background.predictor.sum() > 0.3
     quickest = chain.rates.max(axis=1)

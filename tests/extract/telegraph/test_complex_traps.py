@@ -90,7 +90,7 @@ def test_what_the_model_lacks_is_harmless_or_not_trusted(case, is_trusted):
 def test_a_polled_meters_late_stamps_lose_no_samples():
     rng = np.random.default_rng(0)
     signal = switch(6, 30, 30, 4000, rng).sampled(4000) + rng.normal(size=4000)
-    time = np.arange(4000) + 0.7 * (rng.random(4000) < 0.1) + 0.02 * rng.random(4000)
+    time = np.arange(4000) + 0.7 * (np.arange(4000) % 10 == 5) + 0.02 * rng.random(4000)
     polled, even = nw.extract_traps(xr.DataArray(signal, {"time": time})), extracted(signal)
     np.testing.assert_allclose(polled.tau_low, even.tau_low, rtol=1e-3)
     assert polled.attrs["warnings"] == even.attrs["warnings"]

@@ -49,6 +49,12 @@ def _from_jumps(values: Array, most: int) -> Model | None:
         finer, shares = _mixture(clean, sharpness, max(amplitudes, _clusters(clean, sharpness)[0], key=len))
         if len(finer) > len(amplitudes):
             amplitudes, counts = finer, shares * len(jumps) / len(clean)
+    # Two traps now and then switch together, which makes a rare jump of their sum or difference.
+    together = np.abs([amplitudes + amplitudes[:, None], amplitudes - amplitudes[:, None]])
+    is_echo = (np.abs(together - amplitudes[:, None, None, None]) < blur) & (
+        counts[:, None, None, None] < 0.1 * np.minimum(counts, counts[:, None])
+    )
+    amplitudes, counts = (each[~is_echo.any(axis=(1, 2, 3))] for each in (amplitudes, counts))
     chosen = np.argsort(-counts * np.sqrt(amplitudes))[:most]
     if len(chosen) < 2:
         return None

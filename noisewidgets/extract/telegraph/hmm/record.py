@@ -105,8 +105,11 @@ def _frozen(values: Array) -> Array:
         return np.zeros(len(values), dtype=bool)
     starts, stops = np.flatnonzero(np.diff(repeats, append=False)).reshape(-1, 2).T + 1
     is_long = stops - starts >= SHORTEST_FREEZE
-    # A run at the trace's extreme is clipping. And a trace without noise rests on its levels.
-    is_frozen = is_long & ~np.isin(values[starts], [np.nanmin(values), np.nanmax(values)])
+    # A run at the trace's extreme is clipping. A trace without noise rests, or settles, on its levels.
+    is_abrupt = np.abs(values[starts] - values[starts - 2]) > 1e-4 * np.nansum(np.abs(np.diff(values))) / len(
+        values
+    )
+    is_frozen = is_long & is_abrupt & ~np.isin(values[starts], [np.nanmin(values), np.nanmax(values)])
     n_moving = len(values) - np.count_nonzero(repeats)
     if n_moving < len(values) / 2 or np.count_nonzero(~is_long) > 0.1 * n_moving:
         return np.zeros(len(values), dtype=bool)
