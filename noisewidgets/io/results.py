@@ -119,12 +119,8 @@ def _encoded(attrs: Mapping[Any, Any], **extra: Any) -> dict[str, Any]:
         if not isinstance(key, str):
             raise InputError(f"The attribute name {key!r} is not text: rename it before saving.")
         value = value.item() if isinstance(value, np.generic) else value
-        if (
-            key.isidentifier()
-            and key[0] != "_"
-            and key != "coordinates"
-            and (type(value) is float or (isinstance(value, str) and value.isprintable()))
-        ):
+        is_plain_name = key.isidentifier() and key[0] != "_" and key != "coordinates"
+        if is_plain_name and (type(value) is float or (isinstance(value, str) and value.isprintable())):
             plain[key] = value
         else:
             exact[key] = value

@@ -28,7 +28,7 @@ NOT_DATA = re.compile(
 """The paths in a folder or a zip that are passed over."""
 
 ZIP = b"PK\x03\x04"
-_PIECE, _LONG = 1 << 24, 1 << 22
+_STRIDE, _PIECE, _LONG = 1 << 14, 1 << 24, 1 << 22
 _COMPRESSED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
@@ -55,6 +55,31 @@ class Source(NamedTuple):
         return Path(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
 
 
+class DiskText:
+    """A long file that stays on disk, with as much of the interface of `bytes` as the text parser uses."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.size = path, path.stat().st_size
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, span: slice) -> bytes:
+        start, stop, _ = span.indices(self.size)
+        with self.path.open("rb") as file:
+            file.seek(start)
+            return file.read(max(stop - start, 0))
+
+    def find(self, byte: bytes, start: int) -> int:
+        for position in range(start, self.size, _STRIDE):
+            if (found := self[position : position + _STRIDE].find(byte)) >= 0:
+                return position + found
+        return -1
+
+
+Text: TypeAlias = bytes | DiskText
+
+
 def open_source(file: FileLike) -> Source:
     """The file's name and its decompressed content. A zip of one file stands for that file."""
     source = file if isinstance(file, Source) else fetch(file)
@@ -76,10 +101,10 @@ def zipped_files(source: Source) -> list[Source]:
         return []
     with damaged_as(source.name, "a zip file"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         names = archive.namelist()
+        check_bytes(source.name, sum(member.file_size for member in archive.infolist()))
         is_npz = all(name.endswith(".npy") for name in names) and source.suffix != ".zip"
         if is_npz or {"[Content_Types].xml", "mimetype"} & set(names):
             return []
-        check_bytes(source.name, sum(member.file_size for member in archive.infolist()))
         paths = {name: name.replace("\\", "/").removeprefix("./") for name in names}
         files = [
             Source(path, archive.read(name))
@@ -150,12 +175,8 @@ def _from_path(path: Path, n_bytes: int = -1) -> Source:
 def _from_open_file(file: Any) -> Source:
     given = getattr(file, "name", None)
     name = Path(given).name if isinstance(given, str | os.PathLike) and given else "the open file"
-    pieces, size = [], 0
     try:
-        while piece := file.read(_PIECE):
-            pieces.append(piece.encode(errors="replace") if isinstance(piece, str) else piece)
-            size += len(pieces[-1])
-            check_bytes(name, size)
+        return Source(name, _read_all(name, file))
     except InputError:
         raise
     except UnicodeError as error:
@@ -164,7 +185,16 @@ def _from_open_file(file: Any) -> Source:
         ) from error
     except (OSError, EOFError, ValueError) as error:
         raise InputError(f"Cannot read {name}: {error}.") from error
-    return Source(name, b"".join(pieces))
+
+
+def _read_all(name: str, stream: Any) -> bytes:
+    """In pieces, so that a stream past the limit is refused before it fills the memory."""
+    pieces, size = [], 0
+    while piece := stream.read(_PIECE):
+        pieces.append(piece.encode(errors="replace") if isinstance(piece, str) else piece)
+        size += len(pieces[-1])
+        check_bytes(name, size)
+    return b"".join(pieces)
 
 
 def _decompress(source: Source, opener: Callable[[io.BytesIO], Any]) -> bytes:
@@ -173,12 +203,7 @@ def _decompress(source: Source, opener: Callable[[io.BytesIO], Any]) -> bytes:
         if opener is gzip.open and 1032 * len(source.data) > MAX_BYTES:
             claimed = int.from_bytes(source.data[-4:], "little")
             check_bytes(f"{source.name}, unless it is cut short,", claimed)
-        pieces, size = [], 0
-        while piece := stream.read(_PIECE):
-            pieces.append(piece)
-            size += len(piece)
-            check_bytes(source.name, size)
-    return b"".join(pieces)
+        return _read_all(source.name, stream)
 
 
 def as_utf8(source: Source, encoding: str | None = None) -> bytes:
@@ -205,11 +230,8 @@ def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    head = data[:200]
-    for zeros, others, encoding in (
-        (head[1::2], head[::2], "utf-16-le"),
-        (head[::2], head[1::2], "utf-16-be"),
-    ):
+    even, odd = data[:200:2], data[1:200:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros) and 0 not in others:
             return encoding
     return None

@@ -1,5 +1,7 @@
 """A saved result must come back identical, and a failed write must leave the earlier file."""
 
+import gc
+import sys
 from pathlib import Path
 
 import h5py
@@ -183,6 +185,22 @@ def test_a_limit_on_the_size_of_files_is_an_input_error(tmp_path, trace):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("limit", [100, 3000, 10_000])
+def test_a_workbook_that_hits_the_limit_prints_nothing(tmp_path, trace, monkeypatch, limit):
+    resource = pytest.importorskip("resource")
+    nw.write_workbook(tmp_path / "a.xlsx", trace=trace)
+    monkeypatch.setattr(sys, "unraisablehook", (ignored := []).append)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limits[1]))
+    try:
+        with pytest.raises(nw.InputError, match="too large"):
+            nw.write_workbook(tmp_path / "a.xlsx", trace=trace)
+        gc.collect()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not ignored
 
 
 def test_a_saved_trace_in_other_units_is_read_in_si(tmp_path):

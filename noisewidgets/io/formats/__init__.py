@@ -1,1 +1,1 @@
-"""From bytes to Tables, with one file for each format. `detect` tells which one a file has."""
+"""From the bytes of each format to Tables. `detect` tells which format a file has."""

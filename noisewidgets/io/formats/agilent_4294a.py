@@ -35,10 +35,8 @@ def agilent_4294a_tables(name: str, data: bytes, decimal: str | None) -> list[Ta
     (sweep, first), (again, second) = (table.columns[:2] for table in tables)
     if not np.array_equal(sweep.values, again.values):
         raise InputError(f"{name}: traces A and B are not on the same points. The file may be cut short.")
-    stated = (
-        match[1] for note in tables[0].notes if (match := re.search("(?i)MEASURE PARAMETER:(.*)", tidy(note)))
-    )
-    parameter = key_of(next(stated, ""))
+    stated = re.search("(?i)MEASURE PARAMETER:(.*)", "\n".join(map(tidy, tables[0].notes)))
+    parameter = key_of(stated[1]) if stated else ""
     known = (pair for key, pair in _PARAMETERS.items() if parameter.startswith(key_of(key)))
     labels = next(known, ("trace A", "trace B"))
     traces = (

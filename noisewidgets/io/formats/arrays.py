@@ -1,15 +1,35 @@
-"""What the binary formats share: named arrays become columns, and named scalars settings."""
+"""Files of named arrays, as NumPy and MATLAB write: vectors become columns, and scalars settings."""
 
+import io
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from noisewidgets.errors import InputError
+from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.grammar.conditions import CONDITIONS
 from noisewidgets.io.grammar.roles import roles_of
+from noisewidgets.io.source import Source, damaged_as
 from noisewidgets.io.tables.layout import MAX_COLUMNS
 from noisewidgets.io.tables.table import Column, Table
+
+
+def numpy_tables(source: Source) -> list[Table]:
+    with damaged_as(source.name, "a NumPy file of plain numbers"):
+        loaded = np.load(io.BytesIO(source.data), allow_pickle=False)
+        arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+    return array_tables(source.name, arrays, {})
+
+
+def matlab_tables(source: Source) -> list[Table]:
+    """Up to version 7. Version 7.3 is HDF5."""
+    from scipy.io import loadmat, whosmat
+
+    with damaged_as(source.name, "a MATLAB file"):
+        check_size(source.name, sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(source.data))))
+        content = loadmat(io.BytesIO(source.data), simplify_cells=True)
+    return array_tables(source.name, {name: value for name, value in content.items() if name[:2] != "__"}, {})
 
 
 def as_text(value: Any) -> str:
@@ -21,10 +41,9 @@ def array_columns(label: str, values: np.ndarray, unit: str = "") -> list[Column
     if values.dtype.kind in "Mm":
         return [Column.labelled(label, (values - values[0]) / np.timedelta64(1, "s"), "s")]
     if values.dtype.kind == "c":
-        return [
-            *array_columns(f"Re {label}", values.real, unit),
-            *array_columns(f"Im {label}", values.imag, unit),
-        ]
+        return array_columns(f"Re {label}", values.real, unit) + array_columns(
+            f"Im {label}", values.imag, unit
+        )
     if values.dtype.kind not in "fiub":
         return []
     with np.errstate(invalid="ignore", over="ignore"):
@@ -54,9 +73,7 @@ def _biases_along(members: list[tuple[str, np.ndarray]], size: int, units: Mappi
     return fitting[0] if len(fitting) == 1 else []
 
 
-def array_tables(
-    source: str, arrays: Mapping[str, Any], units: Mapping[str, str] | None = None
-) -> list[Table]:
+def array_tables(source: str, arrays: Mapping[str, Any], units: Mapping[str, str]) -> list[Table]:
     """Arrays of one length are the columns of one table. The longer axis of a matrix runs down the rows."""
     by_length: dict[int, list[Column]] = {}
     names: dict[int, str] = {}
@@ -64,7 +81,7 @@ def array_tables(
     members = list(_flattened(arrays))
     for name, array in members:
         if array.ndim == 0:
-            notes.append(f"{name} = {as_text(array.item())} {(units or {}).get(name, '')}".strip())
+            notes.append(f"{name} = {as_text(array.item())} {units.get(name, '')}".strip())
             continue
         if array.ndim > 2 or (array.ndim == 2 and min(array.shape) > MAX_COLUMNS):
             notes.append(f"{name or 'its array'} has shape {array.shape}")
@@ -72,11 +89,9 @@ def array_tables(
         matrix = np.atleast_2d(array.T if array.shape[0] >= array.shape[-1] else array)
         columns = by_length.setdefault(matrix.shape[1], [])
         names.setdefault(matrix.shape[1], name)
-        biases = _biases_along(members, len(matrix), units or {}) if array.ndim == 2 else []
+        biases = _biases_along(members, len(matrix), units) if array.ndim == 2 else []
         for row, values in enumerate(matrix):
-            made = array_columns(
-                f"{name} @ {biases[row]}" if biases else name, values, (units or {}).get(name, "")
-            )
+            made = array_columns(f"{name} @ {biases[row]}" if biases else name, values, units.get(name, ""))
             if not biases and (array.ndim == 2 or not name or name.startswith("arr_")) and len(made) == 1:
                 made = [Column.unnamed(len(columns), made[0].values, made[0].unit)]
             columns += made

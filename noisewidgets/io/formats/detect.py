@@ -1,42 +1,31 @@
 """Tell a file's format from its content."""
 
 import codecs
+import io
 import re
-from collections.abc import Callable, Mapping
+import zipfile
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from noisewidgets.errors import InputError, check_choice
-from noisewidgets.io.disk_text import DiskText
 from noisewidgets.io.formats.agilent_4294a import agilent_4294a_tables
-from noisewidgets.io.formats.citi import citi_tables
+from noisewidgets.io.formats.arrays import matlab_tables, numpy_tables
 from noisewidgets.io.formats.easyexpert import easyexpert_tables, with_noted_channels
-from noisewidgets.io.formats.hdf5 import hdf5_tables
+from noisewidgets.io.formats.hdf5 import hdf5_tables, netcdf_tables
 from noisewidgets.io.formats.hp_35670a import hp_35670a_tables
 from noisewidgets.io.formats.lvm import lvm_tables
-from noisewidgets.io.formats.matlab import matlab_tables
-from noisewidgets.io.formats.mdif import mdif_tables
+from noisewidgets.io.formats.mdif_citi import citi_tables, mdif_tables
 from noisewidgets.io.formats.mdm import mdm_tables
-from noisewidgets.io.formats.netcdf import netcdf_tables
-from noisewidgets.io.formats.npy import numpy_tables
-from noisewidgets.io.formats.spreadsheet import spreadsheet_tables, zip_members
+from noisewidgets.io.formats.spreadsheet import spreadsheet_tables
 from noisewidgets.io.formats.tdms import tdms_tables
 from noisewidgets.io.formats.text import text_tables
 from noisewidgets.io.formats.touchstone import looks_like_touchstone, touchstone_tables
-from noisewidgets.io.source import ZIP, Source, as_utf8, open_source, zipped_files
+from noisewidgets.io.source import ZIP, DiskText, Source, as_utf8, open_source, zipped_files
 from noisewidgets.io.tables.bias_list import with_listed_biases
 from noisewidgets.io.tables.legend import with_legend, with_worded_conditions
-from noisewidgets.io.tables.table import Options, Table
+from noisewidgets.io.tables.table import Table
 
 TextFormat = Callable[[str, bytes, str | None], list[Table]]
-
-
-def _zip_tables(source: Source, decimal: str | None) -> list[Table]:
-    if files := zipped_files(source):
-        raise InputError(f"{source.name} is a zip of {len(files)} files: read it with read_folder.")
-    is_npz = all(name.endswith(".npy") for name in zip_members(source))
-    return numpy_tables(source) if is_npz else spreadsheet_tables(source, decimal)
-
 
 # The bytes with which a binary file begins.
 _BINARY = {
@@ -60,24 +49,14 @@ _TEXT: dict[bytes, TextFormat] = {
 }
 
 
-def options_of(columns: Any, units: Any, sheet: Any, decimal: Any, encoding: Any) -> Options:
-    """Check the keyword arguments that all readers share."""
-    for name, value, example in (("columns", columns, "{'time': 't'}"), ("units", units, "{'t': 'ms'}")):
-        if value is not None and not isinstance(value, Mapping):
-            raise InputError(f"{name}={value!r:.60} must be a dict, such as {example}.")
-    if not all(isinstance(unit, str) for unit in (units or {}).values()):
-        raise InputError(f"units={units!r:.80} must give each unit as text, such as 'ms'.")
+def load_tables(source: Source, decimal: str | None = None, encoding: str | None = None) -> list[Table]:
+    """Every table in the file: at least one."""
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    return Options(dict(columns or {}), dict(units or {}), sheet, decimal, encoding)
-
-
-def load_tables(source: Source, options: Options) -> list[Table]:
-    """Every table in the file: at least one."""
     is_binary = source.data.startswith((*_BINARY, ZIP, _EXCEL_97)) or source.suffix == ".mat"
-    if source.partial and (is_binary or options.encoding or _text_format(source, source.data)):
+    if source.partial and (is_binary or encoding or _text_format(source, source.data)):
         source = open_source(source.path)
-    tables = _binary_tables(source, options) if is_binary else _text_tables(source, options)
+    tables = _binary_tables(source, decimal) if is_binary else _text_tables(source, decimal, encoding)
     tables = [
         with_noted_channels(with_worded_conditions(with_legend(table))) for table in tables if table.n_rows
     ]
@@ -89,24 +68,27 @@ def load_tables(source: Source, options: Options) -> list[Table]:
     return with_listed_biases(named)
 
 
-def _binary_tables(source: Source, options: Options) -> list[Table]:
+def _binary_tables(source: Source, decimal: str | None) -> list[Table]:
+    if files := zipped_files(source):
+        raise InputError(f"{source.name} is a zip of {len(files)} files: read it with read_folder.")
     if source.data.startswith(ZIP):
-        return _zip_tables(source, options.decimal)
-    if source.data.startswith(_EXCEL_97):
-        return spreadsheet_tables(source, options.decimal)
+        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+            if all(name.endswith(".npy") for name in archive.namelist()):
+                return numpy_tables(source)
+    if source.data.startswith((ZIP, _EXCEL_97)):
+        return spreadsheet_tables(source, decimal)
     readers = (reader for magic, reader in _BINARY.items() if source.data.startswith(magic))
     return next(readers, matlab_tables)(source)  # MATLAB 4 has no mark but its suffix
 
 
-def _text_tables(source: Source, options: Options) -> list[Table]:
+def _text_tables(source: Source, decimal: str | None, encoding: str | None) -> list[Table]:
     if (tables := hp_35670a_tables(source)) is not None:
         return tables
-    data = as_utf8(source, options.encoding)
+    data = as_utf8(source, encoding)
     if reader := _text_format(source, data):
-        return reader(source.name, data, options.decimal)
-    return text_tables(
-        source.name, DiskText(source.path) if source.partial and source.path else data, options.decimal
-    )
+        return reader(source.name, data, decimal)
+    text = DiskText(source.path) if source.partial and source.path else data
+    return text_tables(source.name, text, decimal)
 
 
 def _text_format(source: Source, data: bytes) -> TextFormat | None:

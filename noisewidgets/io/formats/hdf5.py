@@ -1,19 +1,43 @@
-"""HDF5: netCDF 4, MATLAB 7.3, or plain arrays with attributes."""
+"""netCDF, and other HDF5 files: those of MATLAB 7.3, and plain arrays with attributes."""
 
 import io
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from noisewidgets.errors import check_size
-from noisewidgets.io.formats.arrays import array_tables, as_text
-from noisewidgets.io.formats.netcdf import netcdf_tables
+from noisewidgets.io.formats.arrays import array_columns, array_tables, as_text
 from noisewidgets.io.grammar.roles import key_of
+from noisewidgets.io.results import load_result
 from noisewidgets.io.source import Source, damaged_as
-from noisewidgets.io.tables.table import Table
+from noisewidgets.io.tables.table import Column, Table
 
 _OTHER_SCALING = {"scale", "scaling", "multiplier", "factor", "slope", "offset", "conversion", "yinc"}
+
+
+def netcdf_tables(source: Source) -> list[Table]:
+    """One long table for each set of dimensions."""
+    saved = load_result(source)
+    scalars = dict(saved.attrs)
+    for name, item in saved.variables.items():
+        if not item.ndim:
+            scalars[name] = f"{item.values} {item.attrs.get('units', '')}"
+    notes = tuple(f"{name} = {value}" for name, value in scalars.items() if np.ndim(value) == 0)
+    tables = []
+    for dims in dict.fromkeys(item.dims for item in saved.data_vars.values() if item.ndim and item.size):
+        names = [name for name, item in saved.coords.items() if item.ndim and set(item.dims) <= set(dims)]
+        names += [name for name, item in saved.data_vars.items() if item.dims == dims]
+        columns, texts = [], []
+        for name in names:
+            item = saved.variables[name].set_dims({dim: saved.sizes[dim] for dim in dims})
+            values, unit = item.values.ravel(), str(item.attrs.get("units", "")).split(" since ")[0]
+            columns += array_columns(str(name), values, "" if unit == "1" and name != "psd" else unit)
+            if values.dtype.kind in "UO":
+                texts.append(Column.of_words(str(name), values))
+        if columns:
+            title = ", ".join(map(str, dims))
+            tables.append(Table(tuple(columns), title, notes, saved=saved, texts=tuple(texts)))
+    return tables
 
 
 def hdf5_tables(source: Source) -> list[Table]:
@@ -50,7 +74,7 @@ def hdf5_tables(source: Source) -> list[Table]:
         for key in sorted(_OTHER_SCALING & set(own))
     ]
     return [
-        replace(table, notes=(*table.notes, *notes)).with_warnings(*warnings)
+        table.with_notes(*notes).with_warnings(*warnings)
         for table in array_tables(source.name, arrays, units)
     ]
 
@@ -66,7 +90,6 @@ def _unpacked(values: Any, attrs: dict[str, Any]) -> Any:
     for key in {"fillvalue", "missingvalue"} & set(attrs):
         values = np.where(values == attrs[key], np.nan, values)
     if {"scalefactor", "addoffset"} & set(attrs):
-        return np.asarray(values, float) * float(attrs.get("scalefactor", 1)) + float(
-            attrs.get("addoffset", 0)
-        )
+        scale, offset = float(attrs.get("scalefactor", 1)), float(attrs.get("addoffset", 0))
+        return np.asarray(values, float) * scale + offset
     return values

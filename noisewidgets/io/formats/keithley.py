@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import replace
 from typing import Any
 
 from noisewidgets.io.formats.terminals import in_si_units, setting_value, with_setting
@@ -29,7 +28,7 @@ def with_settings(table: Table, cells: list[list[Any]], runs: list[str]) -> Tabl
             "The Settings sheet has no part for this run, so its biases were not read."
         )
     notes = [f"{key} = {row[0]}" for key, row in section.items() if row and not any(row[1:])]
-    table = in_si_units(replace(table, notes=(*table.notes, *notes)))
+    table = in_si_units(table.with_notes(*notes))
     for at in range(len(section.get("Device Terminal", []))):
         table = _with_terminal(table, {key_of(key): (row[at:] or [""])[0] for key, row in section.items()})
     return table

@@ -39,7 +39,7 @@ def _lvm_segment(keyed: dict[str, Row], body: Body, name: str) -> Table:
         row = keyed.get(key)
         return "" if row is None else row.label(at) or (row.label(at - 1) if at > 1 else "")
 
-    names, columns, steps = keyed["x_value"], [], {}
+    names, columns, clocks = keyed["x_value"], [], {}
     axis, unit = ("frequency", "Hz") if setting("x_dimension", 1).lower() == "frequency" else ("time", "s")
     for at in names.filled:
         label = names.label(at)
@@ -50,10 +50,9 @@ def _lvm_segment(keyed: dict[str, Row], body: Body, name: str) -> Table:
             columns.append(Column(label, axis, setting("x_unit_label", at + 1) or unit, values, fault))
         else:
             columns.append(Column.labelled(label, values, setting("y_unit_label", at), fault))
-            steps[setting("delta_x", at)] = setting("x0", at)
-    notes = [
-        f"{key} = {value} {unit}"
-        for step in steps.items()
-        for key, value in zip(("increment", "start"), step, strict=True)
-    ]
-    return Table(tuple(columns), name, tuple(notes) if len(steps) == 1 else (), locate=body.locate)
+            clocks[setting("delta_x", at)] = setting("x0", at)
+    notes = [keyed[key].note for key in ("description", "notes") if key in keyed]
+    if len(clocks) == 1:
+        step, start = clocks.popitem()
+        notes += [f"increment = {step} {unit}", f"start = {start} {unit}"]
+    return Table(tuple(columns), name, tuple(notes), locate=body.locate)

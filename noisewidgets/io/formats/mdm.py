@@ -1,7 +1,6 @@
 """IC-CAP MDM files, as one long table. All their values are in SI, but for TEMP, which is in °C."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,27 +18,20 @@ def mdm_tables(name: str, data: bytes, decimal: str | None) -> list[Table]:
     end = next((index for index, (_, words) in enumerate(lines) if words[0].upper() == "END_HEADER"), None)
     if end is None:
         raise InputError(f"{name} is cut short: its MDM header has no END_HEADER.")
-    units, notes, warnings, expected = _header([words for _, words in lines[:end]])
+    header = [words for _, words in lines[:end]]
+    units, notes, warnings, expected = _header(header)
     labels, rows, numbers = _blocks(name, lines[end + 1 :])
     if lines[-1][1][0].upper() != "END_DB" or len(rows) < expected:
         warnings.append(
             f"The file is cut short: it holds {len(rows)} points, and its header promises {expected}."
         )
-    floating = _applied_from_the_source([words for _, words in lines[:end]])
+    names = {label: f"{label}s" for label in _applied_from_the_source(header)}
+    if _BIPOLAR & {label.lower() for label in labels}:  # then vb and ib belong to the base, not to the bulk
+        names = {label: f"{label} bipolar" for label in labels if label.lower() in ("vb", "ib", "vs")} | names
+    units |= {label: "degC" for label in labels if label.lower() == "temp"}
     columns = [
-        Column(label, f"{label}s" if label in floating else label, units.get(label, ""), values)
+        Column(label, names.get(label, label), units.get(label, ""), values)
         for label, values in zip(labels, np.array(rows).T, strict=True)
-    ]
-    # In a bipolar transistor, vb and ib belong to the base, not to the bulk.
-    if _BIPOLAR & {label.lower() for label in labels}:
-        columns = [
-            replace(column, name=f"{column.name} bipolar")
-            if column.name.lower() in ("vb", "ib", "vs")
-            else column
-            for column in columns
-        ]
-    columns = [
-        replace(column, unit="degC") if column.name.lower() == "temp" else column for column in columns
     ]
     return [Table(tuple(columns), "", tuple(notes), tuple(warnings), lambda index: f"line {numbers[index]}")]
 
@@ -78,7 +70,7 @@ def _size_notes(lines: list[list[str]]) -> list[str]:
     """The gate's size, where the header gives it. M transistors in parallel count as one that is wider."""
     given = {words[0].upper(): words[1].strip('"') for words in lines if len(words) == 2}
     texts = [given.get("MAIN.W", ""), given.get("MAIN.L", ""), given.get("MAIN.M", "1")]
-    (width, length, count), unit, fault = to_numbers(texts, ".", False, str)
+    (width, length, count), unit, fault = to_numbers(texts)
     return [] if unit or fault else [f"W = {width * count:.12g} m", f"L = {length:.12g} m"]
 
 

@@ -1,6 +1,7 @@
 """Spreadsheets: xlsx, xls, xlsb and ods."""
 
 import datetime
+import fnmatch
 import io
 import re
 import zipfile
@@ -13,7 +14,7 @@ from noisewidgets.errors import InputError, check_size
 from noisewidgets.io.formats.keithley import is_settings_sheet, with_settings
 from noisewidgets.io.formats.text import text_tables
 from noisewidgets.io.grammar.cells import Cell
-from noisewidgets.io.source import Source, check_bytes, damaged_as
+from noisewidgets.io.source import ZIP, Source, damaged_as
 from noisewidgets.io.tables.body import Style
 from noisewidgets.io.tables.dialect import find_decimal
 from noisewidgets.io.tables.layout import find_tables
@@ -28,6 +29,8 @@ def spreadsheet_tables(source: Source, decimal: str | None) -> list[Table]:
     from python_calamine import CalamineWorkbook
 
     with damaged_as(source.name, "a spreadsheet"):
+        if source.data.startswith(ZIP):
+            _check_sizes(source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
         sheets = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
@@ -48,28 +51,21 @@ def spreadsheet_tables(source: Source, decimal: str | None) -> list[Table]:
     # A sheet of settings in plain words is a header to all the others.
     plain = [cells[:200] for name, cells in sheets.items() if name.lower() in _SETTINGS_NAMES]
     notes = [Row(0, [_cell(value) for value in row]).note for cells in plain for row in cells]
-    tables = [replace(table, notes=(*table.notes, *notes)) for table in tables]
+    tables = [table.with_notes(*notes) for table in tables]
     if settings:
         tables = [with_settings(table, settings[0], list(sheets)) for table in tables if table.n_rows]
     return [table.with_warnings(*skipped) for table in tables]
 
 
-def zip_members(source: Source) -> list[str]:
-    """The names in a zip container, once it is known that its content will fit in memory."""
-    with (
-        damaged_as(source.name, "a spreadsheet or an npz file"),
-        zipfile.ZipFile(io.BytesIO(source.data)) as archive,
-    ):
-        check_bytes(source.name, sum(member.file_size for member in archive.infolist()))
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                # A sheet is held as a full rectangle, so one stray cell far away can take all memory.
-                with archive.open(name) as sheet:
-                    corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', sheet.read(4096))
-                if corner:
-                    width = sum((letter - 64) * 26**power for power, letter in enumerate(corner[1][::-1]))
-                    check_size(f"A sheet of {source.name}", 4 * width * int(corner[2]))
-        return archive.namelist()
+def _check_sizes(source: Source) -> None:
+    """A sheet is held as a full rectangle, so one stray cell far away can take all memory."""
+    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        for name in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+            with archive.open(name) as sheet:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d+)"', sheet.read(4096))
+            if corner:
+                width = sum((letter - 64) * 26**power for power, letter in enumerate(corner[1][::-1]))
+                check_size(f"A sheet of {source.name}", 4 * width * int(corner[2]))
 
 
 def _cell(value: Any) -> Cell:
@@ -92,20 +88,14 @@ def _restore_midnights(cells: list[list[Any]]) -> None:
 def _tables(name: str, cells: list[list[Any]], decimal: str | None) -> list[Table]:
     _restore_midnights(cells)
     texts = [cell for row in cells[:: 1 + len(cells) // 200] for cell in row[:200] if isinstance(cell, str)]
-    if (
-        cells
-        and len(cells[0]) == 1
-        and sum(bool(re.search(r"\d[;\t]|\d,.*\.", text)) for text in texts) > min(len(cells), 200) / 2
-    ):
+    n_unsplit = sum(bool(re.search(r"\d[;\t]|\d,.*\.", text)) for text in texts)
+    if cells and len(cells[0]) == 1 and n_unsplit > min(len(cells), 200) / 2:
         # A CSV file that was opened with the wrong separator, and saved so.
         return text_tables(name, "\n".join(str(row[0]) for row in cells).encode(), decimal)
     style = Style(name, "row", decimal or find_decimal(name, texts, ""), settled=decimal is not None)
 
     def rows(start: int, stop: int) -> list[Row]:
-        made = (
-            Row(line, [_cell(value) for value in row])
-            for line, row in enumerate(cells[start:stop], start + 1)
-        )
+        made = (Row(line, list(map(_cell, row))) for line, row in enumerate(cells[start:stop], start + 1))
         return [row for row in made if not row.is_empty]
 
     if len(cells) > 3 * _EDGE:

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisewidgets.io.grammar.cells import to_numbers
+from noisewidgets.io.grammar.cells import lone_number
 from noisewidgets.io.grammar.roles import ROLES, key_of, roles_of
 from noisewidgets.io.grammar.units import parse_unit
-from noisewidgets.io.tables.table import Column, Table
+from noisewidgets.io.tables.table import Table
 from noisewidgets.physics.constants import Array
 
 _ROLES = {"vgs", "vds", "vbs", "vs", "temperature", "frequency"}
@@ -16,21 +16,17 @@ _ROLES = {"vgs", "vds", "vbs", "vs", "temperature", "frequency"}
 
 def setting_value(text: str, base: str = "V") -> float:
     """The value of "0.05", "50m" or "50 mV" in SI, or NaN."""
-    (value,), unit, fault = to_numbers([text], "," if "," in text else ".", False, str)
+    value, unit = lone_number(text)
     scale = parse_unit(unit or base, base)
-    return math.nan if fault or not scale else float(scale.apply(value))
+    return scale.apply(value) if scale else math.nan
 
 
 def in_si_units(table: Table) -> Table:
     """Give each column with no unit the SI unit that its name implies, as analysers record nothing else."""
 
     def unit_of(name: str) -> str:
-        bases = [
-            ROLES[role].base
-            for role in roles_of(name.split("(")[0])
-            if role not in ("temperature", "psd", "index")
-        ]
-        return bases[0] if bases else {"I": "A", "V": "V"}.get(name.removeprefix("abs")[:1], "")
+        roles = [role for role in roles_of(name.split("(")[0]) if role not in ("temperature", "psd", "index")]
+        return ROLES[roles[0]].base if roles else {"I": "A", "V": "V"}.get(name.removeprefix("abs")[:1], "")
 
     columns = (replace(column, unit=column.unit or unit_of(column.name)) for column in table.columns)
     return replace(table, columns=tuple(columns))
@@ -44,4 +40,4 @@ def with_setting(table: Table, name: str, values: float | Array, unit: str = "V"
         return table
     if not np.isfinite(values).all():
         return table.with_warnings(f"The settings give no clear value of {name}, so it was left out.")
-    return table.with_columns(Column(name + suffix, name + suffix, unit, np.full(table.n_rows, values)))
+    return table.with_columns(table.constant(name + suffix, values, unit))

@@ -13,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.disk_text import Text
 from noisewidgets.io.grammar.cells import Kind
-from noisewidgets.io.source import decode_narrow
+from noisewidgets.io.source import Text, decode_narrow
 from noisewidgets.io.tables.body import N_THREADS, Style
 from noisewidgets.io.tables.dialect import SPACES, find_decimal, find_separator, sample_lines, split_line
 from noisewidgets.io.tables.hash_labels import with_marked_labels
@@ -60,10 +59,9 @@ def cut_number_warnings(data: Text) -> list[str]:
 def text_rows(name: str, data: Text, decimal: str | None, separator: str = "") -> tuple[list[Row], Style]:
     """The rows that are not empty. `separator` is found from the text unless it is given."""
     lines = sample_lines(data)
-    declared = re.match(rb'"?sep=([,;|\t])', data[:10])
-    separator = separator or (
-        declared[1].decode() if declared else find_separator(name, data, lines, decimal)
-    )
+    if not separator:
+        declared = re.match(rb'"?sep=([,;|\t])', data[:10])
+        separator = declared[1].decode() if declared else find_separator(name, data, lines, decimal)
     cells = (cell for line in lines for cell in split_line(line, separator))
     mark = decimal or find_decimal(name, cells, separator)
     with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):

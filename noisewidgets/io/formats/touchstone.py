@@ -1,18 +1,19 @@
-"""Touchstone 1 and 2 files of two-ports.
+"""Touchstone 1 and 2 files of two-ports. MDIF and CITI files are read into the same table.
 
 scikit-rf's parser is not used: it misreads version 1 Y data, and refuses much that instruments write.
 """
 
 import re
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.formats.network import network_table
+from noisewidgets.io.formats.arrays import array_columns
 from noisewidgets.io.formats.text import cut_number_warnings
 from noisewidgets.io.grammar.notation import tidy
-from noisewidgets.io.tables.table import Table
+from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.physics.constants import Array
 
 _FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
@@ -24,6 +25,8 @@ _NOISE_VALUES = 5
 
 @dataclass
 class _Content:
+    """The parts of a file. `lines` are those of network data, each with its number and its words."""
+
     options: list[str] | None = None
     keywords: dict[str, str] = field(default_factory=dict)
     lines: list[tuple[int, list[str]]] = field(default_factory=list)
@@ -50,13 +53,8 @@ def complex_from(first: Array, second: Array, form: str) -> Array:
 def touchstone_tables(name: str, suffix: str, data: bytes) -> list[Table]:
     content = _scan(data.decode())
     keywords = content.keywords
-    ports = keywords.get("number of ports") or (
-        match[1] if (match := re.fullmatch(r"\.\w(\d+)p", suffix)) else "2"
-    )
-    if ports != "2":
-        raise InputError(
-            f"{name} describes a {ports}-port, not a two-port. Export the two ports of the transistor."
-        )
+    by_suffix = re.fullmatch(r"\.\w(\d+)p", suffix)
+    check_two_ports(name, keywords.get("number of ports") or (by_suffix[1] if by_suffix else 2))
     if "mixed-mode order" in keywords:
         raise InputError(f"{name} holds mixed-mode data. Export it single-ended.")
     if not content.lines:
@@ -92,7 +90,49 @@ def touchstone_tables(name: str, suffix: str, data: bytes) -> list[Table]:
         frequency = records[:, 0] * _FREQUENCY_UNITS[unit]
     table = network_table(name, frequency, parameter.upper(), matrix, references, waves)
     table = table.with_warnings(*content.warnings, *cut_number_warnings(data))
-    return [replace(table, notes=tuple(content.comments))]
+    return [table.with_notes(*content.comments)]
+
+
+def network_table(
+    name: str, frequency: Array, parameter: str, matrix: Array, reference: Array, waves: str = "power"
+) -> Table:
+    """Columns such as "Re S21" and "Im S21", referred to one real impedance.
+
+    `matrix` (frequency, 2, 2) holds the `parameter`, such as "S" or "Y", in SI. `reference` (frequency, 2) is
+    in ohms. If it is complex, `waves` says how S is defined: "power", "pseudo" or "traveling".
+    """
+    z0, warnings = float(reference[0, 0].real), []
+    if np.any(reference != z0) or not z0 > 0:
+        z0 = 50.0
+        if parameter == "S":
+            matrix = _renormalised(name, matrix, reference, waves)
+            warnings.append(
+                "The ports had no common real reference impedance, so S was renormalised to 50 ohms."
+            )
+    columns = [Column("frequency", "frequency", "Hz", frequency)]
+    for to_port, from_port in np.ndindex(2, 2):
+        columns += array_columns(f"{parameter}{to_port + 1}{from_port + 1}", matrix[:, to_port, from_port])
+    return Table(tuple(columns), warnings=tuple(warnings), z0=z0)
+
+
+def _renormalised(name: str, s: Array, reference: Array, waves: str) -> Array:
+    from skrf.network import renormalize_s
+
+    if not (np.all(np.abs(s) < 1e30) and np.all((reference.real > 1e-6) & (np.abs(reference) < 1e9))):
+        raise InputError(
+            f"{name} cannot be renormalised: it has missing values, or a port impedance that is not positive."
+        )
+    try:
+        return renormalize_s(s, reference.copy(), 50.0, s_def=waves, s_def_old=waves)
+    except np.linalg.LinAlgError as error:
+        raise InputError(f"{name} cannot be renormalised to 50 ohms: its matrix is singular.") from error
+
+
+def check_two_ports(name: str, n_ports: object) -> None:
+    if str(n_ports) != "2":
+        raise InputError(
+            f"{name} describes a {n_ports}-port, not a two-port. Export the two ports of the transistor."
+        )
 
 
 def _port_impedances(name: str, content: _Content, n_frequencies: int) -> Array:
@@ -146,12 +186,8 @@ def _scan(text: str) -> _Content:
 def _words(line: str) -> list[str]:
     """Commas separate values, unless spaces do and each comma stands between digits."""
     words = line.replace(";", " ").split()
-    if (
-        "," in line
-        and len(words) > 1
-        and "." not in line
-        and all(re.fullmatch(r"[^,]+(,\d[^,]*)?", word) for word in words)
-    ):
+    has_only_commas = "," in line and "." not in line and len(words) > 1
+    if has_only_commas and all(re.fullmatch(r"[^,]+(,\d[^,]*)?", word) for word in words):
         return [word.replace(",", ".") for word in words]
     return " ".join(words).replace(",", " ").split()
 
@@ -176,17 +212,14 @@ def read_option_line(name: str, words: list[str]) -> tuple[str, str, str, list[c
 
 
 def _impedances(name: str, words: list[str]) -> list[complex]:
-    try:
+    """One for each port."""
+    with suppress(ValueError):
         values = [complex(word.replace(",", ".")) for word in words]
-    except ValueError:
-        values = []
-    if len(values) not in (1, 2) or not all(
-        1e-6 <= value.real <= 1e9 and abs(value.imag) <= 1e9 for value in values
-    ):
-        raise InputError(
-            f"{name}: the reference {' '.join(words)!r:.40} must be one or two positive impedances."
-        )
-    return values * (2 // len(values))
+        if len(values) in (1, 2) and all(
+            1e-6 <= each.real <= 1e9 and abs(each.imag) <= 1e9 for each in values
+        ):
+            return values * (2 // len(values))
+    raise InputError(f"{name}: the reference {' '.join(words)!r:.40} must be one or two positive impedances.")
 
 
 def _numbers(name: str, line: int, words: list[str]) -> list[float]:
@@ -199,10 +232,6 @@ def _numbers(name: str, line: int, words: list[str]) -> list[float]:
         ) from None
 
 
-def _is_noise(lines: list[tuple[int, list[str]]], start: int) -> bool:
-    return all(len(lines[index][1]) == _NOISE_VALUES for index in range(start, len(lines)))
-
-
 def _records(name: str, content: _Content, size: int) -> Array:
     """One row of `size` numbers for each frequency, however its lines are wrapped."""
     lines = content.lines
@@ -212,12 +241,8 @@ def _records(name: str, content: _Content, size: int) -> Array:
     record: list[float] = []
     for index, (line, words) in enumerate(lines):
         numbers = _numbers(name, line, words)
-        if (
-            records
-            and not record
-            and numbers[0] <= max(records[0][0], records[-1][0])
-            and _is_noise(lines, index)
-        ):
+        starts_again = records and not record and numbers[0] <= max(records[0][0], records[-1][0])
+        if starts_again and all(len(lines[at][1]) == _NOISE_VALUES for at in range(index, len(lines))):
             content.warnings.append(f"The file's noise parameters, from line {line} on, were left out.")
             break
         record += numbers

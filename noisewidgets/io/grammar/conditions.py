@@ -45,7 +45,7 @@ _MENTIONS = {
 
 
 class Found(NamedTuple):
-    """Values in SI, the text without them, and what had to be assumed or left."""
+    """The conditions in a text, in SI; the `rest` of that text; and what had to be assumed or left out."""
 
     values: dict[str, float]
     rest: str
@@ -55,8 +55,8 @@ class Found(NamedTuple):
 def find_conditions(text: str, roles: Iterable[str] = CONDITIONS) -> Found:
     """Read "Vgs_-200mV", "Vd=0.45 V", "Vg0p45", a lone "77K" and the like, in a name or a heading."""
     text = _VALUE_FIRST.sub(r"V\3=\1\2V", tidy(text[:1000]))
-    stated = {role: _named(text, role, in_header=False) or _unnamed(text, role) for role in roles}
-    found = _settled(stated)
+    stated = {role: _with_name(text, role, in_header=False) or _by_unit_alone(text, role) for role in roles}
+    found = _agreed_values(stated)
     for each in (each for role in found.values for each in stated[role]):
         start, end = each.written.span()
         text = text[:start] + " " * (end - start) + text[end:]
@@ -76,11 +76,11 @@ def conditions_from_notes(notes: Iterable[str], roles: Iterable[str] = CONDITION
     lines = [header_text(note) for note in notes]
     for text in lines:
         for role, found in stated.items():
-            named = _named(text, role, in_header=True)
-            if not named and role == "temperature" and any(_named(text, bias, True) for bias in AXES[:3]):
-                named = [each for each in _unnamed(text, role) if _stands_alone(each.written)]
+            named = _with_name(text, role, in_header=True)
+            if not named and role == "temperature" and any(_with_name(text, bias, True) for bias in AXES[:3]):
+                named = [each for each in _by_unit_alone(text, role) if _stands_alone(each.written)]
             found += named
-    result = _settled(stated)
+    result = _agreed_values(stated)
     for role in (role for role, found in stated.items() if not found):
         if line := next(filter(_mention(role).search, lines), None):
             result.warnings.append(f"The header's {line[:60]!r} was not understood as the value of {role}.")
@@ -89,7 +89,7 @@ def conditions_from_notes(notes: Iterable[str], roles: Iterable[str] = CONDITION
 
 @cache
 def _mention(role: str) -> re.Pattern[str]:
-    """A value in the role's unit, with one of its names close by. A temperature shows by its unit alone."""
+    """What looks like a statement of the role: its unit with a name close by, or just a temperature."""
     if role == "temperature":
         return re.compile(r"\d(?: K| ?(?:°|deg) ?C)\b|(?i:temp)[^,;]{0,20}\d ?[KC]\b")
     name = rf"(?<![a-z])(?:{_MENTIONS[role]})(?![a-z\d])"
@@ -105,7 +105,7 @@ def _stands_alone(match: re.Match[str]) -> bool:
     return bool(re.search(r"(^|[,;@(]|V( at)?) ?$", before) and re.match(r" ?($|[,;)]|V)", after))
 
 
-def _named(text: str, role: str, in_header: bool) -> list[Statement]:
+def _with_name(text: str, role: str, in_header: bool) -> list[Statement]:
     found = find_statements(text, _NAMES[role], ROLES[role].base, in_header=in_header)
     # These are other things too, as in "T2", "t = 10 s" or "Gate: 2", so they need their unit.
     return [
@@ -118,14 +118,13 @@ def _named(text: str, role: str, in_header: bool) -> list[Statement]:
     ]
 
 
-def _unnamed(text: str, role: str) -> list[Statement]:
+def _by_unit_alone(text: str, role: str) -> list[Statement]:
     found = []
     for each in find_statements(text, "", ROLES[role].base) if role in _UNMISTAKABLE else ():
         written, before = each.written, text[: each.written.start("digits")]
         sign = written["sign"] or ""
-        is_apart = not re.search(r"[A-Za-z\d.,^]$", before.removesuffix(sign)) or (
-            sign == "-" and "^" not in before[-2:]
-        )
+        after_hyphen = sign == "-" and "^" not in before[-2:]
+        is_apart = after_hyphen or not re.search(r"[A-Za-z\d.,^]$", before.removesuffix(sign))
         if not is_apart or not re.fullmatch(_UNMISTAKABLE[role], written["unit"] or ""):
             continue
         if re.fullmatch(r"\d", written["digits"]) and re.search(r"(?<![A-Za-z\d.,])\d{1,3}_$", before):
@@ -137,7 +136,7 @@ def _unnamed(text: str, role: str) -> list[Statement]:
     return found
 
 
-def _settled(stated: dict[str, list[Statement]]) -> Found:
+def _agreed_values(stated: dict[str, list[Statement]]) -> Found:
     """One value for each role whose statements agree."""
     values, warnings = {}, []
     for role, statements in stated.items():
@@ -159,6 +158,7 @@ def _settled(stated: dict[str, list[Statement]]) -> Found:
 
 
 def _objection(role: str, statement: Statement) -> str:
+    """Why the statement cannot give `role` its value, or "" if it can."""
     value, has_unit, warning, written = statement
     if not math.isfinite(value):
         return warning or f"{written[0]!r} is too large"

@@ -68,6 +68,11 @@ def read_heading(label: str) -> Heading:
     return heading._replace(negated=text != tidy(label))
 
 
+def roles_in(label: str) -> set[str]:
+    """The quantities that a whole heading may name."""
+    return set(roles_of(read_heading(label).name))
+
+
 def _logarithm(text: str) -> Heading | None:
     match = _LOG.fullmatch(text)
     if not match or "db" in text.lower():
@@ -85,7 +90,10 @@ def _logarithm(text: str) -> Heading | None:
 
 
 def _scaled(text: str) -> Heading | None:
-    """A factor beside the name has multiplied the quantity. One beside the unit is part of the unit."""
+    """A heading with a power of ten, or None.
+
+    One beside the name has multiplied the quantity, as in "Id*1e6 (A)". One beside the unit is part of that.
+    """
     match = _SCALE.search(text)
     if not match:
         return None
@@ -104,11 +112,10 @@ def _scaled(text: str) -> Heading | None:
     scale = parse_unit(heading.unit)
     bases = {scale.base} if scale else {ROLES[role].base for role in roles_of(heading.name)}
     is_usual = (exponent > 0) == bool(bases & {"Hz", "ohm"})
+    precedes_unit = heading.unit and re.match(rf" ?{re.escape(heading.unit)}(?!\w)", after)
     if match["sign"] == "/":
         is_clear = not in_brackets and (is_usual or not is_with_unit)
-    elif (
-        not is_product and heading.unit and re.match(rf" ?{re.escape(heading.unit)}(?!\w)", after) and before
-    ):
+    elif before and precedes_unit and not is_product:  # "Id (1e-6 A)"
         is_clear = True
     elif is_product or is_with_unit or not before:
         is_clear = is_usual
@@ -169,11 +176,9 @@ def _split_suffix(label: str) -> tuple[str, str]:
         suffix = suffix.rstrip(".") if "." in gap[0] else suffix  # R writes "t (ms)" as "t..ms."
         if stem and not re.search("[ _]", suffix) and _is_suffix_unit(stem, suffix):
             return stem, "degC" if suffix.lower() == "c" else suffix
-    for at in range(1, len(label)):
-        is_cut = label[at - 1].islower() and (
-            label[at].isupper() or label[at:] in ("mA", "uA", "nA", "pA", "mV")
-        )
-        if is_cut and _fits_role(label[:at], label[at:]):
+    for at in range(1, len(label)):  # "TimeMs", "IdnA"
+        begins_unit = label[at].isupper() or label[at:] in ("mA", "uA", "nA", "pA", "mV")
+        if label[at - 1].islower() and begins_unit and _fits_role(label[:at], label[at:]):
             return label[:at], label[at:]
     if len(found := list(_PREFIXED.finditer(label))) == 1:
         return label.replace(found[0][0], " ").strip(), found[0][1]
@@ -182,12 +187,9 @@ def _split_suffix(label: str) -> tuple[str, str]:
 
 def _is_only_a_unit(label: str) -> bool:
     """True of "Volt" and "V^2/Hz", but not of "V" or "f/Hz"."""
-    is_name = (
-        roles_of(label)
-        or "frequency" in roles_of(label.split("/")[0])
-        or re.search(r"[ _\[]|(?<!sqrt)\(", label)
-    )
-    return len(label) > 1 and is_unit(label) and not is_name
+    is_name = roles_of(label) or "frequency" in roles_of(label.split("/")[0])
+    has_parts = re.search(r"[ _\[]|(?<!sqrt)\(", label)
+    return len(label) > 1 and is_unit(label) and not is_name and not has_parts
 
 
 def _fits_role(name: str, unit: str) -> bool:

@@ -1,10 +1,18 @@
-"""What a header says of the device itself: its name and its size."""
+"""What tells one device from another, in a heading or a header: its name and its size."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from noisewidgets.io.grammar.notation import tidy
+from noisewidgets.io.grammar.roles import key_of
 
+SIZES = ("width", "length")
+DEVICE_NAMES = re.compile(
+    r"(wafer|lot|die|site|device|dev|dut|chip|sample|structure|module|transistor|reticle)"
+    r"(id|no|nr|num|number|name|label|index|x|y|row|col|column)?"
+)
+SIZE_NAMES = re.compile(r"(gate|channel|device)?(area|width|length)|[wl]g?")
 _NAME = re.compile(
     r"(?i)(?:^|[,;]) *(lot|wafer|die|site|chip|device|dut)(?:[ _]?(?:id|no\.?|number))? *[:=] *([^\s,;=:]+)"
 )
@@ -15,21 +23,30 @@ _SIZE = re.compile(
 _EXPONENTS = {"m": 0, "mm": 3, "um": 6, "nm": 9}
 
 
-def devices_from_notes(notes: Iterable[str]) -> dict[str, str]:
-    """The words that name a device in lines such as "Wafer: 3, die = A7"."""
-    return {match[1].lower(): match[2] for note in notes for match in _NAME.finditer(note[:300])}
+def names_a_device(name: str) -> bool:
+    """Whether a column of this name, such as "die" or "area", tells devices apart."""
+    return bool(DEVICE_NAMES.fullmatch(key_of(name)) or SIZE_NAMES.fullmatch(key_of(name)))
 
 
-def differing_devices(named: list[dict[str, str]]) -> dict[str, list[str]]:
-    """Of the devices that several files or sheets name, the keys that all have and that tell them apart."""
-    shared = {key: [each[key] for each in named] for key in named[0] if all(key in each for each in named)}
-    return {key: words for key, words in shared.items() if len(set(words)) > 1}
+def device_from_notes(notes: Iterable[str]) -> dict[str, Any]:
+    """The words in lines such as "Wafer: 3, die = A7", and `width` and `length` in m if unambiguous."""
+    words: dict[str, str] = {}
+    sizes: dict[str, set[float]] = {"width": set(), "length": set()}
+    for note in notes:
+        words |= {match[1].lower(): match[2] for match in _NAME.finditer(note[:300])}
+        for match in _SIZE.finditer(tidy(note[:300])):
+            metres = float(match["digits"]) / 10 ** _EXPONENTS[(match["heading"] or match["own"]).lower()]
+            sizes["width" if match[1][0] in "wW" else "length"].add(float(f"{metres:.12g}"))
+    return {**words, **{name: values.pop() for name, values in sizes.items() if len(values) == 1}}
 
 
-def size_from_notes(notes: Iterable[str]) -> dict[str, float]:
-    """`width` and `length` in m, from lines such as "W = 10 µm, L (nm): 130", if each has one value."""
-    found: dict[str, set[float]] = {"width": set(), "length": set()}
-    for match in (match for note in notes for match in _SIZE.finditer(tidy(note[:300]))):
-        metres = float(match["digits"]) / 10 ** _EXPONENTS[(match["heading"] or match["own"]).lower()]
-        found["width" if match[1][0] in "wW" else "length"].add(float(f"{metres:.12g}"))
-    return {name: values.pop() for name, values in found.items() if len(values) == 1}
+def device_attrs(device: Mapping[str, Any]) -> dict[str, Any]:
+    """A device as a result's attributes: `width`, `length`, and its words as `device_labels`."""
+    words = ", ".join(f"{key} = {word}" for key, word in device.items() if key not in SIZES)
+    return {key: device[key] for key in SIZES if key in device} | ({"device_labels": words} if words else {})
+
+
+def differing_keys(devices: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The keys that all the `devices` have, and that tell them apart."""
+    shared = [key for key in devices[0] if all(key in device for device in devices)]
+    return [key for key in shared if len({device[key] for device in devices}) > 1]

@@ -77,10 +77,6 @@ ROLES = {
         ".*(psd|asd|density|spectrum|noise).*|s(v|i|id|ids|vg|vd|vv|ii|x)?|amplitude|magnitude|power", "", ""
     ),
 }
-DEVICE_NAMES = re.compile(
-    r"(wafer|lot|die|site|device|dev|dut|chip|sample|structure|module|transistor|reticle)"
-    r"(id|no|nr|num|number|name|label|index|x|y|row|col|column)?"
-)
 # The channel that measured a quantity, and the like, do not change what it is.
 _PADDING = re.compile(
     r"^(ch|channel|smu)\d+(?=\D)|(?<=.)((ch|smu)\d+|data|measured)$|(?<=^i[dgsb])[mx]\w*\d$"

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from noisewidgets.errors import InputError
 from noisewidgets.physics.constants import Array
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -22,14 +23,14 @@ _DAY = 86400
 _YEAR_FIRST, _DAY_FIRST, _MONTH_FIRST = (0, 1, 2), (2, 1, 0), (2, 0, 1)
 
 
-def seconds_since_first(stamps: list[re.Match[str]]) -> Array | None:
-    """None if the dates can be read two ways, or in none."""
+def seconds_since_first(stamps: list[re.Match[str]]) -> Array:
+    """The seconds from the first of these matches of STAMP to each."""
     whole = np.array([_whole_minutes(stamp) * 60 for stamp in stamps])
     seconds = np.array([float(re.sub("[,:]", ".", stamp["second"])) for stamp in stamps])
     dates = list(dict.fromkeys(stamp["date"] for stamp in stamps))
     if len(dates) > 1:
         if not (days := _day_numbers(dates)):
-            return None
+            raise InputError("its dates may be day-first or month-first. Write them as 2024-01-31.")
         whole += _DAY * np.array([days[stamp["date"]] for stamp in stamps])
     else:  # the clock may have gone round
         period = _DAY if any(stamp["hour"] for stamp in stamps) else 3600

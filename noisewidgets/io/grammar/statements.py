@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ _ARITHMETIC = re.compile(
     r"(?i) ?[x*/^] ?\d| 1/| ?/([mu]?s|[nucm]m|min|dec|div)\b"
     r"| ?[+-] ?v_?t|- ?v\b| \(?(above|below|neg(ative)?)\b"
 )
-_NEXT_WORD = re.compile(r" ([^\W\d_][^\s,;=:()\[\]]*+)(?! ?[=:(\[])")
+NEXT_WORD = re.compile(r" ([^\W\d_][^\s,;=:()\[\]]*+)(?! ?[=:(\[])")
 _MAGNITUDES = re.compile(r"(?i)[a-z]$|thousand|[mb]illion|kilo|mega|giga|milli|micro|nano|\w+/")
 
 
@@ -41,6 +41,7 @@ class Statement(NamedTuple):
 
 @cache
 def _pattern(names: str, base: str) -> re.Pattern[str]:
+    """A name, a unit as in a heading, a gap such as "=", a number, and its own unit or a bare prefix."""
     unit = unit_pattern(base)
     # The minus of "-Vg = 1 V" stands alone, unlike the hyphen of "run-Vg=1V".
     start = r"(?:(?<![^\W\d_])|(?<=\d[vk])|(?<=\dmv))(?P<minus>(?<![^\s@(\[,;])-(?=[^=\d]{1,24}=))?"
@@ -65,10 +66,8 @@ def _pattern(names: str, base: str) -> re.Pattern[str]:
 def _more_values(base: str, in_header: bool, has_unit: bool) -> re.Pattern[str]:
     """What makes a number the first of a range or a list. In a file's name, a hyphen only separates."""
     marks = r"to|\.\.+|->|→" + r"|[:~=/-]|[,;](?! ?\d\d?:\d\d)|and" * in_header
-    same_unit, no_unit_or_date = (
-        rf" ?(?:{unit_pattern(base)}){_END}(?! [a-z]{{4}})",
-        r"(?! ?[^\W\d]| ?°|[-/.]\d)",
-    )
+    same_unit = rf" ?(?:{unit_pattern(base)}){_END}(?! [a-z]{{4}})"
+    no_unit_or_date = r"(?! ?[^\W\d]| ?°|[-/.]\d)"
     end = same_unit if has_unit else f"{same_unit}|{no_unit_or_date}"
     return re.compile(rf"(?i)[ _]?(?:{marks})[ _]?[-+]?(?>{NUMBER})(?:{end})")
 
@@ -110,7 +109,7 @@ def _why_unclear(match: re.Match[str], base: str, scale: Scale | None, in_header
     digits, unit, tail = match["digits"], match["unit"], match.string[match.end() :]
     if _more_values(base, in_header, bool(unit)).match(tail):
         return "gives several values or a range"
-    word = _NEXT_WORD.match(tail)
+    word = NEXT_WORD.match(tail)
     has_other_unit = word and not unit and (is_unit(word[1]) or _MAGNITUDES.match(word[1]))
     is_cut = not (unit or match["prefix"]) and re.match(r"[^\W_]|[.,]\d|[%°]", tail)
     if scale is None or has_other_unit or is_cut or _ARITHMETIC.match(tail):
@@ -150,29 +149,3 @@ def header_text(note: str) -> str:
     text = re.sub(r"(?<=[=:]) ?[(\[]([-+]?[\d.]+ ?\w{0,2})[)\]]", r" \1", text)
     set_off = r"(?<=\d)(?: ?[(\[]|[,;] ?)([^()\[\],;]+)(?:[)\]]|(?=$|[,;]))"
     return re.sub(set_off, lambda unit: f" {unit[1]}" if is_unit(unit[1]) else unit[0], text)
-
-
-class Setting(NamedTuple):
-    """`value` is NaN if the header's statement is unclear, and then `warnings` say why."""
-
-    value: float
-    warnings: tuple[str, ...] = ()
-
-
-def find_setting(notes: Iterable[str], names: str, base: str) -> Setting | None:
-    """What the lines of a header state for a setting, in SI. A clear statement is preferred."""
-    found = [
-        each for note in notes for each in find_statements(header_text(note), names, base, in_header=True)
-    ]
-    clear = [each for each in found if math.isfinite(each.value)]
-    if not clear:
-        return Setting(math.nan, (f"the header's {found[0].warning}",)) if found else None
-    value, has_unit, _, written = clear[0]
-    warnings = [] if has_unit else [f"The header's {written[0]!r} has no unit: {base} was assumed."]
-    if other := next((each for each in clear if not math.isclose(each.value, value, rel_tol=1e-3)), None):
-        warnings.append(
-            f"The header gives both {written[0]!r} and {other.written[0]!r}: the first was taken."
-        )
-    elif not written["unit"] and has_unit and (word := _NEXT_WORD.match(written.string, written.end())):
-        warnings.append(f"The {word[1]!r} after the header's {written[0]!r} was not understood.")
-    return Setting(value, tuple(warnings))

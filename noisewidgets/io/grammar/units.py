@@ -168,13 +168,8 @@ def joined_unit(heading: str, own: str) -> str | None:
         return heading or own
     (first, first_exponent), (second, second_exponent) = split_factor(heading), split_factor(own)
     if not first or not second:  # one of them is only a scale
-        return (
-            None
-            if first_exponent and second_exponent
-            else f"{own} {heading}"
-            if first
-            else f"{heading} {own}"
-        )
+        joined = f"{own} {heading}" if first else f"{heading} {own}"
+        return None if first_exponent and second_exponent else joined
     outer = parse_unit(heading)
     inner = outer and parse_unit(own, outer.base)
     if outer and inner:

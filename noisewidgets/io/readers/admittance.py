@@ -5,12 +5,11 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import xarray as xr
 
-from noisewidgets.io.formats.detect import options_of
 from noisewidgets.io.grammar.conditions import AXES
 from noisewidgets.io.grammar.roles import key_of
 from noisewidgets.io.readers.picker import Picker
-from noisewidgets.io.readers.sweeps import axes_of, frequency_column, gate_of_capacitor, lay_out, saved_result
-from noisewidgets.io.readers.wide import as_long_table
+from noisewidgets.io.readers.sweeps import axes_of, frequency_column, gate_of_capacitor, lay_out
+from noisewidgets.io.readers.wide import make_long
 from noisewidgets.io.source import FileLike, open_source
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.models.sweep import variable
@@ -78,17 +77,17 @@ def read_admittance(
     >>> nw.read_admittance(file)["capacitance"].values
     array([1.0e-11, 9.8e-12])
     """
-    options = options_of(columns, units, sheet, decimal, encoding)
-    picker = Picker.open(open_source(path), options, _ROLES, admittance_merit)
-    if (saved := saved_result(picker, "conductance")) is not None:
+    picker = Picker.open(
+        open_source(path), _ROLES, admittance_merit, columns, units, sheet, decimal, encoding
+    )
+    if (saved := picker.saved_result("conductance")) is not None:
         return saved
-    picker = as_long_table(picker, "capacitance", by_frequency=frequency is None)
+    make_long(picker, "capacitance", by_frequency=frequency is None)
     pair = _pair(picker)
-    aliases = {"vgs": gate_of_capacitor(picker), "frequency": _frequency(picker, frequency)}
-    axes = axes_of(picker, AXES, aliases)
+    axes = axes_of(picker, AXES, vgs=gate_of_capacitor(picker), frequency=_frequency(picker, frequency))
     first, second = (_values(picker, role) for role in pair)
     with np.errstate(all="ignore"):
-        converted = _PAIRS[pair](first, second, 2 * np.pi * axes["frequency"][1])
+        converted = _PAIRS[pair](first, second, 2 * np.pi * axes["frequency"].values)
     capacitance, conductance = (np.where(np.isfinite(values), values, np.nan) for values in converted)
     if np.mean(capacitance < 0) > 0.5:
         picker.warn(
@@ -116,9 +115,9 @@ def _pair(picker: Picker) -> tuple[str, str]:
             "Rs, or Z and phase. Name them with columns=, as {'capacitance': ..., 'conductance': ...} or "
             "{'cs': ..., 'rs': ...}."
         )
-    pair = max(held, key=lambda pair: sum(map(picker.is_chosen, pair)))
+    pair = max(held, key=lambda pair: len(picker.chosen.keys() & pair))
     # D and Q are the same in either circuit, so they do not tell which one a plain "C" belongs to.
-    if pair[0] == "capacitance" and pair[1] in ("dissipation", "quality") and not picker.is_chosen(pair[0]):
+    if pair[0] == "capacitance" and pair[1] in ("dissipation", "quality") and pair[0] not in picker.chosen:
         column = picker.need("capacitance")
         if not key_of(column.name).startswith(("cp", "par")):
             picker.warn(

@@ -2,28 +2,27 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.grammar.conditions import (
-    AXES,
-    conditions_from_notes,
-    find_conditions,
-)
-from noisewidgets.io.grammar.identity import devices_from_notes, differing_devices, size_from_notes
+from noisewidgets.io.grammar.conditions import AXES, conditions_from_notes, find_conditions
+from noisewidgets.io.grammar.identity import SIZES, device_from_notes, differing_keys, names_a_device
 from noisewidgets.io.grammar.roles import ROLES
-from noisewidgets.io.grammar.statements import find_setting
+from noisewidgets.io.grammar.settings import find_setting, stated_rate, stated_unit
 from noisewidgets.io.readers.spans import are_spans
-from noisewidgets.io.tables.table import Column, Table
+from noisewidgets.io.tables.table import Table, end_to_end, listed
 
+_UNITS = {role: known.base for role, known in ROLES.items()} | dict.fromkeys(SIZES, "m")
 _SHORT = 30  # a table of no more rows than this may be a mere list of settings
 
 
 def _listing(tables: list[Table]) -> str:
-    return ", ".join(repr(table.name) for table in tables[:20]) + (", ..." if len(tables) > 20 else "")
+    return listed([table.name for table in tables], 20)
 
 
 def choose_table(source: str, tables: list[Table], sheet: Any, merit: Callable[[Table], int]) -> Table:
@@ -58,70 +57,89 @@ def _named(source: str, tables: list[Table], sheet: Any) -> Table:
     )
 
 
-def _axis_of(column: Column) -> str | None:
-    return next((role for role in AXES if column.is_a(role)), None)
-
-
-def _as_statement(sheet: str) -> str:
-    """ "die = 3" for a sheet called "die3" or "die_3"."""
-    return re.sub(r"^([A-Za-z]+)(?:[ _-]+|(?=\d))", r"\1 = ", sheet)
-
-
 def _joined(tables: list[Table]) -> Table | None:
     """One long table, if the tables have the same columns and each has its own conditions, device or span."""
-    headings = {
-        tuple((column.label, column.unit) for column in (*table.columns, *table.texts)) for table in tables
-    }
-    if len(headings) > 1 or len({table.z0 for table in tables}) > 1:
+    if not _are_alike(tables):
         return None
-    columns = list(zip(*(table.columns for table in tables), strict=True))
-    lacking = [role for role in AXES if not tables[0].count_roles(role)]
-    stated, warnings = [], [warning for table in tables for warning in table.warnings]
-    for table in tables:
-        notes, name = conditions_from_notes(table.notes, lacking), find_conditions(table.name, lacking)
-        warnings += notes.warnings + name.warnings
-        stated.append({**name.values, **notes.values})
-    added = {
-        role: [values[role] for values in stated] for role in lacking if all(role in each for each in stated)
-    }
-    fixed = [
-        [column.values[0] for column in alike]
-        for alike in columns
-        if _axis_of(alike[0]) and not any(column.varies for column in alike)
-    ]
-    devices = differing_devices(
-        [devices_from_notes([_as_statement(each.name), *each.notes]) for each in tables]
-    )
-    frequencies = [column.values for alike in columns for column in alike if column.is_a("frequency")]
-    # Spans may state the bias only once, above the first, but none may state another.
-    is_one_spectrum = (
-        not devices and are_spans(frequencies) and all(each.items() <= stated[0].items() for each in stated)
-    )
-    if not is_one_spectrum and len(set(zip(*added.values(), *devices.values(), *fixed, strict=True))) < len(
+    warnings = [warning for table in tables for warning in table.warnings]
+    labels = _conditions(tables, warnings)
+    # A sheet called "die3" or "die_3" states "die = 3".
+    titles = [re.sub(r"^([A-Za-z]+)(?:[ _-]+|(?=\d))", r"\1 = ", table.name) for table in tables]
+    devices = [device_from_notes([title, *table.notes]) for title, table in zip(titles, tables, strict=True)]
+    keys = differing_keys(devices)
+    labels |= {key: [device[key] for device in devices] for key in keys}
+    frequencies = [column.values for table in tables for column in table.columns if column.is_a("frequency")]
+    is_one_spectrum = are_spans(frequencies) and all(len(set(values)) == 1 for values in labels.values())
+    if not is_one_spectrum and len(set(zip(*labels.values(), *_constants(tables), strict=True))) < len(
         tables
     ):
         return None
     for role in ("enbw", "rbw"):
-        if any(found := [find_setting(table.notes, ROLES[role].names, "Hz") for table in tables]):
-            # One that is stated above the first of several biases holds for them all.
-            is_shared = found[0] and not any(found[1:]) and not is_one_spectrum
-            added |= {} if is_shared else {role: [each.value if each else np.nan for each in found]}
-    sizes = [table.n_rows for table in tables]
-    joined = [Column.end_to_end(alike) for alike in columns]
-    joined += [
-        Column(role, role, ROLES[role].base, np.repeat(values, sizes)) for role, values in added.items()
+        found = [find_setting(table.notes, ROLES[role].names, "Hz") for table in tables]
+        # One that is stated only above the first of several biases holds for them all.
+        if any(found[1:]) or (found[0] and is_one_spectrum):
+            labels[role] = [each.value if each else np.nan for each in found]
+    parts = [
+        table.with_labels({key: values[at] for key, values in labels.items()}, _UNITS)
+        for at, table in enumerate(tables)
     ]
-    texts = tuple(map(Column.end_to_end, zip(*(table.texts for table in tables), strict=True)))
-    texts += tuple(
-        Column(key, key, "", np.repeat(np.array(words, object), sizes)) for key, words in devices.items()
-    )
-    # The first header stands for all, but for what it says of a device that the others do not share.
-    is_one_device = not devices and all(
-        size_from_notes(each.notes).items() <= size_from_notes(tables[0].notes).items() for each in tables
-    )
-    header = [
-        note
-        for note in tables[0].notes
-        if is_one_device or not (devices_from_notes([note]) or size_from_notes([note]))
+    notes = _shared_notes(tables[0].notes, devices)
+    return replace(end_to_end(parts), name="", notes=notes, warnings=tuple(warnings), saved=None)
+
+
+def _shared_notes(first: tuple[str, ...], devices: list[dict[str, Any]]) -> tuple[str, ...]:
+    """The first header stands for all, but for what it says of a device that the others contradict."""
+    agreed = {
+        key: own for key, own in devices[0].items() if all(each.get(key, own) == own for each in devices)
+    }
+    restated = (f"{key} = {own} {_UNITS.get(key, '')}".strip() for key, own in agreed.items())
+    return (*(note for note in first if device_from_notes([note]).items() <= agreed.items()), *restated)
+
+
+def _are_alike(tables: list[Table]) -> bool:
+    """Whether the columns agree, and the headers too in the units and the rate that give them meaning."""
+    stated: list[set[Any]] = [
+        {tuple((column.label, column.unit) for column in (*table.columns, *table.texts)) for table in tables},
+        {table.z0 for table in tables},
+        *(
+            {stated_unit(table.notes, axis) for table in tables} - {""}
+            for axis in ("horizontal|x", "vertical|y")
+        ),
     ]
-    return Table(tuple(joined), "", tuple(header), tuple(warnings), texts=texts, z0=tables[0].z0)
+    if not any(
+        column.is_a(role) and column.varies for column in tables[0].columns for role in ("time", *AXES)
+    ):
+        stated.append({rate for table in tables if (rate := stated_rate(table.notes).value) > 0})
+    return all(len(values) <= 1 for values in stated)
+
+
+def _conditions(tables: list[Table], warnings: list[str]) -> dict[str, list[Any]]:
+    """Each table's value of the conditions that stand in the headers or names, and in no column."""
+    lacking = [role for role in AXES if not tables[0].count_roles(role)]
+    stated = []
+    for table in tables:
+        notes, name = conditions_from_notes(table.notes, lacking), find_conditions(table.name, lacking)
+        warnings += notes.warnings + name.warnings
+        stated.append({**name.values, **notes.values})
+    found = {}
+    for role in lacking:
+        values = pd.Series([each.get(role) for each in stated], dtype=float)
+        if role in stated[0] and (values.nunique() > 1 or not values.hasnans):
+            found[role] = values.ffill().tolist()
+            if values.hasnans:
+                warnings.append(f"Not every table states its {role}: each value was held until the next.")
+        elif role not in stated[0] and values.count():
+            warnings.append(
+                f"{tables[0].name!r} does not state its {role}, so that was left out for all tables."
+            )
+    return found
+
+
+def _constants(tables: list[Table]) -> list[list[Any]]:
+    """Each table's value in the columns that hold one condition or device throughout."""
+    return [
+        [column.values[0] for column in alike]
+        for alike in zip(*(table.columns + table.texts for table in tables), strict=True)
+        if (any(map(alike[0].is_a, AXES)) or names_a_device(alike[0].name))
+        and not any(column.varies for column in alike)
+    ]

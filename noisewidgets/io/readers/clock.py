@@ -5,43 +5,14 @@ import re
 import numpy as np
 
 from noisewidgets.io.grammar.roles import has_role, roles_of
-from noisewidgets.io.grammar.statements import Setting, find_setting
+from noisewidgets.io.grammar.settings import stated_rate, stated_start
 from noisewidgets.io.grammar.units import parse_unit
 from noisewidgets.io.readers.picker import Picker
-from noisewidgets.io.tables.table import Column, Table
+from noisewidgets.io.tables.table import Column
 from noisewidgets.models.timebase import Timebase, find_timebase, tidy_rate
 from noisewidgets.physics.constants import Array
 
-# The vaguer names count only with no word before them, as in "Baud rate".
-_ALONE = "(?<![a-z][ _])"
-_RATE = f"(?:sampl(?:e|ing)|acquisition|scan) ?(?:rate|freq(?:uency)?)|f_?s|srate|{_ALONE}rate"
-_STEP = (
-    "(?:sampl(?:e|ing)|time) ?(?:interval|period|step|increment)|x ?increment|[tx] ?inc|t ?interval"
-    f"|dt|(?:delta ?|Δ)[tx]|{_ALONE}(?:increment|interval)"
-)
 _THINNED = re.compile(r"(?i)(decimat(ed|ion)|down.?sampl)\D{0,16}([2-9]|1\d)|(hz|/s) (total|aggregate)")
-_START = f"{_ALONE}start|t0|x0|x ?origin|x ?zero|t ?start"
-
-
-def stated_rate(table: Table) -> Setting | None:
-    """The sample rate that the header gives, or that follows from its time step."""
-    rate, step = find_setting(table.notes, _RATE, "Hz"), find_setting(table.notes, _STEP, "s")
-    step = step._replace(value=tidy_rate(1 / step.value)) if step and 1e-30 < step.value < 1e30 else None
-    if not (rate and 1e-30 < rate.value < 1e30):
-        return step
-    if step and abs(step.value / rate.value - 1) > 0.01:
-        conflict = (
-            f"The header's time step means {step.value:g} Hz, but its rate, {rate.value:g} Hz, was taken."
-        )
-        return rate._replace(warnings=(*rate.warnings, conflict))
-    return rate
-
-
-def _why_no_rate(table: Table) -> str:
-    for setting in (find_setting(table.notes, _RATE, "Hz"), find_setting(table.notes, _STEP, "s")):
-        if setting and np.isnan(setting.value):
-            return setting.warnings[0]
-    return f"none of its columns ({table.listing}) is known as time, and it states no sample rate"
 
 
 def _rises(values: Array) -> bool:
@@ -50,32 +21,27 @@ def _rises(values: Array) -> bool:
     return bool(np.count_nonzero(steps < 0) <= steps.size // 20 < np.count_nonzero(steps > 0))
 
 
-def _counts(column: Column) -> bool:
+def _counts_rows(column: Column) -> bool:
     head = column.values[:1000]
     return head.size > 2 and head[0] in (0, 1) and np.array_equal(head, head[0] + np.arange(head.size))
 
 
 def is_index(picker: Picker, column: Column) -> bool:
-    if has_role(column.name, "", "index") or picker.unit(column).lower() in ("sequence", "samples"):
+    if has_role(column.name, "", "index") or column.unit.lower() in ("sequence", "samples"):
         return _rises(column.values)
-    return column is picker.table.columns[0] and len(picker.table.columns) > 1 and _counts(column)
+    return column is picker.table.columns[0] and len(picker.table.columns) > 1 and _counts_rows(column)
 
 
 def find_clocks(picker: Picker, rate: float | None) -> list[Column]:
     """The columns that hold time, the likeliest first."""
     table = picker.table
-    named = [clock for clock in picker.all("time") if picker.unit(clock).lower() != "samples"]
-    if named or picker.is_chosen("time"):
+    named = [clock for clock in picker.all("time") if clock.unit.lower() != "samples"]
+    if named or "time" in picker.chosen:
         # A bare "T" beside "time" is a temperature.
         return sorted(named, key=lambda clock: clock.name == "T" and not clock.unit)
-    free = (
-        [column for column in table.columns if column not in picker.all("signal")]
-        if picker.is_chosen("signal")
-        else table.columns
-    )
-    in_seconds = [
-        column for column in free if (unit := picker.unit(column)) and parse_unit(unit, "s") and unit != "S"
-    ]
+    signals = picker.all("signal")
+    free = [column for column in table.columns if column not in signals]
+    in_seconds = [column for column in free if parse_unit(column.unit, "s") and column.unit != "S"]
     if rising := [column for column in in_seconds if _rises(column.values)]:
         return rising
     first = table.columns[0]
@@ -83,7 +49,7 @@ def find_clocks(picker: Picker, rate: float | None) -> list[Column]:
 
 
 def clock_of(picker: Picker, signal: Column, clocks: list[Column]) -> Column | None:
-    """Where each channel has its own time column, such as "t1" and "t2", it stands to the left."""
+    """The clock of `signal`. If each channel has its own, as "t1" and "t2", it is the one to its left."""
     order, stems = picker.table.columns.index, [re.sub(r"[\W\d_]+", "", clock.name) for clock in clocks]
     twins = [
         clock
@@ -96,10 +62,12 @@ def clock_of(picker: Picker, signal: Column, clocks: list[Column]) -> Column | N
 def _passes_for_time(picker: Picker, first: Column, rate: float | None) -> bool:
     """Whether a first column that does not say what it is may be taken for time."""
     table = picker.table
-    if len(table.columns) < 2 or picker.unit(first) or not _rises(first.values):
+    if len(table.columns) < 2 or first.unit or not _rises(first.values):
         return False
-    if _counts(first):
-        return not (rate or stated_rate(table) or any(column.named for column in table.columns))
+    if _counts_rows(first):
+        return not (
+            rate or stated_rate(table.notes).value > 0 or any(column.named for column in table.columns)
+        )
     if not first.named or first.name.lower() in ("x", "x-axis"):
         return True
     # Letters after "time" may be a unit that was not understood.
@@ -117,37 +85,35 @@ def counted_time(picker: Picker, rows: slice, rate: float | None) -> Timebase:
     """Times from a rate: the user's, or else the header's."""
     table = picker.table
     if rate is None:
-        if not (stated := stated_rate(table)):
+        rate, warnings = stated_rate(table.notes)
+        if np.isnan(rate):
+            lack = f"none of its columns ({table.listing}) is known as time, and it states no sample rate"
             raise picker.refuse(
-                f"{_why_no_rate(table)}. "
+                f"{warnings[0] if warnings else lack}. "
                 "Pass sample_rate= in Hz, or name the column with columns={'time': ...}."
             )
-        rate = stated.value
-        picker.warn(*stated.warnings)
+        picker.warn(*warnings)
         if note := next(filter(_THINNED.search, table.notes), None):
             picker.warn(
                 f"The header's {note!r:.60} may mean a rate below {rate:g} Hz. If so, pass sample_rate=."
             )
-    start = (find_setting(table.notes, _START, "s") or Setting(0.0)).value
+    start = stated_start(table.notes)
     start = start if abs(start) < 1e12 / rate else 0.0
     index = next((column for column in table.columns if is_index(picker, column)), None)
-    if index is not None:
-        counts = picker.raw(index)[rows]
-        picker.check_complete(index, counts, np.arange(rows.start, rows.stop))
-        if np.any(np.diff(counts) <= 0):
-            raise _disorder(picker, index, counts, rows.start)
-        # A number that the count skips is a lost sample.
-        time = start + (counts - counts[0]) / rate
-        skips = np.count_nonzero(np.diff(counts) > 1)
-        return Timebase(
-            time, rate, (f"{index.label!r} skips {skips} times: the record has gaps there.",) * bool(skips)
-        )
-    warnings = (
-        "Empty rows among the samples were passed over. If they stand for lost samples, write NaN there.",
-    )
-    return Timebase(
-        start + np.arange(rows.stop - rows.start) / rate, rate, warnings * bool(table.has_empty_rows)
-    )
+    if index is None:
+        if table.has_empty_rows:
+            picker.warn(
+                "Empty rows among the samples were passed over. "
+                "If they stand for lost samples, write NaN there."
+            )
+        return Timebase(start + np.arange(rows.stop - rows.start) / rate, rate)
+    counts = picker.raw(index)[rows]
+    picker.check_complete(index, counts, range(rows.start, rows.stop))
+    if np.any(np.diff(counts) <= 0):
+        raise _disorder(picker, index, counts, rows.start)
+    if skips := np.count_nonzero(np.diff(counts) > 1):  # a number that the count skips is a lost sample
+        picker.warn(f"{index.label!r} skips {skips} times: the record has gaps there.")
+    return Timebase(start + (counts - counts[0]) / rate, rate)
 
 
 def _disorder(picker: Picker, clock: Column, stamps: Array, offset: int) -> Exception:
@@ -192,7 +158,6 @@ def stamped_time(
 
 def _scaled(time: Array, rate: float, timebase: Timebase) -> Timebase:
     """The time base in other units. Its warnings quote times, so they are worked out again."""
-    again = (
-        find_timebase(time) if timebase.warnings and not timebase.even and time is not timebase.time else None
-    )
+    is_stale = timebase.warnings and not timebase.even and time is not timebase.time
+    again = find_timebase(time) if is_stale else None
     return Timebase(time, rate, (again or timebase).warnings, timebase.even)

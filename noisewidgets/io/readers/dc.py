@@ -5,18 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from noisewidgets.io.formats.detect import options_of
 from noisewidgets.io.grammar.conditions import AXES, CONDITIONS
-from noisewidgets.io.grammar.roles import ROLES
 from noisewidgets.io.grammar.units import parse_unit
+from noisewidgets.io.readers.grid import coordinate
 from noisewidgets.io.readers.picker import Picker
-from noisewidgets.io.readers.sweeps import axes_of, gate_of_capacitor, lay_out, saved_result
-from noisewidgets.io.readers.wide import as_long_table, with_plain_names
+from noisewidgets.io.readers.sweeps import axes_of, gate_of_capacitor, lay_out
+from noisewidgets.io.readers.wide import make_long, with_plain_names
 from noisewidgets.io.source import FileLike, open_source
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.models.sweep import variable
 
 _MEASURED = ("id", "ig", "ib", "is", "capacitance")
+_ROLES = (*AXES, "vs", *_MEASURED)
 
 
 def read_dc(
@@ -54,15 +53,12 @@ def read_dc(
     >>> curve["id"].values, float(curve["vds"])
     (array([1.2e-06, 9.1e-06]), 0.05)
     """
-    options = options_of(columns, units, sheet, decimal, encoding)
-    picker = Picker.open(
-        open_source(path), options, (*AXES, "vs", *_MEASURED), lambda table: dc_merit(with_plain_names(table))
-    )
-    if (saved := saved_result(picker, *_MEASURED)) is not None:
+    picker = Picker.open(open_source(path), _ROLES, dc_merit, columns, units, sheet, decimal, encoding)
+    if (saved := picker.saved_result(*_MEASURED)) is not None:
         return saved
-    picker = as_long_table(picker, "id", across)
+    make_long(picker, "id", across)
     measured = _measured(picker)
-    axes = axes_of(picker, AXES, {"vgs": gate_of_capacitor(picker) if "capacitance" in measured else None})
+    axes = axes_of(picker, AXES, vgs=gate_of_capacitor(picker) if "capacitance" in measured else None)
     if not {"vgs", "vds"} & set(axes):
         raise picker.refuse(
             f"none of its columns ({picker.table.listing}) is known as a gate or drain voltage. "
@@ -75,26 +71,24 @@ def read_dc(
             f"{' and '.join(values)} is zero or missing at every point: nothing was measured."
         )
     grid, filled = lay_out(picker, axes, values)
-    variables = {
-        role: variable(grid.dims, filled[role], ROLES[role].base, ROLES[role].long_name) for role in values
-    }
+    variables = {role: coordinate(role, grid.dims, filled[role]) for role in values}
     return xr.Dataset(variables, grid.coords, picker.attrs())
 
 
 def dc_merit(table: Table) -> int:
     """2 for a table with a swept voltage and something measured, and 1 for one with only the voltage."""
+    table = with_plain_names(table)
     swept = Table(tuple(column for column in table.columns if column.varies))
     has_capacitance = table.count_roles("capacitance") or any(column.unit == "F" for column in table.columns)
-    has_bias = swept.count_roles(*CONDITIONS[:3], "bias") or (
-        has_capacitance and any(column.unit == "V" for column in swept.columns)
-    )
+    has_volts = any(column.unit == "V" for column in swept.columns)
+    has_bias = swept.count_roles(*CONDITIONS[:3], "bias") or (has_capacitance and has_volts)
     return bool(has_bias) * (1 + bool(has_capacitance or table.count_roles(*_MEASURED)))
 
 
 def _measured(picker: Picker) -> dict[str, Column]:
     found = {role: column for role in _MEASURED if (column := picker.find(role))}
-    if not found and not picker.is_chosen("capacitance"):
-        in_farads = [column for column in picker.table.columns if parse_unit(picker.unit(column), "F")]
+    if not found and "capacitance" not in picker.chosen:
+        in_farads = [column for column in picker.table.columns if parse_unit(column.unit, "F")]
         found = {"capacitance": in_farads[0]} if len(in_farads) == 1 else {}
     if not found:
         raise picker.refuse(

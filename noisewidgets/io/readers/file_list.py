@@ -19,7 +19,7 @@ MAX_FILES = 20_000
 def list_files(path: FileLike, pattern: str = "*") -> dict[str, FileLike]:
     """The files by name, with "run2" before "run10"."""
     named: list[tuple[str, FileLike]]
-    if zipped := files_in_zip(path):
+    if zipped := _files_in_zip(path):
         # The folder that was zipped is the top one, as it is when it is read from the disk.
         top = os.path.commonpath([os.path.dirname(file.name.lstrip("/")) for file in zipped])
         inner = [(file.name.lstrip("/").removeprefix(f"{top}/"), file) for file in zipped]
@@ -58,7 +58,7 @@ def list_files(path: FileLike, pattern: str = "*") -> dict[str, FileLike]:
     return dict(sorted(named, key=lambda pair: re.sub(r"\d+", lambda digits: digits[0].zfill(20), pair[0])))
 
 
-def files_in_zip(path: FileLike) -> list[Source]:
+def _files_in_zip(path: FileLike) -> list[Source]:
     """The files in `path`, if that is a path, an upload or an open file whose name ends in ".zip"."""
     items: Any = getattr(path, "value", path)
     file = items[0] if type(items) in (list, tuple) and len(items) == 1 else items
@@ -69,18 +69,11 @@ def files_in_zip(path: FileLike) -> list[Source]:
 
 
 def holds_files(items: object) -> TypeGuard[Iterable[FileLike]]:
-    is_one_thing = isinstance(items, str | bytes | Mapping | pd.DataFrame | xr.DataArray) or hasattr(
-        items, "read"
-    )
-    return isinstance(items, Iterable) and not is_one_thing and getattr(items, "ndim", 1) == 1
+    if isinstance(items, str | bytes | Mapping | pd.DataFrame | xr.DataArray) or hasattr(items, "read"):
+        return False
+    return isinstance(items, Iterable) and getattr(items, "ndim", 1) == 1
 
 
 def name_of(item: FileLike, number: int) -> str:
-    name = (
-        item
-        if isinstance(item, str | os.PathLike)
-        else item.get("name")
-        if isinstance(item, Mapping)
-        else getattr(item, "name", None)
-    )
+    name = item.get("name") if isinstance(item, Mapping) else getattr(item, "name", item)
     return Path(name).name if isinstance(name, str | os.PathLike) else f"file {number}"

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,15 @@ import pandas as pd
 
 from noisewidgets.conversion import EXPECTED
 from noisewidgets.errors import InputError
-from noisewidgets.io.formats.dataframe import dataframe_table
+from noisewidgets.io.grammar.cells import Cell, to_numbers
 from noisewidgets.io.grammar.conditions import CONDITIONS
-from noisewidgets.io.readers.devices import label_of, names_a_device, unused_columns
+from noisewidgets.io.grammar.identity import names_a_device
+from noisewidgets.io.readers.devices import label_of, unused_columns
 from noisewidgets.io.readers.file_list import name_of
 from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.sweeps import axes_of
 from noisewidgets.io.source import FileLike, open_source
-from noisewidgets.io.tables.table import Options
+from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.quantities import Quantity
 
 Conditions = dict[str, Any]
@@ -25,13 +27,27 @@ Conditions = dict[str, Any]
 
 
 def _open_table(table: FileLike | pd.DataFrame) -> Picker:
-    if isinstance(table, pd.DataFrame):
-        if table.empty:
-            raise InputError("table= lists no file.")
-        return Picker("table=", dataframe_table(table), Options(), CONDITIONS)
-    return Picker.open(
-        open_source(table), Options(), CONDITIONS, lambda sheet: sheet.count_roles(*CONDITIONS)
-    )
+    if not isinstance(table, pd.DataFrame):
+        return Picker.open(open_source(table), CONDITIONS, lambda sheet: sheet.count_roles(*CONDITIONS))
+    if table.empty:
+        raise InputError("table= lists no file.")
+    if any(table.index.names) or table.index.dtype.kind not in "iu":  # it does more than number the rows
+        table = table.reset_index(allow_duplicates=True)
+    columns, texts = [], []
+    for label, series in table.items():
+        cells = [_cell(value) for value in series.tolist()]
+        columns.append(Column.labelled(str(label), *to_numbers(cells)))
+        if columns[-1].fault:
+            texts.append(Column.of_words(str(label), list(map(str, cells))))
+    return Picker("table=", Table(tuple(columns), texts=tuple(texts)))
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, Real):
+        return float(value)
+    if value is None or value is pd.NA:
+        return ""
+    return str(os.fspath(value) if isinstance(value, os.PathLike) else value).strip()
 
 
 def logged_conditions(
@@ -53,18 +69,17 @@ def logged_conditions(
         picker = _open_table(table)
         axes = axes_of(picker, CONDITIONS)
         devices = {
-            name: label.values
+            name: label
             for name, column in unused_columns(picker).items()
-            if names_a_device(column) and (label := label_of(column))
+            if names_a_device(column.name) and (label := label_of(column))
         }
         if not (axes or devices) or not picker.table.texts:
             raise picker.refuse("it needs a column of file names, and columns such as 'Vg (V)' and 'T (K)'.")
-        for column, values in axes.values():
-            picker.check_complete(column, values)
+        for column in axes.values():
+            picker.check_complete(column, column.values, range(picker.table.n_rows))
         warnings += [f"{picker.source}: {warning}" for warning in picker.warnings]
-        given = {**devices, **{role: values for role, (_, values) in axes.items()}}
         rows = [
-            (tuple(filter(None, words)), {role: values[row] for role, values in given.items()})
+            (tuple(filter(None, words)), {key: each.values[row] for key, each in (devices | axes).items()})
             for row, words in enumerate(zip(*(column.values for column in picker.table.texts), strict=True))
         ]
     listed: dict[str, Conditions] = {}

@@ -10,13 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from noisewidgets.errors import InputError, check_size
-from noisewidgets.io.grammar.conditions import (
-    CONDITIONS,
-    conditions_from_name,
-    find_conditions,
-)
-from noisewidgets.io.grammar.identity import devices_from_notes, differing_devices
-from noisewidgets.io.readers.file_list import files_in_zip, holds_files, list_files
+from noisewidgets.io.grammar.conditions import CONDITIONS, conditions_from_name, find_conditions
+from noisewidgets.io.grammar.identity import SIZES, device_from_notes, differing_keys
+from noisewidgets.io.readers.file_list import holds_files, list_files
 from noisewidgets.io.readers.file_log import Conditions, logged_conditions
 from noisewidgets.io.readers.grid import REPEAT
 from noisewidgets.io.readers.spans import are_spans, bins_to_keep
@@ -26,7 +22,7 @@ from noisewidgets.io.source import FileLike
 from noisewidgets.models.provenance import is_simulated, source_name
 from noisewidgets.physics.constants import Array
 
-__all__ = ["files_in_zip", "holds_files", "list_files", "read_folder"]
+__all__ = ["holds_files", "list_files", "read_folder"]
 
 
 def read_folder(
@@ -118,12 +114,16 @@ def _stated(name: str, part: xr.Dataset, warnings: list[str]) -> Conditions:
 
 
 def _add_devices(parts: Mapping[str, xr.Dataset], stated: Mapping[str, Conditions]) -> None:
-    """Count a header's wafer or die among the conditions, if every file has one and they differ."""
-    named = [devices_from_notes([part.attrs.get("device_labels", "")]) for part in parts.values()]
-    for key, words in differing_devices(named).items():
+    """Count a header's wafer, die or size among the conditions, if every file has one and they differ."""
+    devices = [
+        device_from_notes([part.attrs.get("device_labels", "")])
+        | {key: part.attrs[key] for key in SIZES if key in part.attrs}
+        for part in parts.values()
+    ]
+    for key in differing_keys(devices):
         if not any(key in stated[name] or key in part.coords for name, part in parts.items()):
-            for conditions, word in zip(stated.values(), words, strict=True):
-                conditions[key] = word
+            for conditions, device in zip(stated.values(), devices, strict=True):
+                conditions[key] = device[key]
 
 
 def _with_spans_joined(
@@ -133,7 +133,7 @@ def _with_spans_joined(
     alike: dict[frozenset, list[str]] = {}
     for name, part in parts.items():
         if "psd" in part and part["psd"].dims == ("frequency",):
-            alike.setdefault(frozenset([*stated[name].items(), _form(part)]), []).append(name)
+            alike.setdefault(frozenset([*stated[name].items(), _contents(part)]), []).append(name)
     parts = dict(parts)
     for first, *others in alike.values():
         spans = sorted(
@@ -192,21 +192,18 @@ def _sweep(
         for part in parts.values()
     ]
     for name, part in zip(names, bare, strict=True):
-        if _form(part) != _form(bare[0]):
+        if _contents(part) != _contents(bare[0]):
             raise InputError(
-                f"{name} holds {_form(part)}, but {names[0]} holds {_form(bare[0])}. "
+                f"{name} holds {_contents(part)}, but {names[0]} holds {_contents(bare[0])}. "
                 "Narrow pattern=, or pass units=."
             )
     if "signal" in bare[0] and bare[0]["signal"].dims != ("time",):
         raise InputError(f"{names[0]} holds several traces. Read such files one by one.")
     if len({part.attrs.get("column") for part in bare}) > 1:
         attrs["warnings"].append("The files' signal columns have different names. column= picks one by name.")
-    units = {
-        role: part[role].attrs.get("units", "")
-        for part in parts.values()
-        for role in axes
-        if role in part.coords
-    }
+    units = {key: "m" for key in SIZES if key in bare[0].attrs}
+    for part in parts.values():
+        units |= {role: part[role].attrs.get("units", "") for role in axes if role in part.coords}
     sweep = stack(bare, axes, attrs, units, names, others)
     if REPEAT in sweep.dims and REPEAT not in bare[0].dims:
         sweep.attrs["warnings"].append(
@@ -215,8 +212,8 @@ def _sweep(
     return sweep
 
 
-def _form(part: xr.Dataset) -> str:
-    """What must agree between files."""
+def _contents(part: xr.Dataset) -> str:
+    """A file's variables, with their dimensions and units, in words. All files must agree in these."""
     held = [
         f"{name}({', '.join(map(str, item.dims))}) in {item.attrs.get('units') or 'no unit'}"
         for name, item in part.data_vars.items()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from noisewidgets.errors import check_size
@@ -71,11 +72,8 @@ def levels_of(name: str, values: Array, warn: Callable[[str], None]) -> tuple[Ar
     if (wander := _WANDER.get(base)) and np.any(apart & (gaps < wander)):
         starts = np.flatnonzero(np.r_[True, gaps >= wander])
         widest = (np.maximum.reduceat(levels, starts) - levels[starts]).max()
-        if (
-            widest < 4 * wander
-            and np.all(gaps[gaps >= wander] > 5 * widest)
-            and values.size >= 2 * starts.size
-        ):
+        are_clusters = widest < 4 * wander and np.all(gaps[gaps >= wander] > 5 * widest)
+        if are_clusters and values.size >= 2 * starts.size:
             apart = gaps >= wander
             warn(f"{name} wanders by up to {widest:.2g} {base} around its set values: each was taken as one.")
     group = np.r_[0, np.cumsum(apart)]
@@ -142,9 +140,4 @@ def _leader(dims: Mapping[str, tuple[Array, Array]], place: Array, one_to_one: b
 
 def visits(point: Array) -> Array:
     """For each row, how many earlier rows fell on its point."""
-    order = np.argsort(point, kind="stable")
-    position = np.arange(point.size)
-    first = np.maximum.accumulate(np.where(np.r_[True, np.diff(point[order]) != 0], position, 0))
-    counts = np.empty_like(position)
-    counts[order] = position - first
-    return counts
+    return pd.Series(point).groupby(point).cumcount().to_numpy()

@@ -1,13 +1,13 @@
 """What a file seems to hold, for the pickers that settle how it is read."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from noisewidgets.errors import InputError, check_count
-from noisewidgets.io.formats.detect import load_tables, options_of
+from noisewidgets.io.formats.detect import load_tables
 from noisewidgets.io.grammar.roles import ROLES
+from noisewidgets.io.grammar.settings import stated_unit
 from noisewidgets.io.grammar.units import parse_unit
 from noisewidgets.io.readers.admittance import admittance_merit, read_admittance
 from noisewidgets.io.readers.choose import choose_table
@@ -17,7 +17,6 @@ from noisewidgets.io.readers.trace import read_trace, trace_merit
 from noisewidgets.io.readers.twoport import matrices_in, read_twoport, twoport_merit
 from noisewidgets.io.readers.wide import with_plain_names
 from noisewidgets.io.source import FileLike, Source, open_source
-from noisewidgets.io.tables.legend import stated_unit
 from noisewidgets.io.tables.table import Table
 
 READERS = {
@@ -66,7 +65,7 @@ def preview(
 ) -> Preview:
     """Look into a file. It raises InputError only where no table of numbers can be found at all."""
     source, shown = open_source(path), check_count("n_rows", n_rows)
-    tables = load_tables(source, options_of(None, None, sheet, decimal, encoding))
+    tables = load_tables(source, decimal, encoding)
     names = tuple(table.name for table in tables) if len(tables) > 1 else ()
     try:
         table = choose_table(source.name, tables, sheet, lambda table: _kind(table) is not None)
@@ -85,7 +84,7 @@ def preview(
         columns=tuple(column.label for column in columns),
         units=tuple(column.unit for column in columns),
         roles=tuple(next((role for role in ROLES if column.is_a(role)), "") for column in columns),
-        rows=_rows([column.values[:shown] for column in columns]),
+        rows=tuple(zip(*(column.values[:shown].tolist() for column in columns), strict=True)),
         n_rows=table.n_rows,
         notes=tuple(notes),
         source=source,
@@ -93,10 +92,6 @@ def preview(
         sheet=table.name if table.name in names else None,
         parameters=tuple(matrices_in(table)),
     )
-
-
-def _rows(columns: list[Any]) -> tuple[tuple[float, ...], ...]:
-    return tuple(map(tuple, np.column_stack(columns).tolist()))
 
 
 def _kind(table: Table) -> str | None:

@@ -2,30 +2,29 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from noisewidgets.io.formats.detect import options_of
 from noisewidgets.io.grammar.conditions import AXES
+from noisewidgets.io.grammar.identity import names_a_device
 from noisewidgets.io.grammar.roles import ROLES, has_role, key_of
+from noisewidgets.io.grammar.settings import find_setting, stated_unit
 from noisewidgets.io.grammar.spectral_units import SpectralUnit, parse_spectral_unit
-from noisewidgets.io.grammar.statements import find_setting
 from noisewidgets.io.grammar.units import Scale, convertible_unit, parse_unit, split_factor
-from noisewidgets.io.readers.devices import names_a_device
-from noisewidgets.io.readers.grid import is_stepped
+from noisewidgets.io.readers.grid import coordinate, is_stepped
 from noisewidgets.io.readers.picker import Picker
-from noisewidgets.io.readers.sweeps import axes_of, frequency_column, lay_out, saved_result
-from noisewidgets.io.readers.wide import as_long_table
+from noisewidgets.io.readers.sweeps import axes_of, frequency_column, lay_out
+from noisewidgets.io.readers.wide import make_long
 from noisewidgets.io.source import FileLike, open_source
-from noisewidgets.io.tables.legend import stated_unit
 from noisewidgets.io.tables.table import Column, Table
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import POSITIVE_FREQUENCY
 
+_ROLES = ("psd", *AXES)
 _OPERATING_POINT = {"id": "i_?ds?|drain ?current", "gm": "g_?m|transconductance"}
+_AMPLITUDE_NAMES = re.compile("amp|mag|asd|db|rms|volt|curr|rthz|sqrt|level|^v[io]noise")
 _NAMED_UNITS = {"s(i|ii|id|ids)": "A^2/Hz", "s(v|vv|vg|vd)": "V^2/Hz"}
 
 
@@ -67,28 +66,27 @@ def read_spectrum(
     >>> spectrum["psd"].values, spectrum["psd"].units
     (array([9.e-16, 1.e-16]), 'V^2/Hz')
     """
-    options = options_of(columns, units, sheet, decimal, encoding)
-    if column is not None:
-        options = replace(options, columns={**options.columns, "psd": column})
     bandwidth = None if bandwidth is None else POSITIVE_FREQUENCY.scalar("bandwidth", bandwidth)
-    picker = Picker.open(open_source(path), options, ("psd", *AXES), spectrum_merit)
-    if (saved := saved_result(picker, "psd")) is not None:
+    picker = Picker.open(
+        open_source(path), _ROLES, spectrum_merit, columns, units, sheet, decimal, encoding, psd=column
+    )
+    if (saved := picker.saved_result("psd")) is not None:
         return saved
-    picker = as_long_table(picker, "psd", across)
-    axes = axes_of(picker, AXES, {"frequency": frequency_column(picker)})
-    spectrum = _spectrum_column(picker, [column for column, _ in axes.values()])
-    psd, psd_units = _density(picker, spectrum, axes["frequency"][1], bandwidth)
+    make_long(picker, "psd", across)
+    axes = axes_of(picker, AXES, frequency=frequency_column(picker))
+    spectrum = _spectrum_column(picker)
+    psd, psd_units = _density(picker, spectrum, axes["frequency"].values, bandwidth)
     values = {"psd": psd, **_operating_point(picker, spectrum)}
     grid, filled = lay_out(picker, axes, values, last="frequency", has_spans=True)
     variables = {"psd": variable(grid.dims, filled.pop("psd"), psd_units, "power spectral density")}
     for role, over_grid in filled.items():
         low, high = np.fmin.reduce(over_grid, axis=-1), np.fmax.reduce(over_grid, axis=-1)
         if np.array_equal(low, high, equal_nan=True):
-            variables[role] = variable(grid.dims[:-1], low, ROLES[role].base, ROLES[role].long_name)
+            variables[role] = coordinate(role, grid.dims[:-1], low)
     for role, names in _OPERATING_POINT.items() if grid.dims == ("frequency",) else ():
         stated = find_setting(picker.table.notes, names, ROLES[role].base)
         if stated and not stated.warnings:
-            variables.setdefault(role, variable((), stated.value, ROLES[role].base, ROLES[role].long_name))
+            variables.setdefault(role, coordinate(role, (), stated.value))
     return xr.Dataset(variables, grid.coords, picker.attrs(column=spectrum.label))
 
 
@@ -117,18 +115,15 @@ def _is_spectral(name: str, unit: str) -> bool:
     )
 
 
-def _spectrum_column(picker: Picker, axes: list[Column]) -> Column:
-    if picker.is_chosen("psd"):
+def _spectrum_column(picker: Picker) -> Column:
+    if "psd" in picker.chosen:
         return picker.need("psd")
+    unused = [column for column in picker.table.columns if column not in picker.used]
+    others = [column for column in unused if not has_role(column.name, "", "index")]
     others = [
-        column
-        for column in picker.table.columns
-        if column not in axes and not has_role(column.name, "", "index")
-    ]
-    others = [
-        column for column in others if not (names_a_device(column) and is_stepped(column.values))
+        each for each in others if not (names_a_device(each.name) and is_stepped(each.values))
     ] or others
-    likely = [column for column in others if _is_spectral(column.name, picker.unit(column))]
+    likely = [column for column in others if _is_spectral(column.name, column.unit)]
     if not likely and picker.table.count_roles("capacitance", "impedance", "phase", "cs"):
         raise picker.refuse(
             f"its columns ({picker.table.listing}) are not a noise spectrum. If one is, name it with column=."
@@ -160,16 +155,13 @@ def _unit_of(picker: Picker, column: Column, values: Array) -> SpectralUnit:
                 return SpectralUnit(Scale(base), 1, density=True, share=scale.apply(1.0))
         raise picker.refuse(f"the unit {text!r} of {column.label!r} does not fix a noise density. {mend}")
     name = key_of(column.name)
-    if np.any(values < 0) or (
-        re.search("amp|mag|asd|db|rms|volt|curr|rthz|sqrt|level|^v[io]noise", name) and "psd" not in name
-    ):
+    if np.any(values < 0) or (_AMPLITUDE_NAMES.search(name) and "psd" not in name):
         raise picker.refuse(f"{column.label!r} has no unit, and may be an amplitude or in dB. {mend}")
     text = next((unit for names, unit in _NAMED_UNITS.items() if re.fullmatch(names, name)), "")
     assumed = f"a power spectral density in {text}" if text else "a power spectral density"
     picker.warn(f"{column.label!r} has no unit: it was read as {assumed}. If not, pass units=.")
-    return (parse_spectral_unit(text) or SpectralUnit(Scale(""), 1, density=True))._replace(
-        share=10.0**exponent
-    )
+    unit = parse_spectral_unit(text) or SpectralUnit(Scale(""), 1, density=True)
+    return unit._replace(share=10.0**exponent)
 
 
 def _density(picker: Picker, column: Column, frequency: Array, bandwidth: float | None) -> tuple[Array, str]:
@@ -215,22 +207,16 @@ def _has_several_bin_widths(frequency: Array) -> bool:
 
 def _stated_bandwidth(picker: Picker, column: Column) -> Array | float:
     """The noise bandwidth, or else the resolution bandwidth, from a column or from the header."""
-    for role, caveat in (
-        ("enbw", ""),
-        ("rbw", " The noise bandwidth is often 5 to 15 % wider: pass it as bandwidth=."),
-    ):
+    too_narrow = " The noise bandwidth is often 5 to 15 % wider: pass it as bandwidth=."
+    for role, name, caveat in (("enbw", "ENBW", ""), ("rbw", "RBW", too_narrow)):
         if own := picker.find(role):
             if not np.all((widths := picker.values(own, role)) > 0):
-                raise picker.refuse(f"its {role.upper()} is not given for every row. Pass bandwidth=, in Hz.")
-            picker.warn(f"The power in each bin was divided by its own {role.upper()}.{caveat}")
+                raise picker.refuse(f"its {name} is not given for every row. Pass bandwidth=, in Hz.")
+            picker.warn(f"The power in each bin was divided by its own {name}.{caveat}")
             return widths
         if stated := find_setting(picker.table.notes, ROLES[role].names, "Hz"):
             if not 1e-12 < stated.value < 1e14:
-                reason = (
-                    stated.warnings[0]
-                    if np.isnan(stated.value)
-                    else f"its {role.upper()} is {stated.value:g}"
-                )
+                reason = stated.warnings[0] if np.isnan(stated.value) else f"its {name} is {stated.value:g}"
                 raise picker.refuse(f"{reason}. Pass bandwidth=, in Hz.")
             picker.warn(f"The power in each bin was divided by the header's {stated.value:.6g} Hz.{caveat}")
             picker.warn(*stated.warnings)

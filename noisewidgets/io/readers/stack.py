@@ -37,7 +37,12 @@ def stack(
         place = np.nan_to_num(grid.fill(np.arange(len(parts), dtype=float)), nan=-1).astype(int)
         grid.coords["file"] = variable(grid.dims, np.array([*files, ""])[place], "", "file name")
     stacked = _stack_traces(parts, grid, warnings) if "signal" in parts[0] else _stack_aligned(parts, grid)
-    return stacked.assign_attrs({**attrs, "warnings": warnings})
+    shared = {
+        key: value
+        for key, value in parts[0].attrs.items()
+        if key != "sample_rate" and all(np.array_equal(part.attrs.get(key, []), value) for part in parts)
+    }
+    return stacked.assign_attrs({**shared, **attrs, "warnings": warnings})
 
 
 def _stack_traces(parts: Sequence[xr.Dataset], grid: Grid, warnings: list[str]) -> xr.Dataset:
@@ -59,10 +64,8 @@ def _stack_traces(parts: Sequence[xr.Dataset], grid: Grid, warnings: list[str]) 
     since = times[longest] - times[longest][0]
     if all(np.abs(time - time[0] - since[: time.size]).max() <= 0.25 / rates[longest] for time in times):
         starts = np.array([time[0] for time in times])
-        coords = {
-            **grid.coords,
-            "time": coordinate("time", "time", since if np.ptp(starts) else times[longest]),
-        }
+        time = since if np.ptp(starts) else times[longest]
+        coords = {**grid.coords, "time": coordinate("time", "time", time)}
         if np.ptp(starts):
             coords["start_time"] = variable(grid.dims, grid.fill(starts), "s", "time of the first sample")
         return xr.Dataset(
@@ -103,9 +106,4 @@ def _stack_aligned(parts: Sequence[xr.Dataset], grid: Grid) -> xr.Dataset:
         if all(name in part.coords for part in aligned):
             same = all(part.variables[name].equals(aligned[0].variables[name]) for part in aligned)
             coords[str(name)] = aligned[0].variables[name] if same else joined(name)
-    shared = {
-        key: value
-        for key, value in first.attrs.items()
-        if all(np.array_equal(part.attrs.get(key, []), value) for part in parts)
-    }
-    return xr.Dataset({name: joined(name) for name in first.data_vars}, coords, shared)
+    return xr.Dataset({name: joined(name) for name in first.data_vars}, coords)

@@ -3,11 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import xarray as xr
 
-from noisewidgets.conversion import in_si
 from noisewidgets.io.grammar.conditions import CONDITIONS
-from noisewidgets.io.grammar.roles import key_of, roles_of
+from noisewidgets.io.grammar.roles import ROLES, key_of, roles_of
 from noisewidgets.io.grammar.units import parse_unit
 from noisewidgets.io.readers.devices import device_labels, pass_labels
 from noisewidgets.io.readers.grid import (
@@ -26,18 +24,8 @@ from noisewidgets.io.tables.table import Column
 from noisewidgets.physics.constants import Array
 
 _REVERSED = {"vsg": "vgs", "vsd": "vds", "vsb": "vbs"}
-Axes = dict[str, tuple[Column, Array]]
-"""For each role, its column and the values of that in SI."""
-
-
-def saved_result(picker: Picker, *names: str) -> xr.Dataset | None:
-    """The whole Dataset, if the file is a saved result that holds one of `names`, and no choice was made."""
-    saved = picker.table.saved
-    if saved is None or picker.options.columns or picker.options.units:
-        return None
-    if isinstance(saved.attrs.get("warnings"), list) and any(name in saved.data_vars for name in names):
-        return in_si(saved).assign_attrs(source=saved.attrs.get("source", picker.source))
-    return None
+Axes = dict[str, Column]
+"""For each role, its column in SI."""
 
 
 def frequency_column(picker: Picker, hint: str = "") -> Column:
@@ -45,41 +33,32 @@ def frequency_column(picker: Picker, hint: str = "") -> Column:
     if picker.all("frequency"):
         return picker.need("frequency")
     columns = picker.table.columns
-    likely = [column for column in columns if parse_unit(picker.unit(column), "Hz")]
+    likely = [column for column in columns if parse_unit(column.unit, "Hz")]
     # An angular frequency in "1/s" or "Hz" may or may not have been divided by 2π.
-    likely = [
-        each for each in likely if key_of(each.name) not in ("w", "ω", "omega") or "rad" in picker.unit(each)
-    ]
+    likely = [each for each in likely if key_of(each.name) not in ("w", "ω", "omega") or "rad" in each.unit]
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(columns[0].values)
-    if (
-        not columns[0].named
-        and len(columns) > 1
-        and steps.size
-        and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9
-    ):
+    runs_one_way = steps.size and max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9
+    if runs_one_way and not columns[0].named and len(columns) > 1:
         likely.append(columns[0])
-    if not likely:
-        raise picker.refuse(
-            f"none of its columns ({picker.table.listing}) is known as frequency. "
-            f"Name one with columns={{'frequency': ...}}.{hint}"
-        )
-    return likely[0]
+    return likely[0] if likely else picker.need("frequency", hint)
 
 
-def axes_of(picker: Picker, roles: Sequence[str], aliases: Mapping[str, Column | None] | None = None) -> Axes:
-    """The columns that hold any of `roles`, with voltages taken from the source. `aliases` go first."""
-    found = {role: (aliases or {}).get(role) or picker.find(role) for role in roles}
+def axes_of(picker: Picker, roles: Sequence[str], **known: Column | None) -> Axes:
+    """The columns of those `roles` that have one, `known` or found, with voltages taken from the source."""
+    found = {role: known.get(role) or picker.find(role) for role in roles}
     for column in picker.table.columns:
         # Vsd is often written for Vds, and Vsg for a side gate, so the name does not settle the sign.
         role = _REVERSED.get(key_of(column.name), "")
-        if role in found and not found[role] and column not in found.values() and not picker.is_chosen(role):
+        if role in found and not found[role] and column not in found.values() and role not in picker.chosen:
             picker.warn(
                 f"{column.label!r} went unread. If it is minus {role}, head it '-{role.title()}'; "
                 f"if it is {role}, pass columns={{{role!r}: ...}}."
             )
     return {
-        role: (column, picker.values(column, role) - source_voltage(picker, column, role))
+        role: column.converted(
+            picker.values(column, role) - source_voltage(picker, column, role), ROLES[role].base
+        )
         for role, column in found.items()
         if column
     }
@@ -87,11 +66,9 @@ def axes_of(picker: Picker, roles: Sequence[str], aliases: Mapping[str, Column |
 
 def gate_of_capacitor(picker: Picker) -> Column | None:
     """A capacitor has one voltage, which meters call the bias and others name after its nodes."""
-    if (gate := picker.find("vgs") or picker.find("bias")) or picker.is_chosen("vgs"):
+    if (gate := picker.find("vgs") or picker.find("bias")) or "vgs" in picker.chosen:
         return gate
-    swept = [
-        column for column in picker.table.columns if parse_unit(picker.unit(column), "V") and column.varies
-    ]
+    swept = [column for column in picker.table.columns if parse_unit(column.unit, "V") and column.varies]
     if len(swept) != 1 or roles_of(swept[0].name) or key_of(swept[0].name) in _REVERSED:
         return None
     picker.warn(f"{swept[0].label!r}, the only voltage that is swept, was read as vgs. Check its sign.")
@@ -101,7 +78,10 @@ def gate_of_capacitor(picker: Picker) -> Column | None:
 def source_voltage(picker: Picker, column: Column, role: str) -> Array | float:
     """What must be subtracted from a terminal's voltage if the file gives that against ground."""
     source = picker.find("vs") if role in CONDITIONS[:3] and key_of(column.name) != role else None
-    if source is None or source is column or source.fault or not np.any(np.abs(source.values) > 0):
+    if source is None or source is column or not np.any(np.abs(source.values) > 0):
+        return 0.0
+    if source.fault:
+        picker.warn(f"{source.label!r} was not subtracted from the other terminals' voltages: {source.fault}")
         return 0.0
     if not np.any(np.abs(values := picker.values(source, "vs")) > 1e-3):
         return 0.0
@@ -129,8 +109,7 @@ def lay_out(
         curves = [places.get(name, numbers) for name, numbers in points.items() if name != "frequency"]
         kept = _without_overlaps(picker, points["frequency"], group_numbers(rows.size, *curves))
         rows, points = rows[kept], {name: numbers[kept] for name, numbers in points.items()}
-    units = {name: column.unit for name, (column, _) in axes.items()}
-    units |= {name: label.unit for name, label in labels.items()}
+    units = {name: column.unit for name, column in (axes | labels).items()}
     grid = make_grid(rows.size, points, picker.warn, last=last, units=units, labels=labels)
     filled = {name: grid.fill(array[rows]) for name, array in values.items()}
     if holes := max(
@@ -162,8 +141,8 @@ def _usable_rows(
 ) -> tuple[Array, dict[str, Array]]:
     """The rows that hold a point of the sweep, and the value of each axis on them."""
     points = {}
-    for name, (_, numbers) in axes.items():
-        known = ~np.isnan(numbers)
+    for name, column in axes.items():
+        numbers, known = column.values, ~np.isnan(column.values)
         is_sparse = name != last and known[0] and known.sum() <= numbers.size / 2 and len(axes) > 1
         points[name] = carried_down(numbers, known) if is_sparse else numbers
     empty = np.all([np.isnan(array).reshape(len(array), -1).all(axis=1) for array in values.values()], axis=0)
@@ -172,7 +151,7 @@ def _usable_rows(
     # Rows with neither a place nor a value are only the padding under a short column.
     rows = np.flatnonzero(~(empty & np.any([np.isnan(numbers) for numbers in points.values()], axis=0)))
     points = {name: numbers[rows] for name, numbers in points.items()}
-    for name, (column, _) in axes.items():
+    for name, column in axes.items():
         picker.check_complete(column, points[name], rows)
     if np.any(points.get("frequency", 0) < 0):
         raise picker.refuse("it has negative frequencies. Give the positive half only, as one-sided values.")

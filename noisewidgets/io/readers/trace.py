@@ -2,33 +2,25 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from noisewidgets.io.formats.detect import options_of
 from noisewidgets.io.grammar.conditions import CONDITIONS, find_conditions
 from noisewidgets.io.grammar.headings import read_heading
-from noisewidgets.io.grammar.roles import roles_of
+from noisewidgets.io.grammar.identity import names_a_device
+from noisewidgets.io.grammar.roles import ROLES, roles_of
+from noisewidgets.io.grammar.settings import stated_rate, stated_unit
 from noisewidgets.io.grammar.units import Scale, ascii_unit, is_unit, parse_unit, split_factor
-from noisewidgets.io.readers.clock import (
-    clock_of,
-    counted_time,
-    find_clocks,
-    is_index,
-    stamped_time,
-    stated_rate,
-)
-from noisewidgets.io.readers.devices import Label, label_of, names_a_device, unused_columns
+from noisewidgets.io.readers.clock import clock_of, counted_time, find_clocks, is_index, stamped_time
+from noisewidgets.io.readers.devices import label_of, unused_columns
 from noisewidgets.io.readers.grid import coordinate, is_stepped, levels_of
 from noisewidgets.io.readers.picker import Picker
 from noisewidgets.io.readers.stack import stack
-from noisewidgets.io.readers.sweeps import saved_result, source_voltage
+from noisewidgets.io.readers.sweeps import source_voltage
 from noisewidgets.io.source import FileLike, open_lazily
-from noisewidgets.io.tables.legend import stated_unit
-from noisewidgets.io.tables.table import Column, Table
+from noisewidgets.io.tables.table import Column, Table, listed
 from noisewidgets.models.sweep import variable
 from noisewidgets.physics.constants import Array
 from noisewidgets.quantities import SAMPLE_RATE
@@ -82,12 +74,11 @@ def read_trace(
     >>> trace["signal"].values, trace.attrs["sample_rate"], float(trace["vgs"])
     (array([1.25e-09, 1.31e-09, 1.24e-09]), 2000.0, 0.45)
     """
-    options = options_of(columns, units, sheet, decimal, encoding)
-    if column is not None:
-        options = replace(options, columns={**options.columns, "signal": column})
     rate = None if sample_rate is None else SAMPLE_RATE.scalar("sample_rate", sample_rate)
-    picker = Picker.open(open_lazily(path), options, _ROLES, trace_merit)
-    saved = saved_result(picker, "signal")
+    picker = Picker.open(
+        open_lazily(path), _ROLES, trace_merit, columns, units, sheet, decimal, encoding, signal=column
+    )
+    saved = picker.saved_result("signal")
     if saved is not None and rate is None and ("sample_rate" in saved.attrs or "sample_rate" in saved.coords):
         return saved
     clocks = find_clocks(picker, rate)
@@ -97,28 +88,28 @@ def read_trace(
 
 def trace_merit(table: Table) -> int:
     timed = table.count_roles("time") and len(table.columns) > 1
-    return int(bool(timed or (stated_rate(table) and not table.count_roles("frequency"))))
+    return int(bool(timed or (stated_rate(table.notes).value > 0 and not table.count_roles("frequency"))))
 
 
 def _signal(picker: Picker, clocks: list[Column]) -> Column:
-    if picker.is_chosen("signal") and (chosen := picker.all("signal")):
-        return chosen[0]
+    if chosen := picker.chosen.get("signal"):
+        return chosen
     others = [
         column for column in picker.table.columns if column not in clocks and not is_index(picker, column)
     ]
-    if picker.is_chosen("time") and not clocks:
+    if "time" in picker.chosen and not clocks:
         others = [column for column in others if not column.is_a("time")]
     if not others:
         raise picker.refuse(f"it has no signal beside its time. Its columns are {picker.table.listing}.")
     settings = [column for role in ("vgs", "vbs", "vs", "temperature") for column in picker.all(role)]
     settings += [column for column in picker.all("vds") + picker.all("bias") if is_stepped(column.values)]
-    settings += [column for column in others if names_a_device(column) and is_stepped(column.values)]
+    settings += [column for column in others if names_a_device(column.name) and is_stepped(column.values)]
     settings += [column for column in others if re.search("(?i)[ _]on$|^(status|flag)$", column.name)]
     likely = [column for column in others if column not in settings] or others
     likely.sort(key=lambda column: not column.varies)
     signal = likely[0]
     if len(likely) > 1:
-        rest = ", ".join(repr(column.label) for column in likely[1:6]) + (", ..." if len(likely) > 6 else "")
+        rest = listed([column.label for column in likely[1:]], 5)
         picker.warn(f"The signal is {signal.label!r}. The file also has {rest}: column= picks another.")
     return signal
 
@@ -133,6 +124,7 @@ def _dataset(picker: Picker, signal: Column, clock: Column | None, rate: float |
     settings, devices = _settings(picker)
     held = {name: label for name, label in conditions.items() if _has_few_levels(label.values)} | devices
     starts = _record_starts([label.values for label in held.values()], stamps)
+    labels = conditions | settings | devices
     parts = []
     for start, stop in zip(starts, [*starts[1:], values.size], strict=True):
         # A column that is shorter than its neighbours ends in empty cells.
@@ -140,16 +132,18 @@ def _dataset(picker: Picker, signal: Column, clock: Column | None, rate: float |
             is_filled = ~np.isnan(values[start:stop])
             is_filled |= False if stamps is None else ~np.isnan(stamps[start:stop])
             stop = start + int(np.flatnonzero(is_filled).max(initial=-1)) + 1
-        along = conditions | settings | devices if len(starts) == 1 else {}
-        parts.append(_record(picker, values, clock, stamps, slice(start, stop), rate, along))
+        parts.append(_record(picker, values, clock, stamps, slice(start, stop), rate, labels))
         parts[-1]["signal"].attrs = {"units": unit, "long_name": signal.name or "signal"}
     coords = {role: coordinate(role, (), value) for role, value in stated.items()}
     if len(parts) > 1:
+        for name, label in labels.items():
+            if name not in held or any(part[name].ndim for part in parts):
+                fate = "its first value in each was taken" if name in held else "it was left out"
+                picker.warn(f"{label.label!r} does not label each trace with one bias, so {fate}.")
         axes = {name: held[name].values[starts] for name in (*devices, *held)}
         units = {name: label.unit for name, label in devices.items()}
-        return stack(parts, axes, picker.attrs(column=signal.label), units, labels=devices).assign_coords(
-            coords
-        )
+        sweep = stack(parts, axes, picker.attrs(column=signal.label), units, labels=devices)
+        return sweep.assign_coords(coords)
     if changing := [name for name in held if parts[0][name].ndim and name != "temperature"]:
         picker.warn(
             f"{changing[0]} changes during the record, which is read as one trace all the same. "
@@ -177,30 +171,33 @@ def _signal_values(picker: Picker, signal: Column, heading: str) -> tuple[Array,
     return scale.apply(picker.raw(signal, "signal")), scale.base
 
 
-def _conditions(picker: Picker) -> dict[str, Label]:
+def _conditions(picker: Picker) -> dict[str, Column]:
     """The biases and the temperature that stand in columns. A set-point is preferred to a reading."""
     found = {}
     for role in CONDITIONS:
-        columns = [column for column in picker.all(role) if column not in picker.used and not column.fault]
-        for column in sorted(columns, key=lambda column: "set" not in column.name.lower())[:1]:
-            is_unclear = role == "temperature" and not (
-                picker.unit(column, role) or np.all(column.values > 200)
-            )
-            if is_unclear:
-                picker.warn(
-                    f"{column.label!r} may be in K or in °C, so it is not the temperature. Pass units=."
-                )
-                continue
-            values = picker.raw(column, role)
-            if np.isnan(values[1:]).all():  # written once, on the first row
-                values = np.full_like(values, values[0])
-            if np.isnan(values).any():
-                picker.warn(f"{column.label!r} has empty cells, so it was left out.")
-                continue
-            values = picker.scale(column, role).apply(values) - source_voltage(picker, column, role)
+        columns = [column for column in picker.all(role) if column not in picker.used]
+        columns.sort(key=lambda column: (bool(column.fault), "set" not in column.name.lower()))
+        if columns and (values := _condition_values(picker, columns[0], role)) is not None:
             levels, place = levels_of(role, values, picker.warn)
-            found[role] = Label(levels[place], "", column.label)
+            found[role] = columns[0].converted(levels[place], ROLES[role].base)
     return found
+
+
+def _condition_values(picker: Picker, column: Column, role: str) -> Array | None:
+    """The values in SI. A trace can do without them, so trouble gives a warning and None."""
+    if column.fault:
+        picker.warn(f"{column.label!r} was left out: {column.fault}")
+        return None
+    if role == "temperature" and not (picker.unit(column, role) or np.all(column.values > 200)):
+        picker.warn(f"{column.label!r} may be in K or in °C, so it is not the temperature. Pass units=.")
+        return None
+    values = picker.raw(column, role)
+    if np.isnan(values[1:]).all():  # written once, on the first row
+        values = np.full_like(values, values[0])
+    if np.isnan(values).any():
+        picker.warn(f"{column.label!r} has empty cells, so it was left out.")
+        return None
+    return picker.scale(column, role).apply(values) - source_voltage(picker, column, role)
 
 
 def _has_few_levels(values: Array) -> bool:
@@ -213,14 +210,14 @@ def _is_a_staircase(values: Array) -> bool:
     return bool(10 * np.count_nonzero(np.diff(changes) == 1) < changes.size)
 
 
-def _settings(picker: Picker) -> tuple[dict[str, Label], dict[str, Label]]:
+def _settings(picker: Picker) -> tuple[dict[str, Column], dict[str, Column]]:
     """The other named columns that are held in steps: those of settings, and those that name the device."""
     settings, devices = {}, {}
     for name, column in unused_columns(picker).items():
         is_number = column.values.dtype.kind == "f"
-        is_wanted = names_a_device(column) or (is_number and column.named and not column.is_a("time"))
+        is_wanted = names_a_device(column.name) or (is_number and column.named and not column.is_a("time"))
         if is_wanted and is_stepped(column.values) and (label := label_of(column)):
-            if names_a_device(column):
+            if names_a_device(column.name):
                 devices[name] = label
             elif _is_a_staircase(label.values):
                 settings[name] = label
@@ -245,7 +242,7 @@ def _record(
     stamps: Array | None,
     rows: slice,
     rate: float | None,
-    labels: Mapping[str, Label],
+    labels: Mapping[str, Column],
 ) -> xr.Dataset:
     """The trace in `rows`, with the `labels` as coordinates: along time, or scalars if they do not change."""
     order: slice | Array = slice(None)
@@ -259,16 +256,18 @@ def _record(
     if clock is None or stamps is None:
         timebase = counted_time(picker, rows, rate)
     else:
-        picker.check_complete(clock, stamps[rows], np.arange(rows.start, rows.stop) if rows.start else None)
+        picker.check_complete(clock, stamps[rows], range(rows.start, rows.stop))
         timebase, order = stamped_time(picker, clock, stamps[rows], rows.start, rate)
         values = values[order]
     picker.warn(*timebase.warnings)
     coords = {"time": coordinate("time", "time", pd.Index(timebase.time, copy=False))}
-    for name, (whole, unit, heading) in labels.items():
-        own = whole[rows][order]
-        is_constant = np.all(own == own[0])
-        coords[name] = coordinate(name, () if is_constant else "time", own[0] if is_constant else own, unit)
-        coords[name].attrs |= {} if is_constant else {"column": heading}
+    for name, label in labels.items():
+        own = label.values[rows][order]
+        if np.all(own == own[0]):
+            coords[name] = coordinate(name, (), own[0], label.unit)
+        else:
+            coords[name] = coordinate(name, "time", own, label.unit)
+            coords[name].attrs["column"] = label.label
     return xr.Dataset(
         {"signal": variable("time", values, "", "")}, coords, {"sample_rate": timebase.sample_rate}
     )

@@ -8,21 +8,16 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.errors import check_choice
-from noisewidgets.io.formats.detect import options_of
 from noisewidgets.io.formats.touchstone import complex_from
 from noisewidgets.io.grammar.conditions import AXES, CONDITIONS
 from noisewidgets.io.grammar.headings import without_minus
-from noisewidgets.io.grammar.roles import ROLES
-from noisewidgets.io.grammar.statements import find_setting
+from noisewidgets.io.grammar.settings import find_setting
 from noisewidgets.io.grammar.units import Scale, parse_unit, split_factor
 from noisewidgets.io.readers.picker import Picker
-from noisewidgets.io.readers.sweeps import Axes, axes_of, lay_out, saved_result
+from noisewidgets.io.readers.sweeps import Axes, axes_of, lay_out
 from noisewidgets.io.source import FileLike, open_source
 from noisewidgets.io.tables.table import Column, Table
-from noisewidgets.models.rf import (
-    Z0,
-    two_port_dataset,
-)
+from noisewidgets.models.rf import Z0, two_port_dataset
 from noisewidgets.physics.constants import Array
 
 _ELEMENT = re.compile(
@@ -75,12 +70,11 @@ def read_twoport(
     >>> nw.read_twoport(file)["s"].sel(to_port=2, from_port=1).values
     array([-3.+0.8j])
     """
-    options = options_of(columns, units, sheet, decimal, encoding)
     z0 = None if z0 is None else Z0.scalar("z0", z0)
-    picker = Picker.open(open_source(path), options, AXES, twoport_merit)
+    picker = Picker.open(open_source(path), AXES, twoport_merit, columns, units, sheet, decimal, encoding)
     if z0 is not None and picker.table.z0 is not None:
         raise picker.refuse("it states its own reference impedance: leave z0= out.")
-    saved = saved_result(picker, "s", "y")
+    saved = picker.saved_result("s", "y")
     return _from_table(picker, parameter, z0) if saved is None else saved
 
 
@@ -105,21 +99,12 @@ def _dataset(picker: Picker, axes: Axes, kind: str, matrix: Array, z0: float) ->
         kind, matrix = "s", _hybrid_to_s(kind, matrix, z0)
     with np.errstate(over="ignore"):
         matrix = np.where(np.abs(matrix) < 1e30, matrix, np.nan)
-    if np.nanmax(axes["frequency"][1], initial=0) > 1e14:
-        raise picker.refuse(
-            f"its frequencies reach {np.nanmax(axes['frequency'][1]):g} Hz. Check their unit."
-        )
+    if (highest := np.nanmax(axes["frequency"].values, initial=0)) > 1e14:
+        raise picker.refuse(f"its frequencies reach {highest:g} Hz. Check their unit.")
     grid, filled = lay_out(picker, axes, {kind: matrix}, last="frequency", has_spans=True)
-    frequency = grid.coords.pop("frequency").values
-    return two_port_dataset(
-        frequency,
-        y=filled.get("y"),
-        s=filled.get("s"),
-        z0=z0,
-        dims=grid.dims[:-1],
-        coords=grid.coords,
-        **picker.attrs(),
-    )
+    frequency, dims = grid.coords.pop("frequency").values, grid.dims[:-1]
+    y, s = filled.get("y"), filled.get("s")
+    return two_port_dataset(frequency, y=y, s=s, z0=z0, dims=dims, coords=grid.coords, **picker.attrs())
 
 
 def matrices_in(table: Table) -> dict[str, Elements]:
@@ -159,7 +144,7 @@ def _from_table(picker: Picker, parameter: str | None, z0: float | None) -> xr.D
     matrix = np.stack([_element(picker, name, found[name], element) for element in _ELEMENTS], axis=-1)
     z0 = z0 or picker.table.z0 or _stated_reference(picker)
     frequency = picker.need("frequency")
-    axes = {**_biases(picker), "frequency": (frequency, picker.values(frequency, "frequency"))}
+    axes = {**_biases(picker), "frequency": frequency.converted(picker.values(frequency, "frequency"), "Hz")}
     return _dataset(picker, axes, name[0].lower(), matrix.reshape(-1, 2, 2), z0)
 
 
@@ -182,31 +167,33 @@ def _element(picker: Picker, name: str, columns: Elements, element: str) -> Arra
 
 
 def _degrees(picker: Picker, column: Column) -> Array:
-    if not parse_unit(picker.unit(column), "deg"):  # the brackets of "ang(S21)" hold no unit
+    if not parse_unit(column.unit, "deg"):  # the brackets of "ang(S21)" hold no unit
         named = re.search("deg|rad", column.label.lower())
         column = replace(column, unit=named[0] if named else "")
     return picker.values(column, "phase")
 
 
 def _in_si(picker: Picker, column: Column) -> Array:
-    """The brackets of a part may hold its unit, as "(mS)" does, a scale, or only a word such as "(dB)"."""
-    unit = picker.unit(column)
+    """A real or imaginary part, or a magnitude. Its brackets may hold a unit, a scale or a word, as "dB"."""
+    unit, (symbol, exponent) = column.unit, split_factor(column.unit)
     scale = parse_unit(unit, "S") or parse_unit(unit, "ohm") or parse_unit(unit, "1")
-    return (scale or Scale("", -3 if unit == "mU" else split_factor(unit)[1])).apply(picker.raw(column))
-
-
-def _bare(column: Column) -> str:
-    return without_minus(column.label).lower()
+    words = re.findall(r"[a-z]+", _ELEMENT.sub("", symbol).lower())
+    if not scale and not all(
+        re.fullmatch("|".join([*_PARTS.values(), "m?u|linear|part"]), word) for word in words
+    ):
+        picker.warn(
+            f"The unit {unit!r} is not known, so the matrix is as written. If it is not SI, pass units=."
+        )
+    return (scale or Scale("", -3 if unit == "mU" else exponent)).apply(picker.raw(column))
 
 
 def _biases(picker: Picker) -> Axes:
     """A MOSFET's biases under their usual names; a bipolar transistor's under those of the file."""
     axes = axes_of(picker, CONDITIONS)
-    own = [column for column in picker.table.columns if _bare(column) in ("vb", "vbe", "vc", "vce", "vcb")]
-    for column in sorted(own, key=_bare):
-        if all(column is not taken for taken, _ in axes.values()):
-            axes[_bare(column)] = (
-                replace(column, unit=ROLES["bias"].base),
-                picker.values(column, "bias"),
-            )
+    unused = {
+        without_minus(each.label).lower(): each for each in picker.table.columns if each not in picker.used
+    }
+    for name in ("vb", "vbe", "vc", "vcb", "vce"):
+        if column := unused.get(name):
+            axes[name] = column.converted(picker.values(column, "bias"), "V")
     return axes

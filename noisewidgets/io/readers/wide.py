@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from noisewidgets.errors import check_choice
-from noisewidgets.io.grammar.cells import Kind, kind_of, to_numbers
+from noisewidgets.io.grammar.cells import Kind, kind_of, lone_number
 from noisewidgets.io.grammar.conditions import AXES, find_conditions
 from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.identity import names_a_device
 from noisewidgets.io.grammar.roles import ROLES, key_of, roles_of
 from noisewidgets.io.grammar.units import PREFIXES, Scale, parse_unit
 from noisewidgets.io.readers.picker import Picker
-from noisewidgets.io.tables.table import Column, Table
+from noisewidgets.io.tables.table import Column, Table, end_to_end
 
 Key = tuple[tuple[str, float], ...]
 """The conditions that a column's label gives."""
@@ -24,9 +25,7 @@ _NUMBERED = re.compile(r"(.+?)\s*(?:\((\d+)\)|\.(\d+))")
 _TAGGED = re.compile(r"(\D+?)[\s_@(]*(\d{1,9}(?:[.,p]\d{1,9})?) ?(k|M|G|[Mm]eg|MEG)?(?:(?<=[gG])(?i:hz))?\)?")
 
 
-def as_long_table(
-    picker: Picker, default: str, across: str | None = None, *, by_frequency: bool = False
-) -> Picker:
+def make_long(picker: Picker, default: str, across: str | None = None, *, by_frequency: bool = False) -> None:
     """Make a wide table long: columns that are repeated for each bias or frequency are put end to end.
 
     `default` names columns that are headed by their bias alone, and `across` is the axis of bare numbers.
@@ -39,7 +38,7 @@ def as_long_table(
         parsed = _with_bare_frequencies(picker, parsed)
     shared, groups = _grouped(picker, parsed)
     if not groups:
-        return picker
+        return
     layouts = {
         (tuple(role for role, _ in key), tuple(sorted(column.name for column in group)))
         for key, group in groups.items()
@@ -49,7 +48,7 @@ def as_long_table(
             f"its columns ({picker.table.listing}) do not repeat alike for each bias. "
             "Pick some with columns=."
         )
-    return picker.over(_end_to_end(picker, shared, groups))
+    picker.reshape(_long_table(picker, shared, groups))
 
 
 def _grouped(
@@ -57,7 +56,7 @@ def _grouped(
 ) -> tuple[list[Column], dict[Key, list[Column]]]:
     """The columns that all conditions share, and those of each."""
     originals = picker.table.columns
-    chosen = {column: role for role in picker.options.columns for column in picker.all(role)}
+    chosen = {column: role for role, column in picker.chosen.items()}
     wanted = {key for original, (_, key) in zip(originals, parsed, strict=True) if key and original in chosen}
     counts = Counter(key_of(column.name) for column, _ in parsed)
     groups: dict[Key, list[Column]] = {}
@@ -76,16 +75,14 @@ def _without_conditions(
     picker: Picker, column: Column, default: str, across: str | None
 ) -> tuple[Column, Key]:
     """The column under the name of its quantity, and the conditions that its label gives."""
-    if picker.has_given_unit(column):
-        column = replace(column, unit=picker.unit(column), doubt="", caveat="")
-    is_headings_unit = column.unit == read_heading(column.label).unit and not picker.has_given_unit(column)
+    is_headings_unit = column.unit == read_heading(column.label).unit and not column.unit_given
     if column.named and kind_of(column.label) is Kind.NUMBER:
-        (number,), unit, fault = to_numbers([column.label], "," if "," in column.label else ".", False, str)
+        number, unit = lone_number(column.label)
         role = across or next(
             (role for role in ("frequency", "temperature") if parse_unit(unit, ROLES[role].base)), None
         )
         scale = role and (parse_unit(unit, ROLES[role].base) if unit else Scale(""))
-        if not role or not scale or fault:
+        if not role or not scale or np.isnan(number):
             raise picker.refuse(
                 f"columns are headed by numbers such as {column.label!r}. "
                 "Say what they are with across=, as across='vgs'."
@@ -103,7 +100,8 @@ def _without_conditions(
         if is_headings_unit:
             column = replace(column, unit=rest.unit, doubt=rest.doubt, caveat=rest.caveat)
         return replace(column, name=rest.name or default), tuple(found.values.items())
-    if (match := _NUMBERED.fullmatch(column.name)) and roles_of(match[1]):  # Keithley's DrainI(1), DrainI(2)
+    match = _NUMBERED.fullmatch(column.name)  # as in Keithley's DrainI(1), DrainI(2)
+    if match and (roles_of(match[1]) or names_a_device(match[1])):
         return replace(column, name=match[1]), (("", float(match[2] or match[3])),)
     return column, ()
 
@@ -134,31 +132,21 @@ def _with_bare_frequencies(picker: Picker, parsed: list[tuple[Column, Key]]) -> 
     return result
 
 
-def _end_to_end(picker: Picker, shared: list[Column], groups: Mapping[Key, list[Column]]) -> Table:
-    table, count = picker.table, len(groups)
-    tiled = [replace(column, values=np.tile(column.values, count)) for column in shared]
-    columns = []
-    for alike in zip(
-        *(sorted(group, key=lambda column: column.name) for group in groups.values()), strict=True
-    ):
-        first = alike[0]
+def _long_table(picker: Picker, shared: list[Column], groups: Mapping[Key, list[Column]]) -> Table:
+    table, parts = picker.table, []
+    for key, group in groups.items():
+        own = sorted(group, key=lambda column: column.name)
+        stated = [table.constant(role, value, ROLES[role].base) for role, value in reversed(key) if role]
+        # Readers take the first likely column, and that should be one that follows the bias.
+        columns = (*stated, *own, *shared) if stated else (*shared, *own)
+        parts.append(replace(table, columns=columns))
+    for alike in zip(*(part.columns for part in parts), strict=True):
         if len({column.unit for column in alike}) > 1:
             raise picker.refuse(
-                f"the columns like {first.label!r} differ in their units. Give them one unit."
+                f"the columns like {alike[0].label!r} differ in their units. Give them one unit."
             )
-        columns.append(replace(Column.end_to_end(alike), label=first.name))
-    # Readers take the first likely column, and that should be one that follows the bias.
-    columns = columns + tiled if all(role for role, _ in next(iter(groups))) else tiled + columns
-    for at, (role, _) in enumerate(next(iter(groups))):
-        if role:
-            columns.insert(
-                0,
-                Column(role, role, ROLES[role].base, np.repeat([key[at][1] for key in groups], table.n_rows)),
-            )
-    texts = tuple(replace(column, values=np.tile(column.values, count)) for column in table.texts)
-    return replace(
-        table, columns=tuple(columns), texts=texts, locate=lambda index: table.locate(index % table.n_rows)
-    )
+    named = [each if each in shared else replace(each, label=each.name) for each in parts[0].columns]
+    return end_to_end([replace(table, columns=tuple(named)), *parts[1:]])
 
 
 def with_plain_names(table: Table) -> Table:
@@ -166,9 +154,9 @@ def with_plain_names(table: Table) -> Table:
     columns = []
     for column in table.columns[:100]:
         found = find_conditions(column.label, AXES)
-        name, unit, *_ = (
-            read_heading(found.rest) if found.values and not column.is_a("frequency") else (column.name, "")
-        )
+        name, unit = column.name, column.unit
+        if found.values and not column.is_a("frequency"):
+            name, unit, *_ = read_heading(found.rest)
         numbered = _NUMBERED.fullmatch(name) or ((tag := _tagged(name)) and tag[3] and tag)
         columns.append(replace(column, name=numbered[1] if numbered else name, unit=unit or column.unit))
     return replace(table, columns=tuple(columns))

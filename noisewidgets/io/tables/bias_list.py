@@ -7,10 +7,11 @@ import numpy as np
 
 from noisewidgets.io.grammar.conditions import CONDITIONS, find_conditions
 from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.identity import names_a_device
 from noisewidgets.io.grammar.units import is_unit
 from noisewidgets.io.tables.table import Column, Table
 
-OPERATING_POINT = (*CONDITIONS, "vs", "id", "gm")
+_OPERATING_POINT = (*CONDITIONS, "vs", "id", "gm")
 
 
 def with_listed_biases(tables: list[Table]) -> list[Table]:
@@ -19,10 +20,16 @@ def with_listed_biases(tables: list[Table]) -> list[Table]:
     for at, listing in enumerate(tables):
         if not listing.count_roles(*CONDITIONS) or listing.count_roles("frequency", "time"):
             continue
-        biases = [column for column in listing.columns if any(map(column.is_a, OPERATING_POINT))]
+        biases = [
+            column
+            for column in listing.columns
+            if any(map(column.is_a, _OPERATING_POINT)) or names_a_device(column.name)
+        ]
+        labels = [text for text in listing.texts if names_a_device(text.name)]
         spectra = [_as_spectra(table) for table in takewhile(_lacks_only_its_bias, tables[at + 1 :])]
         if len(spectra) == listing.n_rows and all(len(table.columns) == 2 for table in spectra):
             for row, table in enumerate(spectra):
+                table = table.with_labels({text.label: text.values[row] for text in labels}, {})
                 tables[at + 1 + row] = table.with_columns(*_at_row(biases, row, table.n_rows))
         elif spectra and len(spectra[0].columns) - 1 == listing.n_rows:
             frequency, *others = spectra[0].columns
@@ -31,7 +38,8 @@ def with_listed_biases(tables: list[Table]) -> list[Table]:
             for row in range(listing.n_rows):
                 own = _at_row(biases, row, frequency.values.size)
                 numbered += [replace(column, name=f"{column.name}({row})") for column in own]
-            tables[at + 1] = replace(spectra[0], columns=(frequency, *numbered))
+            unread = [f"The listed {text.label!r} was left out, as it is not a number." for text in labels]
+            tables[at + 1] = replace(spectra[0], columns=(frequency, *numbered)).with_warnings(*unread)
     return tables
 
 
@@ -39,9 +47,8 @@ def _lacks_only_its_bias(table: Table) -> bool:
     first = table.columns[0]
     if table.count_roles(*CONDITIONS) or find_conditions(table.columns[-1].label).values:
         return False
-    rises = (
-        first.values.size > 2 and first.values[0] >= 0 and np.mean(first.values[1:] > first.values[:-1]) > 0.8
-    )
+    values = first.values
+    rises = values.size > 2 and values[0] >= 0 and np.mean(values[1:] > values[:-1]) > 0.8
     return len(table.columns) > 1 and (first.is_a("frequency") or bool(rises and not first.named))
 
 

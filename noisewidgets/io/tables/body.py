@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
@@ -49,18 +50,6 @@ def _concatenated(parts: list[Array]) -> Array:
     return whole
 
 
-def cell_rows(rows: list[Row]) -> list[list[Cell]]:
-    """Every row's cells, with the runs spelt out."""
-    spelt: list[list[Cell]] = []
-    for row in rows:
-        if row.bulk is None:
-            spelt.append(list(row.cells))
-        else:
-            full = row.bulk.reindex(columns=range(len(row.cells)))
-            spelt += map(list, zip(*(_cells(full[at]) for at in full), strict=True))
-    return spelt
-
-
 class Body:
     """The data rows of a table, some of which may stand for long runs."""
 
@@ -81,6 +70,19 @@ class Body:
 
         self.locate = locate
 
+    def cells(self, at: int) -> list[Cell]:
+        """The cells at a position, one for each row, with the runs spelt out."""
+        cells: list[Cell] = []
+        for row in self.rows:
+            if row.bulk is None:
+                cells.append(row.cell(at))
+            else:
+                cells += _cells(row.bulk[at]) if at in row.bulk else [""] * len(row.bulk)
+        return cells
+
+    def _parse(self, cells: Sequence[Cell], heading_unit: str = "") -> Numbers:
+        return to_numbers(cells, self.style.decimal, self.style.settled, self.locate, heading_unit)
+
     def text(self, at: int, label: str) -> Column:
         """The column's cells as strings."""
         parts = [
@@ -89,7 +91,7 @@ class Body:
         ]
         codes, cells = pd.factorize(np.concatenate(parts, dtype=object))
         words = [cell.strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
-        return Column(label, label, "", np.array([*words, ""], object)[codes])
+        return Column.of_words(label, np.array([*words, ""], object)[codes])
 
     def numbers(self, at: int, heading_unit: str = "") -> Numbers:
         if self.runs and all(at in run and run[at].dtype.kind in "fiu" for run in self.runs):
@@ -102,16 +104,10 @@ class Body:
             if not any(part.unit for part in parts):
                 fault = next((part.fault for part in parts if part.fault), "")
                 return Numbers(_concatenated([part.values for part in parts]), fault=fault)
-        cells: list[Cell] = []
-        for row in self.rows:
-            if row.bulk is None:
-                cells.append(row.cell(at))
-            else:
-                cells += _cells(row.bulk[at]) if at in row.bulk else [""] * len(row.bulk)
-        return to_numbers(cells, self.style.decimal, self.style.settled, self.locate, heading_unit)
+        return self._parse(self.cells(at), heading_unit)
 
     def columns(self, header: Header, core: list[int]) -> tuple[list[Column], list[Column], list[str]]:
-        """The columns of numbers, those of text, and the settings that stand beside them."""
+        """The columns of numbers, those of text, and the settings beside them."""
         header = self._checked(header, core)
         columns: list[Column] = []
         texts: list[Column] = []
@@ -177,10 +173,12 @@ class Body:
         if len(words) == 1:
             unit = words.pop()
             joined = joined_unit(column.unit, unit)
-            return replace(column, unit=joined or unit, doubt="" if joined else f"its rows say {unit!r}")
-        cells = [f"{row[at - 1]} {row[at]}".strip() if len(row) > at else "" for row in cell_rows(self.rows)]
-        numbers = to_numbers(cells, self.style.decimal, self.style.settled, self.locate)
-        return replace(column, values=numbers.values, unit=numbers.unit, fault=numbers.fault)
+            return replace(
+                column, unit=joined or unit, doubt=column.doubt if joined else f"its rows say {unit!r}"
+            )
+        pairs = zip(self.cells(at - 1), self.cells(at), strict=True)
+        values, unit, fault = self._parse([f"{number} {unit}".strip() for number, unit in pairs])
+        return replace(column, values=values, unit=unit, fault=fault)
 
     def _dated(self, at: int) -> Numbers | None:
         """Times of day, with the dates that stand in a column beside them."""
@@ -191,10 +189,8 @@ class Body:
         if not beside or not STAMP.fullmatch(f"{first.label(beside[0])} {first.label(at)}"):
             return None
         dates = pd.Series(self.text(beside[0], "").values).replace("", None).ffill()
-        cells = [
-            time and f"{date} {time}" for date, time in zip(dates, self.text(at, "").values, strict=True)
-        ]
-        return to_numbers(cells, self.style.decimal, self.style.settled, self.locate)
+        pairs = zip(dates, self.text(at, "").values, strict=True)
+        return self._parse([time and f"{date} {time}" for date, time in pairs])
 
     def _column(self, at: int, position: int, header: Header, core: list[int]) -> Column | None:
         label, stated = header.labels.get(at, ""), header.units.get(at, "")
@@ -228,9 +224,9 @@ class Body:
             return header
         names = header.rows[0]
         if len(names.cells) == core[-1] and [row.label(0) for row in self.rows[:3]] == ["1", "2", "3"]:
-            return Header(
-                {0: "index", **{at + 1: text for at, text in header.labels.items()}}, {}, header.rows
-            )
+            shifted = {at + 1: text for at, text in header.labels.items()}  # R names no column of row numbers
+            units = {at + 1: unit for at, unit in header.units.items()}
+            return Header({0: "index", **shifted}, units, header.rows)
         raise InputError(
             f"{source}: {word} {names.line} names {len(names.cells)} columns, but {word} {self.rows[0].line} "
             f"has {core[-1] + 1}. Name them all; if commas mark decimals as well as columns, export with "

@@ -4,14 +4,14 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import pairwise
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.disk_text import Text
 from noisewidgets.io.grammar.cells import Kind, decimal_mark_of, kind_of
-from noisewidgets.io.grammar.headings import read_heading
-from noisewidgets.io.grammar.roles import roles_of
+from noisewidgets.io.grammar.headings import roles_in
 from noisewidgets.io.grammar.units import is_unit
+from noisewidgets.io.source import Text
 from noisewidgets.io.tables.rows import COMMENT_MARKS
 
 SPACES = " "
@@ -28,12 +28,9 @@ def split_line(line: str, separator: str) -> list[str]:
     if line.strip() == '""':  # how a lone missing value is written, to tell it from an empty row
         return ['""']
     if '"' in line and separator != _WHOLE_LINE:
-        try:
-            return [
-                cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            ]
-        except csv.Error:
-            pass
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            return [cell.strip() for cell in cells]
     return [cell.strip().strip('"') for cell in line.split(separator)]
 
 
@@ -93,7 +90,7 @@ def _one_column_or_two(name: str, data: Text, lines: list[str], decimal: str | N
         line for line in data[:_SAMPLE].decode(errors="replace").split("\n") if re.search(r"[^\W\deE]", line)
     ]
     names = split_line(head[-1], ",") if head else []
-    known = [name for name in names if "=" not in name and roles_of(read_heading(name).name)]
+    known = [name for name in names if "=" not in name and roles_in(name)]
     if len(names) == len(known) == 2 and not is_unit(names[1]):
         return ","
     leading = [float(line.split(",")[0]) for line in lines]

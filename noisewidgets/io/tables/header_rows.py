@@ -4,32 +4,35 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-from noisewidgets.io.grammar.cells import Kind
+from noisewidgets.io.grammar.cells import Cell, Kind
 from noisewidgets.io.grammar.conditions import AXES, find_conditions
-from noisewidgets.io.grammar.headings import read_heading
+from noisewidgets.io.grammar.headings import read_heading, roles_in
 from noisewidgets.io.grammar.notation import tidy
-from noisewidgets.io.grammar.roles import roles_of
 from noisewidgets.io.grammar.units import is_unit, joined_unit
 from noisewidgets.io.tables.dialect import SEPARATORS, split_line
 from noisewidgets.io.tables.rows import Row
 
 _LOOK_BACK = 4
+_BESIDE_UNITS = ("sequence", "1", "c", "unit", "units")  # these neither make nor spoil a row of units
 
 
 class Header(NamedTuple):
-    """`rows` are those that the header took: the names first."""
+    """The columns' headings and units by position, and the `rows` that they came from, the names first."""
 
     labels: dict[int, str]
     units: dict[int, str]
     rows: list[Row]
 
+    def setting(self, at: int, value: Cell) -> str:
+        """A cell under its heading as a statement, such as "Vg (mV)=450"."""
+        heading = read_heading(f"{self.labels[at]} {self.units.get(at, '')}")
+        return f"{'-' * heading.negated}{heading.name}{f' ({heading.unit})' * bool(heading.unit)}={value}"
+
 
 def known_names(row: Row) -> int:
     """How many cells of the row name a quantity that a reader knows."""
     texts = [row.label(at) for at in row.filled[:100] if row.kinds[at] is Kind.TEXT]
-    return sum(
-        bool(roles_of(read_heading(text).name)) for text in texts if "=" not in text and len(text) < 40
-    )
+    return sum(bool(roles_in(text)) for text in texts if "=" not in text and len(text) < 40)
 
 
 def find_header(above: list[Row], core: list[int], width: int, spaced: bool) -> Header:
@@ -45,9 +48,8 @@ def find_header(above: list[Row], core: list[int], width: int, spaced: bool) -> 
     labels = {at: names.label(at) for at in names.filled}
     header = Header(labels, {}, [names])
     for row in rows:
-        if (
-            row.line > names.line or (row.line == names.line - 1 and row in fitting and not known_names(row))
-        ) and _is_units(row, core):
+        is_just_above = row.line == names.line - 1 and row in fitting and not known_names(row)
+        if (row.line > names.line or is_just_above) and _is_units(row, core):
             for at in row.filled:
                 if row.is_word(at) or is_unit(row.label(at)):
                     earlier, unit = header.units.get(at, ""), _unbracketed(row.label(at))
@@ -66,14 +68,12 @@ def _two_line_labels(names: Row, other: Row) -> dict[int, str]:
     """Headings that run over two lines, as "Gate" over "voltage (V)", if they make more sense together."""
     rows = sorted((names, other), key=lambda row: row.line)
     joined = {at: " ".join(row.label(at) for row in rows).strip() for at in names.filled}
-    alone, together = (
-        [read_heading(text) for text in texts] for texts in (map(names.label, joined), joined.values())
-    )
-    before, after = (
-        sum(bool(set(roles_of(heading.name)) - {"bias", "psd"}) + bool(heading.unit) for heading in headings)
-        for headings in (alone, together)
-    )
-    return joined if other.is_text and other.comment == names.comment and after > before else {}
+
+    def understood(label: str) -> int:
+        return bool(roles_in(label) - {"bias", "psd"}) + bool(read_heading(label).unit)
+
+    gain = sum(understood(label) - understood(names.label(at)) for at, label in joined.items())
+    return joined if other.is_text and other.comment == names.comment and gain > 0 else {}
 
 
 def _is_preamble(row: Row, below: list[Row], core: list[int]) -> bool:
@@ -87,6 +87,7 @@ def _is_preamble(row: Row, below: list[Row], core: list[int]) -> bool:
 
 
 def _fits(row: Row, core: list[int]) -> bool:
+    """Whether the row could hold the names or the units of the columns at `core`."""
     if len(core) == 1:
         is_setting = re.search(r"[=:]\s*\S", row.note) and row.kind(core[0] + 1) is not Kind.TEXT
         return row.kind(core[0]) is Kind.TEXT and not is_setting
@@ -109,12 +110,8 @@ def _unbracketed(text: str) -> str:
 def _is_units(row: Row, core: list[int]) -> bool:
     texts = [row.label(at) for at in core if row.is_word(at) or row.kind(at) is Kind.NUMBER]
     units = [text for text in texts if is_unit(_unbracketed(text)) or _unbracketed(text) != tidy(text)]
-    others = [
-        text
-        for text in texts
-        if text not in units and text.lower() not in ("sequence", "1", "c", "unit", "units")
-    ]
-    return len(units) > len(others) and not any(roles_of(read_heading(text).name) for text in others)
+    others = [text for text in texts if text not in units and text.lower() not in _BESIDE_UNITS]
+    return len(units) > len(others) and not any(roles_in(text) for text in others)
 
 
 def _group_labels(row: Row, core: list[int]) -> dict[int, str]:

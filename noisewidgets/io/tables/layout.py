@@ -3,19 +3,20 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import groupby, zip_longest
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 
 from noisewidgets.errors import InputError
-from noisewidgets.io.grammar.cells import Cell, Kind
+from noisewidgets.io.grammar.cells import Kind
 from noisewidgets.io.grammar.conditions import CONDITIONS, conditions_from_notes
-from noisewidgets.io.grammar.headings import read_heading
-from noisewidgets.io.grammar.identity import devices_from_notes
-from noisewidgets.io.grammar.roles import ROLES, roles_of
-from noisewidgets.io.grammar.statements import find_setting
+from noisewidgets.io.grammar.headings import read_heading, roles_in
+from noisewidgets.io.grammar.identity import device_from_notes, names_a_device
+from noisewidgets.io.grammar.roles import ROLES
+from noisewidgets.io.grammar.settings import find_setting, stated_rate
 from noisewidgets.io.grammar.units import is_unit
-from noisewidgets.io.tables.body import Body, Style, cell_rows
+from noisewidgets.io.tables.body import Body, Style
 from noisewidgets.io.tables.header_rows import Header, find_header, known_names
 from noisewidgets.io.tables.pandas_numbering import Numbering, find_numbering, without_row_numbers
 from noisewidgets.io.tables.rows import Row, usual_width
@@ -30,6 +31,8 @@ _ONE_GROUP = re.compile(r"(?<![\d.])([1-9]\d{0,2})\.(\d{3})(?![\d.])")
 
 @dataclass
 class _Block:
+    """Rows of data, and the rows `above` them. `core` lists the positions that mostly hold numbers."""
+
     above: list[Row]
     rows: list[Row]
     core: list[int]
@@ -52,7 +55,7 @@ def find_tables(rows: list[Row], style: Style) -> list[Table]:
             pending += run
             continue
         block, footer = _trim(pending, run)
-        if not (blocks and _absorb(blocks[-1], block, style)):
+        if not (blocks and _append_if_continued(blocks[-1], block, style)):
             blocks.append(block)
         pending = footer
     if blocks and (skipped := [row for row in pending if not row.comment and Kind.NUMBER in row.kinds]):
@@ -67,7 +70,7 @@ def find_tables(rows: list[Row], style: Style) -> list[Table]:
             headers[at] = headers[at - 1]
     tables = [_table(block, header, style) for block, header in zip(blocks, headers, strict=True)]
     if len(tables) == 1:  # a footer can only be about this table
-        return [replace(tables[0], notes=(*tables[0].notes, *(row.note for row in pending[:200])))]
+        return [tables[0].with_notes(*(row.note for row in pending[:200]))]
     return tables
 
 
@@ -96,7 +99,7 @@ def _is_settings(rows: list[Row]) -> bool:
 
 
 def _trim(above: list[Row], run: list[Row]) -> tuple[_Block, list[Row]]:
-    """Move the rows at either end that begin with a word where the data has a number."""
+    """A run's block of data, and its footer. Rows at either end that begin with a word are not data."""
     core = _core(run)
 
     def is_data(row: Row) -> bool:
@@ -116,13 +119,8 @@ def _trim(above: list[Row], run: list[Row]) -> tuple[_Block, list[Row]]:
     ] or [0, len(run) - 1]
     start, stop = data[0], data[-1] + 1
     under_names = bool(above) and known_names(above[-1]) > 0 and len(above[-1].filled) >= len(core)
-    if (
-        start == 1
-        and under_names
-        and len(core) > 1
-        and not known_names(run[0])
-        and run[0].kind(core[1]) is Kind.NUMBER
-    ):
+    has_number = len(core) > 1 and run[0].kind(core[1]) is Kind.NUMBER
+    if start == 1 and under_names and has_number and not known_names(run[0]):
         start = 0
     # A row of units such as "ms, 1e-6 A" above bare numbers holds no data.
     if len(run) > start + 1 and all(is_unit(run[start].label(at)) for at in core):
@@ -130,16 +128,19 @@ def _trim(above: list[Row], run: list[Row]) -> tuple[_Block, list[Row]]:
     return _Block(above + run[:start], run[start:stop], core, []), run[stop:]
 
 
-def _absorb(previous: _Block, block: _Block, style: Style) -> bool:
+def _append_if_continued(previous: _Block, block: _Block, style: Style) -> bool:
     """Join a block to the one before, if only a remark or a repeated header stands between them."""
     if block.core != previous.core or _is_new_section(previous, block):
         return False
     notes = [row.note for row in block.above]
-    named = devices_from_notes(notes)
-    is_other_device = (
-        named and not named.items() <= devices_from_notes(row.note for row in previous.above).items()
-    )
-    if conditions_from_notes(notes).values or is_other_device or find_setting(notes, _BANDWIDTHS, "Hz"):
+    earlier = [row.note for row in previous.above]
+    rate = stated_rate(notes).value
+    if (
+        conditions_from_notes(notes).values
+        or find_setting(notes, _BANDWIDTHS, "Hz")
+        or not device_from_notes(notes).items() <= device_from_notes(earlier).items()
+        or (len(block.core) == 1 and rate > 0 and rate != stated_rate(earlier).value)
+    ):
         return False
     single = len(block.core) == 1
     labels = block.header(style).labels
@@ -163,16 +164,15 @@ def _absorb(previous: _Block, block: _Block, style: Style) -> bool:
 
 
 def _without_strays(blocks: list[_Block], style: Style) -> list[_Block]:
-    """A row or two of numbers in a preamble are no table. One row under names gives those settings."""
+    """Make preamble of leading blocks of a row or two. One row under known names states those settings."""
     while len(blocks) > 1:
         first, second = blocks[:2]
         if len(first.rows) > 2 or len(first.rows) >= max(len(block.rows) for block in blocks):
             break
         header, rows = first.header(style), first.rows
-        is_named = any(_roles(label) - {"psd"} for label in header.labels.values())
+        is_named = any(roles_in(label) - {"psd"} for label in header.labels.values())
         if len(rows) == 1 and is_named and header.labels != second.header(style).labels and second.above:
-            labels = {at: f"{label} {header.units.get(at, '')}" for at, label in header.labels.items()}
-            rows = [Row(rows[0].line, [_setting(label, rows[0].label(at))]) for at, label in labels.items()]
+            rows = [Row(rows[0].line, [header.setting(at, rows[0].label(at))]) for at in header.labels]
         elif first.core == second.core or (is_named and len(rows) == 2):
             break
         second.above = first.above + rows + second.above
@@ -183,7 +183,7 @@ def _without_strays(blocks: list[_Block], style: Style) -> list[_Block]:
 def _table(block: _Block, header: Header, style: Style) -> Table:
     numbering = Numbering()
     if _lies_on_its_side(block, header):
-        block, header = _turned(block, header)
+        block, header = _turned(block, header, style)
         style = replace(style, row_word="column", spaced=False)
     elif not header.labels:
         numbering = find_numbering(block.rows, block.core, style)
@@ -197,51 +197,37 @@ def _table(block: _Block, header: Header, style: Style) -> Table:
     notes = [row.note for row in block.above[-2000:] if row.line not in taken] + beside
     if style.decimal == ",":  # here "100.000" may well be thousands, so it is as unclear as "100,000"
         notes = [_ONE_GROUP.sub(r"\1,\2", note) for note in notes]
+    warnings = (*block.warnings, *numbering.warnings)
     return Table(
-        tuple(columns),
-        "",
-        tuple(notes),
-        (*block.warnings, *numbering.warnings),
-        body.locate,
-        body.has_empty_rows,
-        texts=tuple(texts),
+        tuple(columns), "", tuple(notes), warnings, body.locate, body.has_empty_rows, texts=tuple(texts)
     )
-
-
-def _roles(label: str) -> set[str]:
-    return set(roles_of(read_heading(label).name))
 
 
 def _lies_on_its_side(block: _Block, header: Header) -> bool:
     """Whether each row is one trace or one quantity."""
     n_rows = sum(1 if row.bulk is None else len(row.bulk) for row in block.rows)
     labelled = n_rows < len(block.core) and all(row.kind(0) is Kind.TEXT for row in block.rows)
-    if labelled and _roles(block.rows[0].label(0)) & _AXES:
+    if labelled and roles_in(block.rows[0].label(0)) & _AXES:
         return True
-    if any(_roles(label) & _AXES for label in list(header.labels.values())[:50]):
+    if any(roles_in(label) & _AXES for label in list(header.labels.values())[:50]):
         return False
     least = 64 if header.labels else 10 if n_rows > 1 else 4
     return len(block.core) >= max(least, 2 * n_rows)
 
 
-def _setting(label: str, value: Cell) -> str:
-    heading = read_heading(label)
-    return f"{'-' * heading.negated}{heading.name}{f' ({heading.unit})' * bool(heading.unit)}={value}"
-
-
-def _turned(block: _Block, header: Header) -> tuple[_Block, Header]:
-    """Make rows into columns. Leading cells that hold a label or a bias name the new column."""
-    lines = cell_rows(block.rows)
-    biases = [at for at, label in header.labels.items() if at < 8 and _roles(label) & set(CONDITIONS)]
-    first = max(block.core[0], max(biases, default=-1) + 1)
-
-    def label(cells: list[Cell]) -> str:
-        named = [_setting(header.labels[at], cells[at]) for at in biases if at < len(cells)]
-        words = [str(cell) for at, cell in enumerate(cells[:first]) if at not in biases]
-        return " ".join([*words, *named]).strip()
-
-    labels = {index: text for index, cells in enumerate(lines) if (text := label(cells))}
-    columns = zip_longest(*(cells[first:] for cells in lines), fillvalue="")
-    rows = [row for at, cells in enumerate(columns, first + 1) if not (row := Row(at, cells)).is_empty]
-    turned = _Block(block.above, rows or block.rows, list(range(len(lines))), block.warnings)
+def _turned(block: _Block, header: Header, style: Style) -> tuple[_Block, Header]:
+    """Make rows into columns. Leading cells that hold a label, a bias or a device name the new column."""
+    body = Body(block.rows, style)
+    settings = [
+        at
+        for at, label in header.labels.items()
+        if at < 8 and (roles_in(label) & set(CONDITIONS) or names_a_device(read_heading(label).name))
+    ]
+    first = max(block.core[0], max(settings, default=-1) + 1)
+    words = [map(str, body.cells(at)) for at in range(first) if at not in settings]
+    words += [map(partial(header.setting, at), body.cells(at)) for at in settings]
+    joined = (" ".join(parts).strip() for parts in zip(*words, strict=True))
+    labels = {index: label for index, label in enumerate(joined) if label}
+    rows = [row for at in range(first, body.width) if not (row := Row(at + 1, body.cells(at))).is_empty]
+    turned = _Block(block.above, rows or block.rows, list(range(body.n_rows)), block.warnings)
     return turned, Header(labels, {}, [])

@@ -1,36 +1,28 @@
 """What a file says in words, apart from its headings: names and units in the header, biases in labels."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from noisewidgets.io.grammar.conditions import find_conditions
-from noisewidgets.io.grammar.headings import read_heading
-from noisewidgets.io.grammar.roles import ROLES, key_of, roles_of
+from noisewidgets.io.grammar.headings import read_heading, roles_in
+from noisewidgets.io.grammar.roles import ROLES, key_of
 from noisewidgets.io.grammar.units import is_unit, parse_unit
 from noisewidgets.io.tables.table import Column, Table
 
 _MOST_LABELS = 1000
+_AXIS_UNITS = ("s", "Hz", "V")
 _NUMBERED = re.compile(r"(?im)^col(?:umn)?[ .=#]*(\d+) ?[:=.)-]\s*(?:name[ :=]+)?(.+)")
 _LISTED = re.compile(r"(?im)^\W*units? ?[:=] *(.+)")
-
-
-def stated_unit(notes: Iterable[str], axes: str) -> str:
-    """The unit in a line such as "Vertical Units, V" or "x-Unit; Hz", for an axis that `axes` matches."""
-    pattern = rf"(?i)(?:{axes})(?:[ _-]?axis)?[ _-]?units?[\s=:,;]+(?:CH\d:)?((?:[x*]?1\S+ )?[^\s,;]+)"
-    return next((match[1] for note in notes if (match := re.match(pattern, note))), "")
 
 
 def with_worded_conditions(table: Table) -> Table:
     """Make numbers of a column of labels such as "Vd=50mV" or "25C"."""
     for text in table.texts:
         # Without a name, "1C" may be a die and "10K" a resistor.
-        is_named = str(text.values[0])[:1].isalpha() or "temperature" in roles_of(
-            read_heading(text.label).name
-        )
+        is_named = str(text.values[0])[:1].isalpha() or "temperature" in roles_in(text.label)
         if not (is_named and find_conditions(str(text.values[0])).values):
             continue
         codes, labels = pd.factorize(text.values)
@@ -39,12 +31,10 @@ def with_worded_conditions(table: Table) -> Table:
         others = replace(table, columns=tuple(each for each in table.columns if each.label != text.label))
         is_alike = all(list(each.values) == roles and not each.rest for each in found)
         if is_alike and len(labels) <= _MOST_LABELS and not others.count_roles(*roles):
-            columns = (
-                Column(
-                    text.label, role, ROLES[role].base, np.array([each.values[role] for each in found])[codes]
-                )
-                for role in roles
-            )
+            values = np.array([list(each.values.values()) for each in found])[codes]
+            columns = [
+                Column(text.label, role, ROLES[role].base, values[:, at]) for at, role in enumerate(roles)
+            ]
             table = replace(
                 others.with_columns(*columns).with_warnings(*found[0].warnings),
                 texts=tuple(each for each in table.texts if each is not text),
@@ -84,10 +74,6 @@ def _listed_units(text: str, n_columns: int) -> list[str]:
     units = re.split(r"[,;\s]+", line[1].strip()) if line else []
     if not all(map(is_unit, units)):
         return []
-    if (
-        len(units) == 1
-        and n_columns == 2
-        and not any(parse_unit(units[0], base) for base in ("s", "Hz", "V"))
-    ):
+    if len(units) == 1 and n_columns == 2 and not any(parse_unit(units[0], base) for base in _AXIS_UNITS):
         return ["", *units]
     return units if len(units) == n_columns else []

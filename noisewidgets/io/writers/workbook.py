@@ -1,10 +1,13 @@
 """An Excel workbook of an experiment, with the sheets of RTSSIM (Nour 2015, section 6.4.5)."""
 
 import dataclasses
+import io
 import math
 import os
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,7 @@ import xarray as xr
 from noisewidgets.conversion import in_si, in_units, si_units, units_of
 from noisewidgets.errors import InputError
 from noisewidgets.io.atomic import atomic_path
+from noisewidgets.io.grammar.conditions import CONDITIONS
 from noisewidgets.models.device import Device
 from noisewidgets.models.parameters import check_type, quantities_of
 from noisewidgets.models.sweep import require
@@ -76,7 +80,7 @@ def write_workbook(
             "There is nothing to write: pass device=, traps=, kinetics=, extracted=, trace= or spectrum=."
         )
     with atomic_path(path) as temporary:
-        _save(sheets, temporary)
+        temporary.write_bytes(_xlsx(sheets))
 
 
 def _from_rows(headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[Block]:
@@ -100,12 +104,8 @@ def _fields(model: Any, prefix: str = "") -> Iterator[tuple[str, Any, str, str]]
         if dataclasses.is_dataclass(value):
             yield from _fields(value, f"{field.name}.")
         elif value is not None:
-            yield (
-                prefix + field.name,
-                _shown(value),
-                known.units if known else "",
-                known.long_name if known else "",
-            )
+            unit, meaning = (known.units, known.long_name) if known else ("", "")
+            yield prefix + field.name, _shown(value), unit, meaning
 
 
 def _inputs(device: Device | None, results: Iterable[xr.Dataset], more: Mapping[str, Any]) -> list[Block]:
@@ -114,13 +114,9 @@ def _inputs(device: Device | None, results: Iterable[xr.Dataset], more: Mapping[
         check_type("device", device, Device)
         rows = {row[0]: row for row in _fields(device)}
     for data in results:
-        for name in ("vgs", "vds", "vbs", "temperature"):
-            if name in data.coords:
-                label = data[name]
-                rows.setdefault(
-                    name,
-                    (name, _shown(label), label.attrs.get("units", ""), label.attrs.get("long_name", "")),
-                )
+        for name in (name for name in CONDITIONS if name in data.coords):
+            unit, meaning = (data[name].attrs.get(key, "") for key in ("units", "long_name"))
+            rows.setdefault(name, (name, _shown(data[name]), unit, meaning))
     for name, value in more.items():
         unit, meaning = rows.get(name, ("",) * 4)[2:]
         unit = unit or si_units(units_of(value))
@@ -149,14 +145,10 @@ def _result_sheets(title: str, data: xr.Dataset) -> dict[str, list[Block]]:
     for name, item in data.data_vars.items():
         axis = next((axis for axis in _LONG_AXES if axis in item.dims), None)
         (wide.setdefault(axis, []) if axis else long.setdefault(item.dims, [])).append(name)
-    curves = {
-        axis: [
-            (_changes_block if title == "Extracted" and "state" in names else _wide_block)(
-                title, data, names, axis
-            )
-        ]
-        for axis, names in wide.items()
-    }
+    curves = {}
+    for axis, names in wide.items():
+        block_of = _changes_block if title == "Extracted" and "state" in names else _wide_block
+        curves[axis] = [block_of(title, data, names, axis)]
     tables = [_long_block(title, data, names, dims) for dims, names in long.items()]
     if title in ("Trace", "Spectrum") and len(curves) == 1:
         return {title: next(iter(curves.values())), f"{title} values": tables}
@@ -174,10 +166,8 @@ def _check_fits(title: str, n_rows: int, n_columns: int) -> None:
 
 def _columns(name: Hashable, unit: str, values: np.ndarray, tail: str = "") -> Block:
     if values.dtype.kind == "c":
-        return [
-            *_columns(f"Re {name}", unit, values.real, tail),
-            *_columns(f"Im {name}", unit, values.imag, tail),
-        ]
+        real, imaginary = _heading(f"Re {name}", unit), _heading(f"Im {name}", unit)
+        return [(real + tail, values.real), (imaginary + tail, values.imag)]
     return [(_heading(name, unit) + tail, values)]
 
 
@@ -198,11 +188,8 @@ def _long_block(title: str, data: xr.Dataset, names: list[Hashable], dims: tuple
 
 
 def _wide_block(title: str, data: xr.Dataset, names: list[Hashable], axis: str) -> Block:
-    names = [
-        axis,
-        *(name for name in ("time",) if name != axis and axis in getattr(data.coords.get(name), "dims", ())),
-        *names,
-    ]
+    has_times = axis != "time" and "time" in data.coords and axis in data["time"].dims
+    names = [axis, "time", *names] if has_times else [axis, *names]
     _check_fits(title, data.sizes[axis], sum(data[name].size for name in names) // max(1, data.sizes[axis]))
     block = []
     for name in names:
@@ -236,7 +223,7 @@ def _changes_block(title: str, data: xr.Dataset, names: list[Hashable], axis: st
     return [*block, (note, np.full(kept.sum(), None))]
 
 
-def _save(sheets: Mapping[str, list[Block]], path: os.PathLike[str]) -> None:
+def _xlsx(sheets: Mapping[str, list[Block]]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
@@ -254,16 +241,24 @@ def _save(sheets: Mapping[str, list[Block]], path: os.PathLike[str]) -> None:
         text.font = Font(bold=bold)
         return text
 
-    book = Workbook(write_only=True)
-    for title, blocks in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        for number, (heading, _) in enumerate(max(blocks, key=len)[:200], 1):
-            sheet.column_dimensions[get_column_letter(number)].width = min(max(len(heading) + 2, 14), 40)
-        for block in blocks:
-            sheet.append([cell(sheet, heading, bold=True) for heading, _ in block])
-            for row in zip(*(values.tolist() for _, values in block), strict=True):
-                sheet.append([cell(sheet, value) for value in row])
-            if block is not blocks[-1]:
-                sheet.append([])
-    book.save(path)
+    book, content = Workbook(write_only=True), io.BytesIO()
+    try:
+        for title, blocks in sheets.items():
+            sheet = book.create_sheet(title)
+            sheet.freeze_panes = "A2"
+            for number, (heading, _) in enumerate(max(blocks, key=len)[:200], 1):
+                sheet.column_dimensions[get_column_letter(number)].width = min(max(len(heading) + 2, 14), 40)
+            for block in blocks:
+                sheet.append([cell(sheet, heading, bold=True) for heading, _ in block])
+                for row in zip(*(values.tolist() for _, values in block), strict=True):
+                    sheet.append([cell(sheet, value) for value in row])
+                if block is not blocks[-1]:
+                    sheet.append([])
+        book.save(content)
+    except OSError:
+        # openpyxl streams each sheet to a file. A stream left open prints "Exception ignored" later.
+        for sheet, stream in product(book.worksheets, ("_rows", "_writer")):
+            with suppress(Exception):
+                getattr(sheet, stream).close()
+        raise
+    return content.getvalue()
