@@ -7,7 +7,7 @@ from scipy.ndimage import label
 from scipy.optimize import nnls
 
 from noisewidgets.extract.noise.spectrum import model
-from noisewidgets.extract.noise.spectrum.likelihood import Problem, Solution
+from noisewidgets.extract.noise.spectrum.likelihood import MAIN_SHARE, Problem, Solution
 from noisewidgets.extract.noise.spectrum.model import (
     CORNERS,
     DRIFT,
@@ -41,9 +41,10 @@ def cost(solution: Solution, markup: float = 1.0) -> float:
         price += 20 * (values[DRIFT] * 30 ** -values[model.DRIFT_EXPONENT] > values[FLOOR])
     # A Lorentzian below the high-pass would only be a faster one in disguise.
     price += 50 * (free[HIGHPASS] and np.any(values[CORNERS] < values[HIGHPASS]))
-    # A trap that shows in the trace need not prove itself again in the spectrum.
-    if solution.problem.trap_evidence and solution.has_main_trap:
-        price -= TRAP_CREDIT * solution.problem.trap_evidence
+    # A trap that shows in the trace need not prove itself again in the spectrum. The credit grows gently with
+    # its share, so that no further term pays by nudging that share upwards.
+    if solution.problem.trap_evidence and solution.count:
+        price -= TRAP_CREDIT * solution.problem.trap_evidence * min(solution.shares.max() / MAIN_SHARE, 1)
     return float(solution.deviance + markup * price)
 
 
