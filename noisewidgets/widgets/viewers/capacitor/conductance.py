@@ -26,6 +26,17 @@ _NAMES, _COLOURS = ("fluctuating", "continuum", "single level"), (BLUE, ORANGE, 
 FIG_6_FREQUENCY = 1e4
 
 
+@results.result("device", "states", "oxide", "linked", "temperature")
+def _gate_curves(e: Any) -> xr.Dataset:
+    """They stay as they are while the bias moves."""
+    vgs = np.linspace(*gate_range(e.device, e.temperature), 161)
+    bias: dict[str, Any] = {"vgs": vgs, "temperature": e.temperature, "frequency": gate_sweep.FREQUENCIES}
+    curves: xr.Dataset = (
+        e.oxide.capacitor(e.device, **bias) if e.linked else interface_response(e.device, e.states, **bias)
+    )
+    return curves
+
+
 class ConductanceViewer(AdmittanceViewer):
     """The gate as a capacitor: its C-V and G-V curves, the loss and noise of its states, and the fit.
 
@@ -101,8 +112,8 @@ class ConductanceViewer(AdmittanceViewer):
 
     def _against_gate(self, frequency: np.ndarray) -> Drawing:
         e = self.experiment
-        vgs = np.linspace(*gate_range(e.device, e.temperature), 161)
-        curves = self._response(frequency=gate_sweep.FREQUENCIES, vgs=vgs)
+        curves = _gate_curves(e)
+        vgs = values(curves, "vgs")
         here = self._response(frequency=frequency) if e.linked else results.capacitor(e)
         place = here if not e.linked else results.capacitor_at(e, frequency=0)
         gate = values(place, "vgs").item()
