@@ -26,6 +26,8 @@ LEAST_NOISE_CHANGE = np.log(1.15)
 LEAST_STEP_CHANGE = 0.05
 """Of the smaller step."""
 APERTURE_PRICE = 6.0
+SHORT_APERTURE = 0.375
+"""The one that is tried if the whole interval does not pay."""
 Suggestion = tuple[float, Trait]
 """The log-likelihood that a trait promises to gain, and the trait with its first values."""
 
@@ -90,9 +92,11 @@ def with_aperture(series: Series, fit: Trained, rng: np.random.Generator, given:
     )
     best = train(series, Model(replace(chain, aperture=given or 1.0), sharp), rng, ROUNDS, bar)
     # Slow traps gain nothing from a part of the interval that jitter does not give them.
-    if not given and not best.background.is_rounded and (best.score > bar or chain.rates.max() > FAST):
-        best = tuned_aperture(series, best, rng, 0.25)
-    return best if best.score > bar else fit
+    if best.score <= bar and chain.rates.max() > FAST and not best.background.is_rounded:
+        best = train(series, Model(replace(chain, aperture=SHORT_APERTURE), sharp), rng, ROUNDS, bar)
+    if best.score <= bar:
+        return fit
+    return best if given or best.background.is_rounded else tuned_aperture(series, best, rng, 0.25)
 
 
 def tuned_aperture(series: Series, fit: Trained, rng: np.random.Generator, stride: float) -> Trained:
