@@ -99,7 +99,7 @@ class TrapForm(View):
         coupling = menu(
             self,
             "A trap that changes this one's step and times while it is filled",
-            partial(self._partners, "not coupled", "feels"),
+            partial(self._partners, "not coupled", "changed by"),
             partial(self._field, "coupled_to"),
             self._couple,
         )

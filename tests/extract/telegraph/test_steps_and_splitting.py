@@ -106,3 +106,14 @@ def test_split_at_times_or_by_a_noisy_reading():
 def test_bad_splits_name_the_mend(options, words):
     with pytest.raises(nw.InputError, match=words):
         nw.split_trace(staircase(), **options)
+
+
+def test_a_chambers_staircase_gives_an_arrhenius_fit(shared_data):
+    """No independent figure exists. The times are the released version's, on each stretch alone."""
+    trace = nw.read_trace(shared_data / "traces/sky130-chamber/chamber_trace.csv", column="GR06_rate_hz")
+    sweep = nw.split_trace(trace, by="temperature").isel(temperature=slice(1, 6))
+    found = nw.extract_batch(sweep, n_traps=1).isel(trap=0)
+    assert (abs(found.tau_low[:3] - [6.1, 4.5, 2.6]) < found.tau_low_err[:3]).all()
+    assert sum("No trap" in warning for warning in found.attrs["warnings"]) == 1
+    fit = nw.fit_arrhenius(found.tau_low.where(found.trusted), found.temperature, tau_err=found.tau_low_err)
+    assert fit.used.values.tolist() == [True, True, True, False, False]
