@@ -26,7 +26,8 @@ def weigh_assumptions(request: Request, fit: KineticsFit, found: Findings) -> No
     if found.errors.get("depth", 0) > 0:
         _weigh_position(request, fit, found)
         _weigh_quantisation(request.device, fit, found)
-    if "position" in fit.fit.free and not fit.reach.drain and abs(fit.values["position"] - 0.5) > 0.25:
+    is_off_centre = abs(fit.values["position"] - 0.5) > max(0.25, 2.5 * fit.fit.errors["position"])
+    if "position" in fit.fit.free and not fit.reach.drain and is_off_centre:
         # At one V_DS only the shape of τ_c puts it there, and that shape is the least sure part of the model.
         found.widen(_found(request, fit.refitted(held={"position": _middle(request)}), found), 1 / 2)
     errors, stated = dict(request.device_errors), request.device
