@@ -143,6 +143,8 @@ def _with_suffixes(values: Array, suffixes: dict[str, list[int]], locate: Locate
     stated = parse_unit(heading)
     if stated and stated.base in ("Hz", "ohm") and "K" in suffixes:
         suffixes.setdefault("k", []).extend(suffixes.pop("K"))
+    if set(suffixes) - {""} == {"a"} and not (stated and stated.base == "F"):
+        raise InputError(f"{locate(suffixes['a'][0])}: its 'a' may be atto or amperes. Write 'aA' or 'A'.")
     for prefix in (suffix for suffix in suffixes if suffix in PREFIXES):
         where = locate(suffixes[prefix][0])
         if split_factor(heading)[1] or (stated and stated.exponent):

@@ -70,9 +70,8 @@ def _joined(tables: list[Table]) -> Table | None:
     labels |= {key: [device[key] for device in devices] for key in keys}
     frequencies = [column.values for table in tables for column in table.columns if column.is_a("frequency")]
     is_one_spectrum = are_spans(frequencies) and all(len(set(values)) == 1 for values in labels.values())
-    if not is_one_spectrum and len(set(zip(*labels.values(), *_constants(tables), strict=True))) < len(
-        tables
-    ):
+    n_distinct = len(set(zip(*labels.values(), *_constants(tables), strict=True)))
+    if n_distinct < len(tables) and not is_one_spectrum:
         return None
     for role in ("enbw", "rbw"):
         found = [find_setting(table.notes, ROLES[role].names, "Hz") for table in tables]
@@ -101,14 +100,11 @@ def _are_alike(tables: list[Table]) -> bool:
     stated: list[set[Any]] = [
         {tuple((column.label, column.unit) for column in (*table.columns, *table.texts)) for table in tables},
         {table.z0 for table in tables},
-        *(
-            {stated_unit(table.notes, axis) for table in tables} - {""}
-            for axis in ("horizontal|x", "vertical|y")
-        ),
     ]
-    if not any(
-        column.is_a(role) and column.varies for column in tables[0].columns for role in ("time", *AXES)
-    ):
+    for axis in ("horizontal|x", "vertical|y"):
+        stated.append({stated_unit(table.notes, axis) for table in tables} - {""})
+    swept = Table(tuple(column for column in tables[0].columns if column.varies))
+    if not swept.count_roles("time", *AXES):
         stated.append({rate for table in tables if (rate := stated_rate(table.notes).value) > 0})
     return all(len(values) <= 1 for values in stated)
 

@@ -24,6 +24,11 @@ def test_a_letter_after_an_exponent_that_need_not_be_a_prefix_is_refused(cell):
         nw.read_trace(upload(f"t (s),Id (A)\n0,{cell}\n1,{cell}\n"))
 
 
+def test_a_lone_a_is_not_taken_for_atto():
+    with pytest.raises(nw.InputError, match="atto or amperes"):
+        nw.read_trace(upload("t (s),Id (A)\n0,1.25 a\n1,1.5 a\n"))
+
+
 def test_femto_without_an_exponent():
     assert_allclose(nw.read_dc(upload("Vg (V),C (F)\n0,1.25f\n1,2f\n"))["capacitance"], [1.25e-15, 2e-15])
 
