@@ -3,10 +3,11 @@
 import compileall
 import statistics
 import tempfile
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from benchmarks.harness import Row, duration
+from benchmarks.harness import Row, duration, speedup
 from benchmarks.slider_peers import CASES
 from tests.browser.driver import Lab, Server, chromium
 
@@ -37,6 +38,46 @@ _MOVE = """async ([handle, value, quiet]) => {
   }
   watcher.disconnect();
   return (await painted - start) / 1000;
+}"""
+
+# Drags by `pixels` at 60 pixels a second, half a second after the pointer came to the slider. For each value
+# on the way it gives the time until a picture of that value, or a later one, is painted. Frames are computed
+# ahead only on pointer events, and the slider itself needs only mouse events.
+_DRAG = """async ([handle, pixels, kinds, delay]) => {
+  const sleep = ms => new Promise(done => setTimeout(done, ms));
+  const box = handle.getBoundingClientRect(), slider = handle.closest(".noUi-target").noUiSlider;
+  const fire = (on, action, right, buttons) => kinds.forEach(kind => on.dispatchEvent(new PointerEvent(
+    kind + action, {bubbles: true, clientX: box.x + box.width / 2 + right, clientY: box.y + 5, buttons})));
+  const moves = [], lags = [], send = WebSocket.prototype.send;
+  const shown = ({detail}) => {
+    const reached = moves.findLastIndex(move => Math.abs(move.value - detail) < 1e-9);
+    requestAnimationFrame(() => setTimeout(() => {
+      while (lags.length <= reached) lags.push((performance.now() - moves[lags.length].time) / 1000);
+    }));
+  };
+  if (delay) WebSocket.prototype.send = function (data) { setTimeout(() => send.call(this, data), delay); };
+  document.addEventListener("nw-shown", shown);
+  fire(handle, "move", 0, 0);
+  await sleep(500);
+  fire(handle, "down", 0, 1);
+  slider.on("slide.timed", ([value]) => {
+    if (moves.at(-1)?.value !== value) moves.push({value, time: performance.now()});
+  });
+  for (let gone = 2; gone <= Math.abs(pixels); gone += 2) {
+    fire(handle, "move", Math.sign(pixels) * gone, 1);
+    await sleep(33);
+  }
+  fire(handle, "up", pixels, 0);
+  fire(document.body, "move", 0, 0);
+  slider.off("slide.timed");
+  while (lags.length < moves.length) {
+    if (performance.now() - moves.at(-1).time > 20000) throw new Error("the last value was never painted");
+    await sleep(50);
+  }
+  await sleep(600);
+  WebSocket.prototype.send = send;
+  document.removeEventListener("nw-shown", shown);
+  return lags;
 }"""
 
 _FIRST_PLOT = """() => new Promise(done => {
@@ -78,6 +119,21 @@ def _in_turns(turns, *timers):
     return [statistics.median(chain(*own)) for own in zip(*times, strict=True)]
 
 
+def _drags(lab, tab):
+    """What the frames that are computed ahead gain in a drag."""
+    handle = lab.slider(CASES[tab][2]).element_handle()
+
+    def there_and_back(kinds, delay):
+        return [lag for way in (24, -24) for lag in lab.page.evaluate(_DRAG, [handle, way, kinds, delay])]
+
+    for delay, gain in ((0, 2), (100, 4)):
+        ways = [partial(there_and_back, kinds, delay) for kinds in (["pointer", "mouse"], ["mouse"])]
+        ahead, without = _in_turns(2, *ways)
+        yield speedup(
+            f"{tab}: a drag, {delay} ms added to the round trip", ahead, "without frames", without, gain
+        )
+
+
 def _first_plot(browser, server):
     lab = Lab(browser, server)
     lab.run_notebook("first.ipynb", "", wait_for=None)
@@ -106,5 +162,6 @@ def run(tabs=CASES):
             measured = f"{duration(ours)}; bare bqplot {duration(bare)}; **{ours / bare:.2f}** times as long"
             yield Row(f"{tab}: slider to paint", measured, "1.25", ours / bare <= 1.25)
             yield Row(f"{tab}: the same", f"matplotlib {duration(pyplot)}; **{pyplot / again:.1f}×**")
+            yield from _drags(lab, tab)
         lab.close()
         other.page.close()

@@ -105,3 +105,40 @@ def test_the_gallery_tile(lab):
     lab.page.locator(".jp-LauncherCard", has_text="Trap gallery").click()
     lab.page.locator(".jp-Notebook h1", has_text="Gallery").wait_for()
     assert not list(lab.server.root.glob("noisewidgets-notebooks/assignments"))
+
+
+def test_frames_ahead_of_a_drag_leave_no_stale_picture(lab):
+    lab.run_notebook("ahead.ipynb", "import noisewidgets as nw\nbench = nw.Workbench(tab='spectrum')\nbench")
+    page, handle = lab.page, lab.slider("Gate-source")
+    picture = """() => [...document.querySelectorAll(".nw-plot path.line, .nw-summary")]
+        .map(shown => shown.getAttribute("d") ?? shown.innerText).join()"""
+    page.evaluate("""() => document.addEventListener("nw-shown", () => { window.shown += 1 })""")
+    handle.scroll_into_view_if_needed()
+    page.wait_for_timeout(1000)
+
+    def settled():
+        old = None
+        while old != (old := page.evaluate(picture)):
+            page.wait_for_timeout(1500)
+            lab.wait_until_idle()
+        return old
+
+    for way in ([3, 6, 11], [-3, -6, -3, 0]):  # the second ends where it began
+        x, y = at(handle, 0.5, 0.5)
+        page.mouse.move(x, y)
+        settled()
+        # Hold back every message, so that what is drawn can only be a frame.
+        page.evaluate("""() => { window.shown = 0; window.held = []; window.send = WebSocket.prototype.send;
+            WebSocket.prototype.send = function (data) { held.push(() => send.call(this, data)) } }""")
+        page.mouse.down()
+        for right in way:
+            page.mouse.move(x + right, y)
+        page.mouse.up()
+        page.wait_for_function("window.shown > 0")
+        page.evaluate("() => { WebSocket.prototype.send = send; held.forEach(go => go()) }")
+        seen = settled()
+        lab.python(
+            "for part in bench._descendants():\n for w in [part, *getattr(part, 'marks', ())]: w.send_state()"
+        )
+        assert settled() == seen
+        page.mouse.move(0, 0)

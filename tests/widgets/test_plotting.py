@@ -54,5 +54,5 @@ def test_a_move_leaves_as_one_delivery_once_a_browser_has_reported():
     courier._handle_custom_msg({"ready": True}, [])
     slider.value = 1.75
     (line,) = visible(viewer, bqplot.Figure)[0].marks
-    sent = dict(courier.mailbox.delivery[1])[line.model_id]["y"]
+    sent = dict(courier.mailbox.delivery["parts"])[line.model_id]["y"]
     np.testing.assert_array_equal(np.frombuffer(sent["value"]), 1.75 * np.arange(20))

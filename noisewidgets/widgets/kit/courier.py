@@ -3,7 +3,7 @@
 A move changes about ten widgets, and each message costs time in the kernel, the server and the browser.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -39,12 +39,13 @@ def carried(kind: type) -> type:
 
 
 class Mailbox(widgets.Widget):
-    """Holds the latest delivery.
+    """Holds the latest delivery, and the latest frames of a `LookAhead`.
 
     An anywidget cannot: if a busy page takes over two seconds to load its script, it hears no more messages.
     """
 
     delivery = AnyTrait().tag(sync=True)
+    frames = AnyTrait().tag(sync=True)
 
 
 class Courier(anywidget.AnyWidget):
@@ -56,9 +57,14 @@ class Courier(anywidget.AnyWidget):
     def __init__(self, **traits: Any) -> None:
         super().__init__(**traits)
         self.is_ready = False
-        self._count = 0
+        self._label: dict[str, Any] = {"count": 0}
         self._served: WeakSet[widgets.Widget] = WeakSet()
-        self.on_msg(self._greeted)
+        self._listeners: dict[str, Callable[[Any], object]] = {}
+        self.on_msg(self._heard)
+
+    def listen(self, slider: widgets.Widget, listener: Callable[[Any], object]) -> None:
+        """Give `listener` what the script says about this slider."""
+        self._listeners[slider.model_id] = listener
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -66,21 +72,30 @@ class Courier(anywidget.AnyWidget):
         if not self.is_ready or self.comm is None or _parcel.get() is not None:
             yield
             return
+        self._label = {"count": self._label["count"] + 1}  # so that a delivery never equals the last
         token = _parcel.set(parcel := [])
         try:
             yield
         finally:
             _parcel.reset(token)
-            self._deliver([(widget, state) for widget, state in parcel if widget.comm is not None])
-
-    def _deliver(self, parcel: list[tuple[widgets.Widget, dict[str, Any]]]) -> None:
-        if parcel:
+            parcel = [(widget, state) for widget, state in parcel if widget.comm is not None]
             self._served.update(widget for widget, _ in parcel)
-            self._count += 1  # so that a delivery never equals the last
-            self.mailbox.delivery = [self._count, [[widget.model_id, state] for widget, state in parcel]]
+            self.mailbox.delivery = self._label | {"parts": [(w.model_id, state) for w, state in parcel]}
 
-    def _greeted(self, *_message: Any) -> None:
-        """A page that has just been loaded may have missed a delivery."""
+    def label(self, **facts: Any) -> None:
+        """Tell the script more about the delivery that is being gathered."""
+        self._label |= facts
+
+    def enclose(self, widget: widgets.Widget, name: str) -> None:
+        """Add a trait to the delivery that is being gathered, whether or not it changed."""
+        parcel = _parcel.get()
+        if parcel is not None and not any(other is widget and name in state for other, state in parcel):
+            parcel.append((widget, widget.get_state(name)))
+
+    def _heard(self, _widget: object, message: Any, _buffers: object) -> None:
+        if "slider" in message:
+            self._listeners[message["slider"]](message)
+            return
         self.is_ready = True
-        for widget in list(self._served):
+        for widget in list(self._served):  # a page that has just been loaded may have missed a delivery
             widget.send_state()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import bqplot as bq
 import ipywidgets as widgets
@@ -11,6 +11,8 @@ import numpy as np
 from noisewidgets.widgets.kit.courier import Courier, Mailbox, carried
 
 Made = TypeVar("Made", bound=widgets.Widget)
+Cues: TypeAlias = list[tuple[widgets.Widget, dict[str, Any]]]
+"""Widgets, each with the values that its traits would take."""
 _OUTPUTS = (bq.Mark, bq.Axis, bq.Scale, bq.Figure, widgets.HTML)  # what a moving slider redraws
 
 
@@ -65,14 +67,15 @@ def show(widget: widgets.DOMWidget, visible: bool) -> None:
 
 def update(widget: widgets.Widget, **traits: Any) -> None:
     """Set the traits that differ, in one message."""
-    changed = {name: value for name, value in traits.items() if not _same(getattr(widget, name), value)}
+    changed = {name: value for name, value in traits.items() if differs(widget, name, value)}
     if changed:
         with widget.hold_sync():
             for name, value in changed.items():
                 setattr(widget, name, value)
 
 
-def _same(old: Any, new: Any) -> bool:
+def differs(widget: widgets.Widget, name: str, new: Any) -> bool:
+    old = getattr(widget, name)
     if isinstance(new, np.ndarray):
-        return old is not None and old.shape == new.shape and old.tobytes() == new.tobytes()
-    return bool(old == new)
+        return old is None or old.shape != new.shape or old.tobytes() != new.tobytes()
+    return bool(old != new)

@@ -14,6 +14,7 @@ import ipywidgets as widgets
 
 from noisewidgets.experiment.settings import names_of, quantity_at
 from noisewidgets.experiment.traits import Count
+from noisewidgets.widgets.kit.ahead import LookAhead
 from noisewidgets.widgets.kit.controls import Control, control_for, labelled, unit_at
 from noisewidgets.widgets.kit.fields import on_edit
 from noisewidgets.widgets.kit.owner import show
@@ -49,16 +50,18 @@ def slider(
     read: Callable[[], float],
     write: Callable[[float], object],
     step: float = 0,
+    meaning: Callable[[float], tuple[str, float]] | None = None,
 ) -> widgets.FloatSlider | widgets.FloatLogSlider:
     """A slider whose range grows to hold a value set from code. All numbers are in the shown unit.
 
     Without a `step`, a linear slider gets a round one that gives it 150 to 1500 positions.
+    With the `meaning` of its positions, as `LookAhead` takes it, plots follow it ahead of the kernel.
     """
     shown: tuple[Control, float] | None = control(), read()
     kind = _Logarithmic if control().log else _Linear
     text = {"description": to_html(label), "description_allow_html": True, "tooltip": tooltip}
     made = view._kit.make(kind, **text, **_state(control(), read(), step))
-    courier = view._kit.courier
+    gathering = LookAhead(view, made, meaning).moving if meaning else view._kit.courier.gathering
     sent = deque([made.value], maxlen=200)
     is_moving = False
 
@@ -81,7 +84,7 @@ def slider(
         sent.clear()
         shown, is_moving = None, True
         try:
-            with courier.gathering(), view.experiment.history.dragging(made):
+            with gathering(), view.experiment.history.dragging(made):
                 write(value)
         finally:
             is_moving = False
@@ -138,15 +141,15 @@ def parameter_slider(
     def read() -> float:
         return span().low if (now := value()) is None else now / unit.scale
 
-    def write(value: float) -> None:
-        if target := current():
-            (put or experiment.set)(
-                target, round(value) if is_count else unit.to_si(float(format(value, digits)))
-            )
+    def meaning(value: float) -> tuple[str, float]:
+        return current() or "", round(value) if is_count else unit.to_si(float(format(value, digits)))
 
-    meaning = quantity_at(path).long_name
-    tooltip = meaning[0].upper() + meaning[1:]
-    made = slider(view, labelled(path), tooltip, span, read, write)
+    def write(value: float) -> None:
+        if current():
+            (put or experiment.set)(*meaning(value))
+
+    name = quantity_at(path).long_name
+    made = slider(view, labelled(path), name[0].upper() + name[1:], span, read, write, meaning=meaning)
     view._followers.append(lambda: show(made, value() is not None))  # an optional field may be unset
     return made
 

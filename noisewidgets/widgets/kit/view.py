@@ -1,11 +1,12 @@
 """What every panel and viewer shares: following an Experiment, reporting refusals, and closing."""
 
 import string
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import resources
 from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
 
 import ipywidgets as widgets
 from IPython.display import display
@@ -15,11 +16,13 @@ from noisewidgets.experiment import access
 from noisewidgets.experiment.settings import DECLARED
 from noisewidgets.experiment.state import Experiment
 from noisewidgets.models.parameters import check_type
-from noisewidgets.widgets.kit.owner import Kit
+from noisewidgets.widgets.kit.owner import Cues, Kit
 from noisewidgets.widgets.kit.status import explain, status_html
 from noisewidgets.widgets.kit.wording import in_screen_words
 
 __all__ = ["View", "explain", "named", "status_html"]
+
+_open_views: "WeakKeyDictionary[View, None]" = WeakKeyDictionary()
 
 # Follows each displayed view. Without its kernel the widget is an error message, which this hides.
 _WHEN_SAVED = """<style>
@@ -53,6 +56,10 @@ def named(experiments: Any) -> dict[str, Experiment]:
     return found
 
 
+def views_of(experiment: Experiment) -> list["View"]:
+    return [view for view in list(_open_views) if experiment in view.experiments.values()]
+
+
 class View(widgets.VBox):
     """A box bound to an Experiment. A subclass makes its widgets in `_build`, and keeps up in `_redraw`."""
 
@@ -73,6 +80,7 @@ class View(widgets.VBox):
         self._observed: access.Reads = {}
         self._given = set(options)
         self._followers: list[Callable[[], None]] = []
+        self._rehearsers: list[Callable[[], Cues]] = []
         self._following = False
         self._drawn: list[Any] | None = None
         self._error = ""
@@ -85,6 +93,7 @@ class View(widgets.VBox):
         for each in self.experiments.values():
             self._observe(each, self._report, ["refusal"])
         self._refresh()
+        _open_views[self] = None
 
     @property
     def error(self) -> str:
@@ -93,6 +102,7 @@ class View(widgets.VBox):
 
     def close(self) -> None:
         """Stop following the experiment, and close every widget of this view."""
+        _open_views.pop(self, None)
         while self._watching:
             experiment, handler, names = self._watching.pop()
             experiment.unobserve(handler, names)
@@ -123,6 +133,17 @@ class View(widgets.VBox):
 
     def _redraw(self) -> None:
         """Bring what `_followers` do not cover into step with the experiment."""
+
+    def _rehearse(self, root: str) -> Cues:
+        """What would change on screen at the supposed value of the setting `root`. It changes nothing."""
+        with suppress(Exception):  # if the slider gets there, the real move says what is wrong
+            if any(name == root for _, name in self._followed):
+                return [cue for rehearse in self._rehearsers for cue in rehearse()]
+        return []
+
+    def _stage(self) -> Hashable:
+        """Changes when what `_rehearse` gave no longer fits the screen."""
+        return None
 
     def _inputs(self) -> list[Any]:
         return [getattr(experiment, name) for experiment, name in self._followed]

@@ -1,7 +1,7 @@
 """The base of the viewers. A subclass declares its options and says, in `draw`, what to show."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,7 @@ from noisewidgets.widgets.kit.auto.plan import Wishes
 from noisewidgets.widgets.kit.drawing import Drawing, warnings_of
 from noisewidgets.widgets.kit.moment import Moment
 from noisewidgets.widgets.kit.options import Choice, switch
-from noisewidgets.widgets.kit.owner import show
+from noisewidgets.widgets.kit.owner import Cues, show
 from noisewidgets.widgets.kit.plots import paper, table
 from noisewidgets.widgets.kit.plots.chart import Axis, Chart, Limits
 from noisewidgets.widgets.kit.plots.grid import Grid
@@ -200,6 +200,7 @@ class Viewer(PicturedView):
         self.setup()
         self._option_names = tuple(self._options())
         self._task = Task(self)
+        self._rehearsers.append(self._rehearsal)
         self._grid = Grid(kit, self._reporting, partial(setattr, self, "enlarged"), self._note_change)
         self._link = kit.make(widgets.HTML, "nw-link")
         self._table = kit.make(widgets.HTML, "nw-table")
@@ -292,6 +293,20 @@ class Viewer(PicturedView):
             show(self._hold, any(map(compare.curves_of, charts)))
             show(self._release, bool(self._held))
             self._note_change()
+
+    def _rehearsal(self) -> Cues:
+        # A user's own code may be slow or have effects, so it runs only at values that the user chose.
+        if not (self.active and type(self).__module__.startswith("noisewidgets.widgets.viewers.")):
+            return []
+        drawing = self._compute()
+        charts = self._moment._replace(charts=drawing.charts).with_ghosts(self._held)
+        cues = [cue for plot, c in zip(self._grid.shown, charts, strict=True) for cue in plot.rehearse(c)]
+        status = status_html("", drawing.summary, [*map(in_screen_words, drawing.warnings)])
+        return [*cues, (self._table, {"value": table_html(drawing.table)}), (self._status, {"value": status})]
+
+    def _stage(self) -> Hashable:
+        options = [id(getattr(self, name)) for name in self._option_names]
+        return self.active, len(self._held), *options, *(plot.stage() for plot in self._grid.shown)
 
     def _words(self) -> list[str]:
         """The viewer's own state, where the plots do not already say it."""

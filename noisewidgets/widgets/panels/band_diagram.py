@@ -7,8 +7,10 @@ import bqplot as bq
 import ipywidgets as widgets
 import numpy as np
 
+from noisewidgets.physics.constants import Array
 from noisewidgets.units import nm
 from noisewidgets.widgets.kit.fields import on_edit
+from noisewidgets.widgets.kit.owner import Cues
 from noisewidgets.widgets.kit.plots.chart import GREY, INK, Axis, Chart
 from noisewidgets.widgets.kit.plots.plot import Plot, update
 from noisewidgets.widgets.kit.view import View
@@ -37,15 +39,27 @@ class BandDiagram:
         self.dots.selected_style = {"stroke": INK, "stroke-width": "2px"}
         self.plot.overlays.append(self.dots)
         self._placed = np.empty((2, 0))
+        self._selected: int | None = None
+        view._rehearsers.append(self._rehearsal)
         self.dots.observe(self._dragged, ["x", "y"])
         self.dots.on_drag_start(lambda _mark, event: on_pick(event["index"]))
 
-    def show(self, selected: int | None) -> None:
+    def _drawn(self) -> tuple[Chart, Array, Array]:
+        """The bands, and the places of the dots."""
         experiment, (x, y) = self._view.experiment, trap_places(self._view.experiment)
         reach = "stack" if self.whole.value else "interface"
-        chart = band_chart(experiment.device, bands_at(experiment, selected), reach, x.max(initial=0))
-        self.plot.show(replace(chart, title="Drawn traps" if experiment.linked else "Drag a trap"))
-        y = np.clip(y, *chart.y.limits or ())  # a dot stops at the edge of the diagram
+        chart = band_chart(experiment.device, bands_at(experiment, self._selected), reach, x.max(initial=0))
+        chart = replace(chart, title="Drawn traps" if experiment.linked else "Drag a trap")
+        return chart, x, np.clip(y, *chart.y.limits or ())  # a dot stops at the edge of the diagram
+
+    def _rehearsal(self) -> Cues:
+        chart, x, y = self._drawn()
+        return [*self.plot.rehearse(chart), (self.dots, {"x": x, "y": y})]
+
+    def show(self, selected: int | None) -> None:
+        experiment, self._selected = self._view.experiment, selected
+        chart, x, y = self._drawn()
+        self.plot.show(chart)
         wanted = np.array([x, y])
         # A dot that is being dragged is already where it belongs, to within the rounding of its trap.
         if wanted.shape != self._placed.shape or np.any(np.abs(wanted - self._placed) > [[0.006], [0.0006]]):

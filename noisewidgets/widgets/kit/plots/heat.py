@@ -35,16 +35,19 @@ class HeatMark:
 
     def show(self, heat: Heat) -> Limits:
         """Draw the cells that are in view, and return the limits of the colour scale."""
+        self.held = colour_limits(heat.axis, extent([drawable(heat.z, heat.axis)]), self.held)
+        update(self.mark, **self.cells(heat, self.held))
+        return self.held
+
+    def cells(self, heat: Heat, limits: Limits) -> dict[str, Array]:
         z = drawable(heat.z, heat.axis)
-        self.held = limits = colour_limits(heat.axis, extent([z]), self.held)
         columns, rows = _in_view(heat.x, self._x), _in_view(heat.y, self._y)
         z, (low, high) = (
             np.log(v) if heat.axis.log else v for v in (z[np.ix_(rows, columns)], np.array(limits))
         )
         shades = np.nan_to_num(np.clip((z - low) / (high - low), 0, 1), nan=self.GAP)
         x, y = heat.x[columns] / self._x.ticks.factor, heat.y[rows] / self._y.ticks.factor
-        update(self.mark, x=x, y=y, color=shades)
-        return limits
+        return {"x": x, "y": y, "color": shades}
 
 
 def _in_view(centres: Array, ruler: Ruler) -> Array:

@@ -1,6 +1,8 @@
 """A Chart as a live bqplot figure. Marks are made once, and only what changed is sent to the browser."""
 
+from collections.abc import Hashable
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import bqplot as bq
@@ -9,7 +11,7 @@ import numpy as np
 from traitlets import Dict
 
 from noisewidgets.physics.constants import Array
-from noisewidgets.widgets.kit.owner import Kit, update
+from noisewidgets.widgets.kit.owner import Cues, Kit, update
 from noisewidgets.widgets.kit.plots.chart import GREY, Chart, Limits, Series
 from noisewidgets.widgets.kit.plots.heat import HeatMark, colour_bar
 from noisewidgets.widgets.kit.plots.ruler import Ruler, Span, SpanFinder
@@ -81,10 +83,8 @@ class Plot:
         self.y.fit(chart.y, heights, find_span)
         while len(self.lines) < len(strokes):
             self.lines.append(self._kit.make(bq.Lines, scales=self.scales, preserve_domain=_OWN_LIMITS))
-        for line, stroke in zip(self.lines, strokes, strict=False):
-            _draw(line, *self.placed(stroke))
-        for line in self.lines[len(strokes) :]:
-            update(line, x=np.empty(0), y=np.empty(0))
+        for line, traits in self._line_cues(strokes):
+            update(line, **traits)
         self._annotate(chart)
         beneath, bar = [], ""
         if self._heat and chart.heat:
@@ -92,6 +92,29 @@ class Plot:
             beneath, bar = [self._heat.mark], colour_bar(chart.heat, self.colour_limits)
         self.figure.marks = [*beneath, *self.lines, *filter(None, [self._notes]), *self.overlays]
         self._heading.value = _heading(chart, is_empty=heights is None) + bar
+
+    def rehearse(self, chart: Chart) -> Cues:
+        """What `show` would change if the axes stayed as they are. A chart that needs more is refused."""
+        strokes = strokes_of(chart)
+        is_alike = self.form_of(chart) == self.form_of(self.chart) and _quantities(chart) == _quantities(
+            self.chart
+        )
+        if len(strokes) > len(self.lines) or not is_alike:
+            raise LookupError("This chart cannot be drawn on the plot as it stands.")
+        cues, heading = self._line_cues(strokes), _heading(chart, is_empty=False)
+        if self._heat and chart.heat and self.colour_limits:
+            cues.append((self._heat.mark, self._heat.cells(chart.heat, self.colour_limits)))
+            heading += colour_bar(chart.heat, self.colour_limits)
+        return [*cues, (self._heading, {"value": heading})]
+
+    def stage(self) -> Hashable:
+        """What the outcome of `rehearse` depends on, besides its chart."""
+        factors = self.x.ticks.factor, self.y.ticks.factor
+        return id(self), len(self.lines), _quantities(self.chart), factors, self.colour_limits
+
+    def _line_cues(self, strokes: list[Stroke]) -> Cues:
+        states = [_line_state(*self.placed(stroke)) for stroke in strokes]
+        return list(zip_longest(self.lines, states, fillvalue={"x": np.empty(0), "y": np.empty(0)}))
 
     def placed(self, stroke: Stroke) -> Stroke:
         """The stroke as the browser gets it: thinned, and in the axes' shown units."""
@@ -120,7 +143,11 @@ class Plot:
             update(self._notes, x=self.x.shown(x), y=self.y.shown(y), text=text)
 
 
-def _draw(line: bq.Lines, series: Series, x: Array, y: Array) -> None:
+def _quantities(chart: Chart) -> Hashable:
+    return chart.x.label, chart.x.units, chart.y.label, chart.y.units
+
+
+def _line_state(series: Series, x: Array, y: Array) -> dict[str, Any]:
     # The browser skips a point by its y alone.
     if np.isnan(x).any():
         x, y = np.nan_to_num(x, nan=1.0), np.where(np.isnan(x), np.nan, y)
@@ -131,19 +158,18 @@ def _draw(line: bq.Lines, series: Series, x: Array, y: Array) -> None:
     is_line = series.style in ("solid", "dashed", "dotted")
     # The readout names a curve by its label, and passes over one that has none.
     is_read = not series.guide and series.style != "area"
-    update(
-        line,
-        x=np.squeeze(x) if x.shape[1] > 1 else _single(x, y),
-        y=np.squeeze(y) if y.shape[1] > 1 else _single(y, y),
-        colors=series.colours,
-        labels=[(to_plain(name) or " ") if is_read else "" for name in series.names(len(y))],
-        line_style=series.style if is_line else "solid",
-        stroke_width=float(series.width * (is_line + 2 * (series.style == "dots"))),
-        marker="circle" if series.style == "rings" else None,
-        marker_size=int(9 * series.width**2) if series.style == "rings" else 64,
-        fill="inside" if series.style == "area" else "none",
-        opacities=[] if series.opacity == 1 else [series.opacity] * len(y),
-    )
+    return {
+        "x": np.squeeze(x) if x.shape[1] > 1 else _single(x, y),
+        "y": np.squeeze(y) if y.shape[1] > 1 else _single(y, y),
+        "colors": series.colours,
+        "labels": [(to_plain(name) or " ") if is_read else "" for name in series.names(len(y))],
+        "line_style": series.style if is_line else "solid",
+        "stroke_width": float(series.width * (is_line + 2 * (series.style == "dots"))),
+        "marker": "circle" if series.style == "rings" else None,
+        "marker_size": int(9 * series.width**2) if series.style == "rings" else 64,
+        "fill": "inside" if series.style == "area" else "none",
+        "opacities": [] if series.opacity == 1 else [series.opacity] * len(y),
+    }
 
 
 def _single(values: Array, y: Array) -> Array:
