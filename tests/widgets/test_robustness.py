@@ -23,6 +23,7 @@ def check_picture(viewer):
     for chart in viewer._drawing.charts:
         rows = [series.rows for series in chart.series if not series.guide]
         has_points = any(np.isfinite(drawable(x, chart.x) + drawable(y, chart.y)).any() for x, y in rows)
+        has_points |= chart.heat is not None and bool(np.isfinite(chart.heat.z).any())
         assert has_points or any("nw-empty" in plot._heading.value for plot in viewer._grid.shown)
     assert "nan" not in viewer.status.split()
     assert "Unexpected" not in viewer.status
