@@ -81,7 +81,7 @@ def assignments(values: Mapping[str, float]) -> str:
 def _spelt(name: str, value: float) -> str:
     """A version such as 4.8.1 is kept as the number 4.81."""
     if name == "version":
-        return re.sub(r"(\.\d)(\d)$", r"\1.\2", f"{value:g}")
+        return re.sub(r"(\.\d)(\d)$", r"\1.\2", repr(value))
     return f"{value:g}" if float(f"{value:g}") == value else f"{value:.12g}"
 
 

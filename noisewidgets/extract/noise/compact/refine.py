@@ -49,8 +49,9 @@ def refine(
     misfit = judge_misfit(misses[order], noise, n_parameters=3, tolerance=TOLERANCE)
     size, spare = float(np.sqrt(np.nanmean(misses**2))), int(used.sum()) - 3
     verdict.distrust(
-        f"ngspice still misses the measured noise by a factor of {np.exp(size):.2f} rms: BSIM4's three terms "
-        "cannot take this shape. Narrow the range of V_GS to the one that your circuit uses.",
+        f"ngspice still misses the measured noise by a factor of {np.exp(size):.2f} rms. Check that the card "
+        "gives the device's current. If it does, BSIM4's three terms cannot take this shape: narrow the "
+        "range of V_GS to the one that your circuit uses.",
         not misfit.describes or size > 3 * TOLERANCE,
     )
     if measured.id is not None:
