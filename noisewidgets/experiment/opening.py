@@ -192,7 +192,7 @@ def _foreign_dummies(experiment: Settings, device: xr.Dataset) -> dict[str, None
     told = (
         f"This device is de-embedded with {names}, from its folder. Close them if they are not its own."
         if is_own
-        else f"{names} belonged to the last device, so this one is not de-embedded. Open its own dummies."
+        else f"{names} belonged to the last device, so this one is de-embedded only with dummies of its own."
     )
     device.attrs["warnings"] = [told, *device.attrs.get("warnings", ())]
     return {} if is_own else dict.fromkeys(dummies)

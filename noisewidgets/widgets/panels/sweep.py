@@ -198,7 +198,7 @@ class SweepController(View):
         def follow() -> None:
             topics = experiment.open_topics
             for widget in (which, self._play):
-                show(widget, len(self._parameters()) > 1)
+                show(widget, len(which.options) > 1)
             show(draw, not topics or not topics.isdisjoint(_RANDOM))
 
         self._followers.append(follow)
@@ -215,7 +215,7 @@ class SweepController(View):
             for path in PATHS
             if settings.root_of(path) in roots and settings.is_sweepable(path)
         ]
-        paths = [path for path in paths if experiment.get(path) is not None]
+        paths = [path for path in paths if settings.value_at(experiment, path) is not None]
         if experiment.open_topics == {"capacitor"}:
             paths.remove("band_bending" if settings.is_gate_biased(experiment) else "vgs")
         if experiment.sweep and experiment.sweep.parameter not in paths:

@@ -80,7 +80,8 @@ class DensityViewer(Viewer):
             )
             spectra.insert(0, Series("these traps", frequency, own, ORANGE, width=1.4))
             summary = f"{traps.sizes['trap']} traps switch within the record.\n{_WHY_APART}"
-        extra = (values(two_port, "y") - values(results.trap_free(e)[0], "y"))[:, 0, 0].real
+        bare = small_signal(results.linked_rf(e), frequency=results.frequencies(e.rf_range), traps=False)
+        extra = (values(two_port, "y") - values(bare, "y"))[:, 0, 0].real
         gate_loss = [Series("", values(two_port, "frequency"), extra, PURPLE, name="loss by traps")]
         losses = [
             Series("", values(loss, "frequency"), values(loss, "gp_over_omega") * cm**2, BLUE, name="loss")

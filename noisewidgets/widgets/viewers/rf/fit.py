@@ -146,7 +146,7 @@ class RFFitViewer(TwoPortViewer, FitViewer):
             return Drawing(lambda: measured or xr.Dataset(), charts, hint, self.doubts(measured))
         doubts, summary = self.doubts(measured), _summary(fit)
         if self.show == "curves" or values(whole, "ports_swapped"):
-            return Drawing(lambda: whole, self._curves(measured, fit), summary, doubts)
+            return Drawing(lambda: whole, self._curves(measured, fit), summary, doubts, _sums(fit))
         if self.show == "residuals":
             charts = [_residuals(fit, port, part) for part in ("real", "imag") for port in ("11", "12")]
             return Drawing(lambda: whole, [*map(self.steered, charts)], summary, doubts)
@@ -179,12 +179,16 @@ class RFFitViewer(TwoPortViewer, FitViewer):
         return fit_curves.charts(self, frequency, y, fit, model, origin(data))
 
 
+def _sums(fit: xr.Dataset) -> list[list[str]]:
+    """One bias cannot part the intrinsic capacitances from the parasitic ones, but gives their sums."""
+    return [["total C_{gs}", "total C_{gd}"], [fitted(fit, "cgs"), fitted(fit, "cgd")]] * is_trusted(fit)
+
+
 def _summary(fit: xr.Dataset) -> str:
     misfits = [number(values(fit, name)) for name in ("misfit", "misfit_without_traps")]
     found = f"{'Traps' if values(fit, 'traps_detected') else 'No traps'} detected in the {origin(fit)} data"
     verdict = found if is_trusted(fit) else "✖ The fit is rejected, so it gives no numbers"
-    sums = [f"C_{{{name[1:]}}} = {fitted(fit, name)}" for name in ("cgs", "cgd") if is_trusted(fit)]
-    return listed([verdict, *sums, "rms misfit {} with traps, {} without".format(*misfits)])
+    return listed([verdict, "rms misfit {} with traps, {} without".format(*misfits)])
 
 
 def _residuals(fit: xr.Dataset, port: str, part: str) -> Chart:
