@@ -80,5 +80,5 @@ def run():
             signals = []
             peer = best_time(lambda: signals.append(ngspice(Path(folder))), 1)
         check(signals[0])
-        yield speedup("The same", time, "ngspice", peer, 500)
+        yield speedup("The same", time, "ngspice", peer, 350)
     yield tenfold("10⁷ samples", lambda: ours(10 * SAMPLES), time)

@@ -25,9 +25,6 @@ EXPLORED = {
 FITTED = {
     "traces": "Telegraph trace",
     "trap-physics": "Traces over bias and T",
-    "spectrum-fit": "Noise spectrum",
-    "conductance-fit": "C and G over frequency",
-    "rf-fit": "S-parameters, with dummies",
 }
 
 
