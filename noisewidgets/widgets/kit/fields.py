@@ -3,6 +3,7 @@
 import base64
 import html
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import ipywidgets as widgets
@@ -88,19 +89,22 @@ def fold(
 
     It shows while a viewer of one of its `topics` is open, or no viewer at all.
     """
-    heading = view._kit.make(widgets.ToggleButton, "nw-fold", description=title, value=opened)
-    heading.tooltip = f"Show or hide: {title}"
-    box = view._kit.column(heading)
-    content: list[widgets.Widget] = []
+    box = view._kit.column(classes="nw-hidden")
+    content = cache(build)
+
+    @cache
+    def heading() -> widgets.ToggleButton:
+        text = {"description": title, "tooltip": f"Show or hide: {title}"}
+        made = view._kit.make(widgets.ToggleButton, "nw-fold", value=opened, **text)
+        on_edit(view, made, lambda _value: view._follow())
+        return made
 
     def follow() -> None:
         on_screen = view.experiment.open_topics
         matters = (not on_screen or not on_screen.isdisjoint(topics)) and when()
-        if matters and heading.value and not content:
-            content.extend(build())
-        box.children = (heading, *content) if heading.value else (heading,)
+        if matters:
+            box.children = (heading(), *content()) if heading().value else (heading(),)
         show(box, matters)
 
     view._followers.append(follow)
-    on_edit(view, heading, lambda _value: view._follow())
     return box

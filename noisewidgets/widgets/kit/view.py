@@ -3,6 +3,7 @@
 import string
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from importlib import resources
 from typing import Any, ClassVar
@@ -22,6 +23,7 @@ from noisewidgets.widgets.kit.wording import in_screen_words
 
 __all__ = ["View", "explain", "named", "status_html"]
 
+_is_within = ContextVar("is_within", default=False)
 _open_views: "WeakKeyDictionary[View, None]" = WeakKeyDictionary()
 
 # Follows each displayed view. Without its kernel the widget is an error message, which this hides.
@@ -87,8 +89,13 @@ class View(widgets.VBox):
         options.setdefault("layout", self._kit.keep(widgets.Layout()))
         super().__init__(_dom_classes=("nw-view", *self._classes.split()), **options)
         self._status = self._kit.make(widgets.HTML, "nw-status")
-        sheet = self._kit.make(widgets.HTML, "nw-hidden", value=style_sheet())
-        self.children = (sheet, *self._build())
+        # The views that this one builds need no copy of the style sheet, which the browser would parse anew.
+        sheet = [] if _is_within.get() else [self._kit.make(widgets.HTML, "nw-hidden", value=style_sheet())]
+        token = _is_within.set(True)
+        try:
+            self.children = (*sheet, *self._build())
+        finally:
+            _is_within.reset(token)
         self._depend_on({(each, name): None for each in self.experiments.values() for name in self.needs})
         for each in self.experiments.values():
             self._observe(each, self._report, ["refusal"])
