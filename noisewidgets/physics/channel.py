@@ -135,9 +135,8 @@ def drain_current(
     drop = np.maximum(vds / width, 1e-4)
     scale = np.exp(source - lifted) * vds / width / drop
     drives = _turn_ons(lifted, factor)
-    charge = sum(_softplus_integral(drive) - _softplus_integral(drive - drop) for drive in drives) / len(
-        drives
-    )
+    integrals = [_softplus_integral(np.asarray(drive)) - _softplus_integral(drive - drop) for drive in drives]
+    charge = np.mean(np.broadcast_arrays(*integrals), axis=0) if len(drives) > 1 else integrals[0]
     degradation = 1 + theta * width * softplus(source)
     current = gain * width**2 * charge / degradation
     by_charge = gain * width * sum(softplus(drive) - softplus(drive - drop) for drive in drives) / len(drives)

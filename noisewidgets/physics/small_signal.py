@@ -76,9 +76,10 @@ def embedded(frequency: Real, p: Mapping[str, Real], y: Matrix) -> Matrix:
     """`y` seen through the access resistances, then the leads, then the pads: Y = (Z + R + jωL)⁻¹ + jωC."""
     jw = 2j * np.pi * frequency
     # Most models have neither leads nor pads, and are quicker without the zeros.
-    y = add_series(
-        y, *(p[f"r{at}"] + jw * p[f"l{at}"] if np.any(p[f"l{at}"]) else p[f"r{at}"] for at in "gsd")
-    )
+    leads: list[Any] = [
+        p[f"r{at}"] + jw * p[f"l{at}"] if np.any(p[f"l{at}"]) else p[f"r{at}"] for at in "gsd"
+    ]
+    y = add_series(y, *leads)
     if np.any(p["cpg"]) or np.any(p["cpd"]):
         return y._replace(m11=y.m11 + jw * p["cpg"], m22=y.m22 + jw * p["cpd"])
     return y

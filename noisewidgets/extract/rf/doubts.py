@@ -19,7 +19,7 @@ from noisewidgets.models.rf import RFModel
 _HOPELESS_NOISE = 0.1  # in S
 _WORTH_TELLING = 1e-4  # in S: a smaller miss shows only in simulated data
 _EXPLAINED = 0.5  # the share of a misfit that an effect has to explain to be named as its cause
-_VAGUE = 0.5  # a relative error
+_VAGUE, _UNKNOWN = 0.5, 1.0  # relative errors
 _NEGLIGIBLE = 1e-4  # of an element's typical size
 _GAIN = 0.1  # in S21 - S12, above which a transistor is on
 _CHECK = "Check the calibration and the de-embedding, or fit a narrower band."
@@ -52,17 +52,19 @@ def _grave_doubts(best: BestFit, errors: Values, judgement: Judgement, rivals: l
     elif judgement.beyond_noise and _is_vague(best, errors):
         advice = _cause(rivals, _TELL_MORE)
         yield f"The residuals are small but not noise{{where}}, which leaves the elements open. {advice}"
+    elif _is_vague(best, errors, _UNKNOWN):
+        yield f"The data cannot tell the elements apart{{where}}. {_TELL_MORE}"
 
 
 def _has_channel(best: BestFit) -> bool:
     return best.solution.values["cgs_i"] != NO_CHANNEL["cgs_i"]
 
 
-def _is_vague(best: BestFit, errors: Values) -> bool:
+def _is_vague(best: BestFit, errors: Values, limit: float = _VAGUE) -> bool:
     """Whether the gate capacitance, or the transconductance of a transistor that is on, is hardly known."""
     values, s = with_totals(best.solution.values), best.problem.s
     names = ["cgs" if _has_channel(best) else "cgs_p"] + ["gm_i"] * bool(np.abs(s[2] - s[1]).mean() > _GAIN)
-    return any(errors[name] > _VAGUE * values[name] for name in names)
+    return any(errors[name] > limit * values[name] for name in names)
 
 
 def _limits_reached(best: BestFit, bounds: Bounds) -> Iterator[str]:

@@ -42,6 +42,12 @@ class SmithViewer(TwoPortViewer):
 
     Options: `grid` ("impedance" or "admittance"), `marker` (Hz), `trap_free` and `stability`. `data` is the
     model's two-port, with ``s_trap_free`` and any ``s_measured`` beside it.
+
+    Examples
+    --------
+    >>> viewer = nw.SmithViewer(nw.Experiment("iii-v-nanowire"), marker=20e9, stability=True)
+    >>> viewer.data.s.shape[1:]
+    (2, 2)
     """
 
     grid = Choice("The grid under S11 and S22", impedance="Z grid", admittance="Y grid")
@@ -139,7 +145,8 @@ class SmithViewer(TwoPortViewer):
                 marks,
             ]
         curves = []
-        if (swept := results.two_port.family(self.experiment)) is not None:
+        # A sweep gives no family if every element that it would move is held.
+        if (swept := results.two_port.family(self.experiment)) and self.experiment.sweep.dim in swept.dims:
             points = np.array([joined(list(member)) for member in pair(swept).swapaxes(0, 1)])
             curves.append(family(self.experiment, points.real, points.imag, keyed=ports[0] == "11"))
         if measured is not None:

@@ -24,6 +24,12 @@ class YParameterViewer(TwoPortViewer):
     Options: `show` ("gains", "real", "imaginary" or "capacitance", which is Im(y)/ω) and `trap_free`. `data`
     is the model's two-port and gains; those without traps end in ``_trap_free``, and any measured ones in
     ``_measured``.
+
+    Examples
+    --------
+    >>> viewer = nw.YParameterViewer(nw.Experiment("iii-v-nanowire"))
+    >>> bool(viewer.data.fmax < viewer.data.fmax_trap_free)
+    True
     """
 
     show = Choice("What to plot", gains="Gains and k", real="Re(y)", imaginary="Im(y)", capacitance="Im(y)/ω")
