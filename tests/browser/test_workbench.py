@@ -80,7 +80,7 @@ def test_measured_files(lab, shared_data):
     with lab.page.expect_file_chooser() as chooser:
         lab.page.locator(".widget-upload").click()
     chooser.value.set_files(shared_data / "rf" / "gan-hemt" / "device.s2p")
-    lab.page.locator(".nw-entry:visible", has_text="measured").first.wait_for()
+    lab.page.locator(".nw-heading:visible", has_text="Reflection, measured").first.wait_for()
     assert lab.python(value="workbench.tab") == "smith"
 
     path = lab.page.get_by_placeholder("or the path")
@@ -90,12 +90,10 @@ def test_measured_files(lab, shared_data):
     lab.press("Extract")
     cells = lab.page.locator(".nw-viewer .nw-table td:visible")
     cells.first.wait_for(timeout=240_000)  # the first use compiles
-    _, step, low, high, *_ = cells.all_inner_texts()
-    assert (low[-2:], high[-2:]) == ("ms", "µs")
-    # The data's own notes: a step of 1.229, 10.2 ms low and 0.54 ms high.
-    assert [float(text.split()[0]) for text in (step, low, high)] == pytest.approx(
-        [1.229, 10.2, 540], rel=0.05
-    )
+    # The data's own notes: a step of 1.229, in bursts. One hidden state does not explain those.
+    assert lab.python(value="e.trap_fit.amplitude.item()") == pytest.approx(1.229, rel=0.01)
+    assert cells.all_inner_texts() == ["1", *"––––", "✖ not trusted"]
+    assert "bursts" in lab.page.locator(".nw-viewer .nw-warning:visible").inner_text()
 
 
 def test_an_upload_over_ten_megabytes(lab, tmp_path):
