@@ -112,6 +112,15 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
         ),
         (
             distrust,
+            np.array(
+                analysis.series.spread is not None
+                and analysis.decimation == 1
+                and fit.background.outliers > 5e-3
+            ),
+            "the noise comes in wild bursts, which pass for transitions. Leave them out, as NaN.",
+        ),
+        (
+            distrust,
             transitions < FEWEST_TRANSITIONS,
             "too few transitions to tell a trap from a disturbance. Record for longer.",
         ),

@@ -40,7 +40,7 @@ def dwell_faults(fit: Trained, breaks: Array) -> DwellFaults:
             events = np.flatnonzero(switches & at_work[:-1]) + 1
             # Whole samples would look more regular than the times that they round.
             waits.append(np.diff(clock[events]) - rng.random(max(len(events) - 1, 0)))
-            faults.scattered[owners[bit]] |= _is_scattered(waits[-1])
+            faults.scattered[owners[bit]] |= _is_scattered(waits[-1], owners[bit] in owners[len(chain) :])
             faults.unsteady[owners[bit]] |= _is_unsteady(bounds, clock, events)
         faults.regular[owners[bit]] |= any(map(_is_regular, (waits, waits[:1], waits[1:])))
     return faults
@@ -71,9 +71,13 @@ def two_exponentials(dwells: Array) -> tuple[float, Array, Array]:
     return float(gain), shares, rates
 
 
-def _is_scattered(waits: Array) -> bool:
-    """Rounding to whole samples distorts the briefest waits, which the term in their number allows for."""
-    return len(waits) >= 16 and two_exponentials(np.maximum(waits, 0.5))[0] > 8 + 0.02 * len(waits)
+def _is_scattered(waits: Array, has_hidden_state: bool) -> bool:
+    """The bar grows with the number of waits, since rounding to whole samples distorts the briefest.
+
+    It is half as high for a trap with a hidden state, whose dwells are already known to be uneven.
+    """
+    bar = (8 + 0.02 * len(waits)) / (1 + has_hidden_state)
+    return len(waits) >= 16 and two_exponentials(np.maximum(waits, 0.5))[0] > bar
 
 
 def _is_unsteady(bounds: Array, clock: Array, events: Array) -> bool:
