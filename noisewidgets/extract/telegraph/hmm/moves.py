@@ -102,18 +102,13 @@ def as_coupled_pair(series: Series, fit: Trained) -> Iterator[Model]:
         if len(levels) != 4:
             continue
         nearest = np.abs(own[:, None] - levels).argmin(axis=1)
-        steps = np.eye(4)[nearest].T @ counts @ np.eye(4)[nearest]
-        steps += steps.T
-        # Each order lists the levels with neither, the one, the other and both traps high. Two seldom
-        # switch at once.
-        orders = [0, 1, 2, 3], [0, 1, 3, 2], [0, 2, 3, 1]
-        order = min(orders, key=lambda each: steps[each[0], each[3]] + steps[each[1], each[2]])
-        neither, one, other, both = levels[order]
+        # In any other order, one trap would reverse the other's step.
+        neither, one, other, both = levels
         kept = [trap for trap in range(len(chain)) if trap not in traps]
         pair = chain.only(kept).with_trap(one - neither, np.ones(2)).with_trap(other - neither, np.ones(2))
-        pair = pair.with_trait(Trait(Kind.STEP, len(kept), len(kept) + 1, (both - one - other + neither,)))
-        codes = np.argsort(order)[nearest]
-        state = pair.index(np.column_stack([chain.states[:, kept], codes & 1, codes >> 1]))
+        if abs(change := both - one - other + neither) > 0.05 * (one - neither):
+            pair = pair.with_trait(Trait(Kind.STEP, len(kept), len(kept) + 1, (change,)))
+        state = pair.index(np.column_stack([chain.states[:, kept], nearest & 1, nearest >> 1]))
         yield from_path(
             series, _recounted(pair, fit, state), state[fit.posterior.drawn], fit.background.is_rounded
         )
