@@ -61,6 +61,14 @@ def extract_batch(
     order of traps. Over the sweep: `n_traps`, `duration`, `sample_rate`, the noise levels, `extracted`, and
     for files `file`. A trace or file that fails is named in ``attrs["failed"]``, with the reason in
     ``attrs["warnings"]``, and the rest finish.
+
+    Examples
+    --------
+    >>> tau_c = xr.DataArray([0.05, 0.02], {"vgs": [0.5, 0.6]})
+    >>> table = nw.telegraph(tau_c=tau_c, tau_e=0.03, amplitude=1.0)
+    >>> traces = nw.simulate_trace(table, sample_rate=1e3, n_samples=20_000, white_noise=0.1, seed=0)
+    >>> nw.extract_batch(traces, n_traps=1).amplitude.values.round(1).tolist()
+    [[1.0], [1.0]]
     """
     check_choice("filled", filled, ("high", "low"))
     n_traps = None if n_traps is None else check_count("n_traps", n_traps)

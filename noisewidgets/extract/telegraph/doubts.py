@@ -46,7 +46,8 @@ def sensitivity(analysis: Analysis, interval: float, scale: float, resolution: f
 
     `interval` is in s, and `scale` gives the signal's units.
     """
-    dwells = np.geomspace(*np.clip(len(analysis.series) / np.array([160, 40]), [3, 10], [10, 1e5]), 4)
+    length = len(analysis.series)
+    dwells = np.geomspace(np.clip(length / 160, 3, 10), np.clip(length / 40, 10, 1e5), 4)
     background = analysis.fit.background
     probes = Chain(np.ones(len(dwells)), np.repeat(1 / dwells[:, None], 2, axis=1))
     sure = SURE_COLOURED_PULSE if background.predictor.sum() > 0.3 else SURE_PULSE
@@ -92,6 +93,10 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
     for kick in chain.traits_of(Kind.KICK):
         # A trap that has to switch with another is only a part of that one's step.
         together[kick.traps, kick.traps[::-1]] = np.count_nonzero(np.array(kick.values) > 30) > 1
+    for change in chain.traits_of(Kind.STEP):
+        # No trap reverses another's step: the levels were shared out wrongly.
+        if (change.values[0] / chain.amplitudes[list(change.traps)] < -1.2).any():
+            together[change.traps, change.traps[::-1]] = 1
     is_filtered = analysis.decimation > 1 or fit.background.is_rounded
     is_coloured = fit.background.predictor.sum() > 0.3
     quickest = chain.rates.max(axis=1)

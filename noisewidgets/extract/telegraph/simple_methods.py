@@ -34,6 +34,13 @@ def find_levels(
     Returns
     -------
     ``density(value)``, and along ``peak``, rising, each ``level`` and its ``occupancy``.
+
+    Examples
+    --------
+    >>> trap = nw.telegraph(tau_c=0.05, tau_e=0.03, amplitude=1.0)
+    >>> trace = nw.simulate_trace(trap, sample_rate=1e3, n_samples=50_000, white_noise=0.1, seed=0)
+    >>> nw.find_levels(trace).level.diff("peak").values.round(1)
+    array([1.])
     """
     samples = samples_of(trace, sample_rate)
     centres, density, peaks, occupancy = _levels(samples.values, _width(samples, bandwidth))
@@ -65,6 +72,13 @@ def time_lag(
     Returns
     -------
     ``weight(after, before)``, whose largest value is 1, and ``diagonal(before)``.
+
+    Examples
+    --------
+    >>> trap = nw.telegraph(tau_c=0.05, tau_e=0.03, amplitude=1.0)
+    >>> trace = nw.simulate_trace(trap, sample_rate=1e3, n_samples=50_000, white_noise=0.1, seed=0)
+    >>> nw.time_lag(trace, bins=64).weight.shape
+    (64, 64)
     """
     samples = samples_of(trace, sample_rate)
     lag, bins = check_count("lag", lag, 1), check_count("bins", bins, 8)
@@ -107,6 +121,13 @@ def threshold_trace(
     ``state`` (1 where high) and ``idealised`` along ``time``; the scalars ``threshold``, ``hysteresis``,
     ``amplitude``, ``n_transitions``, and ``tau_high`` and ``tau_low`` with ``*_err``. The times are NaN,
     with a warning, where the state never changes.
+
+    Examples
+    --------
+    >>> trap = nw.telegraph(tau_c=0.05, tau_e=0.03, amplitude=1.0)
+    >>> trace = nw.simulate_trace(trap, sample_rate=1e3, n_samples=50_000, white_noise=0.1, seed=0)
+    >>> round(float(nw.threshold_trace(trace).tau_high), 2)
+    0.03
     """
     samples = samples_of(trace, sample_rate)
     threshold, hysteresis, warnings = _trigger_levels(samples, threshold, hysteresis)
@@ -152,6 +173,13 @@ def dwell_histogram(trace: Any, *, bins: int = 24, sample_rate: float | None = N
     Over (trap, level, dwell), ``count`` and the ``expected`` count of an exponential of the same mean; over
     (trap, level), ``mean_dwell``. ``level`` is "low" and "high". ``dwell`` is each bin's centre, between
     ``dwell_min`` and ``dwell_max``; there may be fewer than `bins`, since each spans whole samples.
+
+    Examples
+    --------
+    >>> trap = nw.telegraph(tau_c=0.05, tau_e=0.03, amplitude=1.0)
+    >>> trace = nw.simulate_trace(trap, sample_rate=1e3, n_samples=50_000, white_noise=0.1, seed=0)
+    >>> nw.dwell_histogram(trace).mean_dwell.values.round(2)
+    array([[0.05, 0.03]])
     """
     bins = check_count("bins", bins, 1)
     check_size("This histogram", bins)

@@ -26,7 +26,15 @@ _DENSITY = {"oxide.nt": (*_FLICKER, "rf"), "oxide.tunnelling_length": _FLICKER, 
 
 
 class TrapEditor(TrapForm):
-    """Add, remove, mute and edit traps, by fields or by dragging them in the band diagram."""
+    """Add, remove, mute and edit traps, by fields or by dragging them in the band diagram.
+
+    Examples
+    --------
+    >>> editor = nw.TrapEditor()
+    >>> editor.add()
+    >>> len(editor.experiment.traps), editor.selected
+    (3, 2)
+    """
 
     needs = (
         *results.trap_table.needs,

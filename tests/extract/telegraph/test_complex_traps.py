@@ -111,7 +111,8 @@ def test_a_trap_that_settles_at_once_when_its_times_change_keeps_the_sign_of_its
     """Its likelier level swaps with the other trap's, so that the commonest jump is the sum of both steps."""
     rng, n_samples = np.random.default_rng(0), 40_000
     slow, first, second = (
-        switch(*trap, n_samples, rng).sampled(n_samples) for trap in ((10, 200, 170), (5, 15, 60), (5, 60, 15))
+        switch(*trap, n_samples, rng).sampled(n_samples)
+        for trap in ((10, 200, 170), (5, 15, 60), (5, 60, 15))
     )
     found = extracted(slow + np.where(slow, first, second) + rng.normal(size=n_samples))
     truth = {"amplitude": [10, 5], "tau_low": [200, 60], "coupled_amplitude": [np.nan, 5]}
