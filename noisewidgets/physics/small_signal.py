@@ -1,7 +1,7 @@
 """The lumped small-signal model of Hellenbrand et al. (2020), doi:10.1016/j.sse.2020.107840, Appendix."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
