@@ -202,7 +202,7 @@ def our_results():
     yield (
         nw.interface_response(e.device, e.states, frequency=frequency, band_bending=[6, 8]),
         "frequency",
-        "cp",
+        "gp_over_omega",
     )
     yield two_port, "frequency", "s"
     yield nw.gains(two_port), "frequency", "mason"

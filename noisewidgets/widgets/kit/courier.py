@@ -73,7 +73,8 @@ class Courier(anywidget.AnyWidget):
             yield
             return
         self._label = {"count": self._label["count"] + 1}  # so that a delivery never equals the last
-        token = _parcel.set(parcel := [])
+        parcel: list[tuple[widgets.Widget, dict[str, Any]]] = []
+        token = _parcel.set(parcel)
         try:
             yield
         finally:

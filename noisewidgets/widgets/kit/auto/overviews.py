@@ -50,7 +50,7 @@ OVERVIEWS = (
         "frequency",
         beside=("dit", "vgs"),
     ),
-    Overview("gp_over_omega cp", "gp_over_omega | cp | charge_psd | voltage_psd"),
+    Overview("gp_over_omega cp", "gp_over_omega | capacitance | conductance | charge_psd"),
     Overview("surface_potential cgg", "cgg cgg_hf | surface_potential | inversion_density | gate_charge"),
     Overview("y y_fit", "y y_fit | residual"),
     Overview("h21 mason", "h21 mason msg mag | k"),

@@ -157,7 +157,8 @@ def _abscissa(data: xr.Dataset, names: list[str], wishes: Wishes) -> tuple[str |
         raise InputError(f"x={wishes.x!r} has only one value in the data, so nothing varies along it.")
 
     def merit(dim: str) -> tuple[Any, ...]:
-        is_usual = dim.lower() in _ABSCISSAE and data.sizes[dim] > 3
+        is_long = data.sizes[dim] > 8 or 4 * data.sizes[dim] > max(data.sizes[other] for other in dims)
+        is_usual = dim.lower() in _ABSCISSAE and is_long
         is_number = dim not in data.variables or data.variables[dim].dtype.kind in "iufmM"
         is_free = dim not in (wishes.y, wishes.by, *wishes.picked)
         return (

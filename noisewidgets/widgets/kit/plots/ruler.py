@@ -56,7 +56,7 @@ class Ruler:
     def __init__(self, kit: Kit, axis: Axis, side: str, length: float) -> None:
         self.side, self.log, self.length = side, axis.log, length
         self.scale = kit.make(bq.LogScale if axis.log else bq.LinearScale, allow_padding=False, min=1, max=10)
-        offset = "46px" if side == "left" else "32px"
+        offset = "49px" if side == "left" else "32px"
         clear = {"translate": "-2px 0" if side == "left" else "0 4px"}  # of the axis line
         self.axis = kit.make(
             bq.Axis, scale=self.scale, side=side, label_offset=offset, tick_style=clear, tick_format="~g"

@@ -48,7 +48,7 @@ def number(value: Any, units: str = "", error: Any = 0.0, figures: int = 3) -> s
     digits = f"{float(f'{value / factor:.{figures}g}'):g}"
     if not math.isfinite(error):
         name = f"{name} (undetermined)".strip()
-    elif error > 0:
+    elif error > 1e-6 * factor:  # a smaller one, from data without noise, would print as zeros
         places = min(max(1 - math.floor(math.log10(error / factor)), 0), 6)
         digits = f"{value / factor:.{places}f} ± {error / factor:.{places}f}"
         digits = f"({digits})" if name.startswith("×") else digits
