@@ -33,6 +33,12 @@ def picture(lab, settle=1500):
     return Image.open(io.BytesIO(lab.page.locator(".nw-workbench").screenshot())).convert("RGB")
 
 
+def padded(frame, size):
+    sheet = Image.new("RGB", size, "white")
+    sheet.paste(frame)
+    return sheet
+
+
 def open_example(lab, title):
     lab.page.locator("select:visible", has_text="Examples").select_option(label=title)
     lab.wait_until_idle()
@@ -55,6 +61,7 @@ def tour(lab):
         lab.page.mouse.move(x + shift, y)
         yield picture(lab, 600), 130
     lab.page.mouse.up()
+    lab.tab("Telegraph")
     open_example(lab, FITTED["traces"])
     yield picture(lab), 1600
     fit(lab)
@@ -67,7 +74,8 @@ def take(lab, name):
         lab.page.keyboard.press("Control+b")
     if name == "tour":
         frames, times = zip(*tour(lab), strict=True)
-        frames = [frame.quantize(64, dither=Image.Dither.NONE) for frame in frames]
+        size = tuple(map(max, zip(*(frame.size for frame in frames), strict=True)))
+        frames = [padded(frame, size).quantize(255, Image.Quantize.MAXCOVERAGE) for frame in frames]
         frames[0].save(FOLDER / "tour.gif", save_all=True, append_images=frames[1:], duration=times, loop=0)
         return
     if name in EXPLORED:
@@ -75,7 +83,7 @@ def take(lab, name):
     else:
         open_example(lab, FITTED[name])
         fit(lab)
-    picture(lab).quantize(128, dither=Image.Dither.NONE).save(FOLDER / f"{name}.png", optimize=True)
+    picture(lab).save(FOLDER / f"{name}.png", optimize=True)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import pytest
 import skrf
 from nptdms import TdmsFile
 from numpy.testing import assert_allclose, assert_array_equal
+from skrf.io import Citi, Mdif
 
 import noisewidgets as nw
 from tests.io.files import warned
@@ -142,6 +143,7 @@ def test_mdm_two_ports_keep_their_bias(shared_data):
 
 @pytest.mark.filterwarnings("ignore")
 def test_every_touchstone_file_agrees_with_scikit_rf_or_is_no_two_port(shared_data):
+    pytest.importorskip("skrf", "2.0", reason="the older peer cannot read every file of Touchstone 2")
     paths = [*shared_data.glob("touchstone/*/*"), *shared_data.glob("rf/gan-hemt/*")]
     compared = refused = 0
     for path in (path for path in paths if not path.name.startswith("LICENSE")):
@@ -167,7 +169,7 @@ def test_every_mdif_and_citi_file_agrees_with_scikit_rf(shared_data):
     paths = sorted(shared_data.glob("mdif-citi/test*"))
     for path in paths:
         ours = nw.read_twoport(path)
-        for peer in (skrf.io.Citi if path.suffix == ".cti" else skrf.io.Mdif)(str(path)).networks:
+        for peer in (Citi if path.suffix == ".cti" else Mdif)(str(path)).networks:
             peer.renormalize(ours.attrs["z0"])
             assert_allclose(ours["s"].sel(peer.params), peer.s, atol=1e-6, err_msg=path.name)
     assert len(paths) == 5
