@@ -90,9 +90,12 @@ def load_result(path: FileLike) -> xr.Dataset:
                 check_size(f"{name} in {source.name}", variable.size)
             # Units such as "s" or "seconds since ..." must not turn numbers into dates.
             dates = version is not None
-            result = xr.decode_cf(
-                raw.load(), decode_times=dates, decode_timedelta=None if dates else False
-            ).load()
+            # An older xarray would also take plain floats in "seconds" for durations.
+            durations: Any = {
+                name: None if dates and (each.dtype.kind != "f" or "dtype" in each.attrs) else False
+                for name, each in raw.variables.items()
+            }
+            result = xr.decode_cf(raw.load(), decode_times=dates, decode_timedelta=durations).load()
         return _restored(result)
 
 
