@@ -71,7 +71,7 @@ def test_noise_by_level_and_the_aperture_reach_the_trace():
 
 def test_the_densitys_sliders_show_only_where_they_act(editor):
     viewer = nw.SmithViewer(editor.experiment)
-    assert not offers(editor, "Oxide trap density")
+    assert not offers(editor, "Tunnelling length")
     editor.experiment.linked = True
-    assert offers(editor, "Oxide trap density")
+    assert offers(editor, "Tunnelling length")
     viewer.close()

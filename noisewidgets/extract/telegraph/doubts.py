@@ -98,6 +98,8 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
         if (change.values[0] / chain.amplitudes[list(change.traps)] < -1.2).any():
             together[change.traps, change.traps[::-1]] = 1
     is_filtered = analysis.decimation > 1 or fit.background.is_rounded
+    ratios = np.abs(analysis.jumps.heights / chain.amplitudes[:, None])
+    n_like_steps = np.count_nonzero((ratios > 0.15) & (ratios < 2), axis=1)
     is_coloured = fit.background.predictor.sum() > 0.3
     quickest = chain.rates.max(axis=1)
     for coupling in chain.traits_of(Kind.RATES):
@@ -128,6 +130,11 @@ def _trap_doubts(analysis: Analysis, interval: float) -> list[tuple[Gravity, Arr
             distrust,
             transitions < FEWEST_TRANSITIONS,
             "too few transitions to tell a trap from a disturbance. Record for longer.",
+        ),
+        (
+            distrust,
+            n_like_steps > 0.05 * transitions,
+            "the one-off steps may be parts of its edges, and it has few others. Record for longer.",
         ),
         (
             distrust,

@@ -131,10 +131,11 @@ def _report(samples: Samples, task: Task, analysis: Analysis, filled_high: bool)
     unit = f" {units}" if units not in ("", "1") else ""
     if not n_found and task.most:
         verdict.caution(limits.told(unit))
-    if n_found:
-        judge_traps(verdict, analysis, table.order, interval)
     later = analysis.jumps._replace(heights=analysis.jumps.heights * record.scale)
     jumps = record.jumps.joined(later, 16 * analysis.decimation)
+    if n_found:
+        every_jump = jumps._replace(heights=jumps.heights / record.scale)
+        judge_traps(verdict, analysis._replace(jumps=every_jump), table.order, interval)
     _tell_of_jumps(verdict, jumps, samples.time[record.on_series(jumps.places)], unit)
     judge_background(verdict, analysis, task.n_traps is None, len(jumps.places) > 0)
     variables = {

@@ -117,3 +117,7 @@ def test_a_trap_that_settles_at_once_when_its_times_change_keeps_the_sign_of_its
     found = extracted(slow + np.where(slow, first, second) + rng.normal(size=n_samples))
     truth = {"amplitude": [10, 5], "tau_low": [200, 60], "coupled_amplitude": [np.nan, 5]}
     assert_true(found, truth | {"coupled_tau_low": [np.nan, 15]})
+
+
+def test_a_thermostat_whose_slow_edges_pass_for_one_off_steps_is_not_trusted():
+    assert cases.doubts_a_thermostat(np.random.default_rng(19), cycles=6)
