@@ -132,7 +132,7 @@ def _map_chart(result: xr.Dataset, rest: float, top: float, is_band: bool) -> Ch
         return Chart("Capture and emission", x, y, dots, 2)
     weights = np.abs(values(result, "step") * (filled[:, high] - filled[:, low]))
     centres = 10 ** ((MAP_EDGES[1:] + MAP_EDGES[:-1]) / 2)
-    heat = Heat(centres, centres, _by_decade(filling, emptying, weights), Axis("ΔV_{th} in a cell", "V"))
+    heat = Heat(centres, centres, _by_decade(filling, emptying, weights), Axis("shift", "V"))
     if np.isnan(heat.z).all():
         return Chart(
             "Capture and emission", x, y, [], 2, empty="No trap fills and empties within these times."
