@@ -1,12 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: lab test test-lowest check benchmarks docs
+.PHONY: lab test test-all test-lowest check benchmarks docs
 
 lab: .venv/.installed
 	$(BIN)/noisewidgets lab $(ARGS)
 
 test: .venv/.installed-test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m "not thorough" $(ARGS)
+
+test-all: .venv/.installed-test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 # The tests, with the oldest version of each dependency that pyproject.toml admits, in a venv of its own.

@@ -31,7 +31,7 @@ def git_url(_folder):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the paths are those of a POSIX environment")
-@pytest.mark.parametrize("source", [wheel, git_url])
+@pytest.mark.parametrize("source", [wheel, pytest.param(git_url, marks=pytest.mark.thorough)])
 def test_the_installed_workbench_runs(browser, tmp_path, source):
     """The new environment borrows the dependencies of this one, but not its noisewidgets or Lab plugin."""
     prefix = tmp_path / "env"

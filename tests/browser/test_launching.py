@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import noisewidgets as nw
 from tests.browser.driver import Lab, Server
 
@@ -59,6 +61,7 @@ def test_the_app(browser, tmp_path):
         lab.page.close()
 
 
+@pytest.mark.thorough
 def test_notebook_7(browser, tmp_path):
     with Server(tmp_path, ("notebook",)) as server:
         shutil.copy(Path(__file__).parents[2] / "notebooks" / "workbench.ipynb", server.root)
@@ -69,6 +72,7 @@ def test_notebook_7(browser, tmp_path):
         lab.close()
 
 
+@pytest.mark.thorough
 def test_binders_workspace_lands_on_the_first_tutorial(lab, monkeypatch):
     checkout = Path(__file__).parents[2]
     shutil.copytree(checkout / "notebooks", lab.server.root / "notebooks")

@@ -75,6 +75,7 @@ def test_the_browser_changes_no_setting_by_itself(lab):
         assert "update" not in lab.python(value="e.to_code()")
 
 
+@pytest.mark.thorough
 def test_measured_files(lab, shared_data):
     start(lab)
     with lab.page.expect_file_chooser() as chooser:
@@ -96,6 +97,7 @@ def test_measured_files(lab, shared_data):
     assert "bursts" in lab.page.locator(".nw-viewer .nw-warning:visible").inner_text()
 
 
+@pytest.mark.thorough
 def test_an_upload_over_ten_megabytes(lab, tmp_path):
     file = tmp_path / "long.csv"
     file.write_text("t (s),V (V)\n" + "".join(f"{row},0.{row % 7}12345678\n" for row in range(700_000)))

@@ -48,6 +48,7 @@ def fill_in(folder, code_by_cell):
     nbformat.write(notebook, folder / NOTEBOOK)
 
 
+@pytest.mark.thorough
 def test_only_a_students_own_solution_earns_marks(course):
     submitted = shutil.copytree(course / "handouts", course / "submitted")
     solution = {cell.id: cell.source for cell in source_notebook(NAME).cells}

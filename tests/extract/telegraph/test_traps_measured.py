@@ -53,6 +53,7 @@ def test_bursting_ion_channel(shared_data):
     assert any("bursts" in warning for warning in found.attrs["warnings"])
 
 
+@pytest.mark.thorough
 def test_five_equal_channels_with_drift(shared_data):
     path = shared_data / "traces/ion-channel/outfinaltest985sined.csv"
     found = nw.extract_traps(nw.read_trace(path))
