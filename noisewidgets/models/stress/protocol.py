@@ -1,16 +1,16 @@
 """The usual measurements on a stressed device: stress then recovery, and a gate sweep up and back."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from noisewidgets.models.device import Device
 from noisewidgets.models.parameters import Parameters, parameter
-from noisewidgets.models.stress.response import simulate_stress
+from noisewidgets.models.stress.response import relaxations
 from noisewidgets.models.sweep import variable
-from noisewidgets.physics.charging import Relaxation
+from noisewidgets.physics.charging import Relaxation, over_cycles
 from noisewidgets.physics.constants import EPS_0, Array
 from noisewidgets.quantities import MV, Quantity, Sweepable, Unit
 
@@ -58,6 +58,44 @@ class StressProtocol(Parameters):
         return [(rest, (1 - self.duty) * period), (stress, self.duty * period)], cycles
 
 
+class Outline(NamedTuple):
+    """The shift during the stress and during the recovery; and for each trap its rate under stress and at
+    rest, and the shift that it would make in the end."""
+
+    stress: Array
+    recovery: Array
+    rates: Array
+    shares: Array
+
+
+def outline(
+    device: Device, traps: Any, protocol: StressProtocol, temperature: float, during: Array, after: Array
+) -> Outline:
+    """The curves of `simulate_stress` in single precision, several times sooner, for a plot under a slider.
+
+    `during` holds times at which a cycle ends, and `after` times since the stress.
+    """
+    rest, top = protocol.voltages(device, temperature)
+    (rate, target), step = relaxations(device, traps, np.array([rest, top]), temperature)
+    resting, stressed = map(Relaxation, rate, target)
+    if protocol.duty < 1:
+        pieces, _ = protocol.stress_piece(device, temperature)
+        stressed = over_cycles(zip((resting, stressed), (seconds for _, seconds in pieces), strict=True))
+    reached = stressed.after(resting.target, protocol.duration)
+
+    def decayed(relaxation: Relaxation, shifts: Array, time: Array) -> Array:
+        exponent = np.multiply.outer(-time.astype("f4"), relaxation.rate.clip(1e-20, 1e20).astype("f4"))
+        return np.exp(exponent.clip(-50, 0, out=exponent), out=exponent) @ shifts.astype("f4")
+
+    whole = step * (stressed.target - resting.target)
+    return Outline(
+        whole.sum() - decayed(stressed, whole, during),
+        decayed(resting, step * (reached - resting.target), after).astype(float),
+        rate,
+        step * (target[1] - target[0]),
+    )
+
+
 def hysteresis(
     device: Device, traps: Any, *, start: float, top: float, sweep_rate: Array, temperature: float
 ) -> xr.Dataset:
@@ -67,25 +105,14 @@ def hysteresis(
     Returns `delta_vth` (sweep_rate, direction, vgs), and `opening`, the most that the two directions differ.
     """
     vgs = np.linspace(start, top, SWEEP_STEPS)
-    table = simulate_stress(
-        device,
-        traps,
-        initial=start,
-        schedule=[(each, 1.0) for each in vgs],
-        time=0.0,
-        temperature=temperature,
-    )
-    rows = np.searchsorted(table["bias"].values, vgs)
-    with np.errstate(divide="ignore"):
-        logs = (np.clip(np.log(table[name].values.T[rows]), -1e3, 1e3) for name in ("tau_c", "tau_e"))
-        rate, target = Relaxation.from_times(*logs)
-    step, begun = table["step"].values, table["occupancy"].values[:, 0]
+    (rate, target), step = relaxations(device, traps, vgs, temperature)
     dwell = (abs(top - start) / SWEEP_STEPS / sweep_rate)[:, None]
-    state, shift = begun, np.empty((len(sweep_rate), 2, SWEEP_STEPS))
+    left = np.exp(np.maximum(-dwell * rate[:, None], -100))  # of the way to the target, after each stair
+    state, shift = target[0], np.empty((len(sweep_rate), 2, SWEEP_STEPS))
     for direction, places in enumerate((range(SWEEP_STEPS), reversed(range(SWEEP_STEPS)))):
         for place in places:
-            state = Relaxation(rate[place], target[place]).after(state, dwell)
-            shift[:, direction, place] = state @ step - begun @ step
+            state = target[place] + (state - target[place]) * left[place]
+            shift[:, direction, place] = state @ step - target[0] @ step
     variables = {
         "delta_vth": variable(("sweep_rate", "direction", "vgs"), shift, "V", "shift of the threshold"),
         "opening": variable("sweep_rate", np.ptp(shift, axis=1).max(axis=1), "V", "opening of the loop"),
@@ -95,4 +122,4 @@ def hysteresis(
         "direction": variable("direction", np.array(["up", "back"]), "1", "direction of the sweep"),
         "vgs": variable("vgs", vgs, "V", "gate-source voltage"),
     }
-    return xr.Dataset(variables, coords, table.attrs)
+    return xr.Dataset(variables, coords, {"source": "simulated"})

@@ -91,11 +91,7 @@ def simulate_stress(
     count = traps.count if isinstance(traps, TrapBand) else len(listed)
     shape = (count, *sweep.shape)
     check_size("This simulation", math.prod(shape) * max(len(times), 2 * len(voltages)))
-    if isinstance(traps, TrapBand):
-        fields, weight = sample_band(sweep.align(traps), device, len(sweep.shape))
-    else:
-        fields = TrapFields.of(listed, sweep)
-        weight = np.reshape([not trap.muted for trap in listed], (count, *(1,) * len(sweep.shape)))
+    fields, weight = _fields(traps if isinstance(traps, TrapBand) else listed, device, sweep)
 
     # The first row is for the initial voltage, and the rest are for those of the schedule.
     gate = np.stack(np.broadcast_arrays(sweep["initial"], *voltages))[:, None]
@@ -147,8 +143,31 @@ def simulate_stress(
         signal += NOISE.scalar("white_noise", white_noise) * rng.standard_normal(signal.shape)
         outputs["signal"] = labelled(signal, ("shot", "time"), "V", "shift of the threshold in one shot")
         coords["shot"] = variable("shot", np.arange(shots), "1", "shot")
-    warnings = channel.limits_at(device, gate, sweep["temperature"]) + _limits(fields, sweep, outputs, plan)
+    drive = np.abs(np.subtract.outer(voltages, sweep["initial"])).max()
+    warnings = channel.limits_at(device, gate, sweep["temperature"])
+    warnings += stress_limits(outputs["delta_vth"].values, drive, sweep["temperature"], fields.phonon)
     return sweep.dataset(outputs, coords, warnings, source="simulated")
+
+
+def relaxations(
+    device: Device, traps: Sequence[Trap] | TrapBand, vgs: Array, temperature: float
+) -> tuple[Relaxation, Array]:
+    """How each trap relaxes at each gate voltage, in the shape (vgs, trap); and each one's step."""
+    traps = traps if isinstance(traps, TrapBand) else _independent(as_traps(traps))
+    sweep = Sweep(device, temperature=(TEMPERATURE, temperature))
+    fields, weight = _fields(traps, device, sweep)
+    rates = trap_rates(device, fields, vgs[:, None], 0.0, temperature)
+    shape = (len(vgs), traps.count if isinstance(traps, TrapBand) else len(traps))
+    logs = (np.broadcast_to(each, shape) for each in rates[:2])
+    return Relaxation.from_times(*logs), np.broadcast_to(device.sign * rates.step * weight, shape[1:])
+
+
+def _fields(traps: list[Trap] | TrapBand, device: Device, sweep: Sweep) -> tuple[TrapFields, Any]:
+    """The traps as arrays, and how many real traps each stands for."""
+    if isinstance(traps, TrapBand):
+        return sample_band(sweep.align(traps), device, len(sweep.shape))
+    weight = np.reshape([not trap.muted for trap in traps], (len(traps), *(1,) * len(sweep.shape)))
+    return TrapFields.of(traps, sweep), weight
 
 
 def _split(plan: Schedule, since: int) -> tuple[Schedule, Schedule]:
@@ -199,14 +218,13 @@ def _single_shots(mean: Array, exponents: Array, shots: int, rng: np.random.Gene
     return filled
 
 
-def _limits(fields: TrapFields, sweep: Sweep, outputs: dict[str, Output], plan: Schedule) -> list[str]:
-    drive = np.abs(np.subtract.outer(list(set(plan.voltages())), sweep["initial"])).max()
+def stress_limits(shift: Array, drive: float, temperature: Any, phonon: Any) -> list[str]:
+    """Warnings of what the model leaves out. `drive` is the largest change of the gate voltage."""
     flags = {
         "The threshold moves by over a tenth of the stress. The trapped charge would weaken the field, which "
-        "is not modelled, so the shift is too large.": np.abs(outputs["delta_vth"].values)
-        > 0.1 * drive + 1e-9,
+        "is not modelled, so the shift is too large.": np.abs(shift) > 0.1 * drive + 1e-9,
         "Below about 77 K classical rates are far too slow: give the traps a phonon energy.": (
-            (sweep["temperature"] < 77) & (np.asarray(fields.phonon) == 0)
+            (temperature < 77) & (np.asarray(phonon) == 0)
         ),
     }
     return [sentence for sentence, raised in flags.items() if np.any(raised)]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import noisewidgets as nw
 from benchmarks.bench_stress import by_stiff_solver
-from noisewidgets.models.stress import hysteresis
+from noisewidgets.models.stress import StressProtocol, hysteresis, outline
 from noisewidgets.units import cm, nm, um
 
 DEVICE = nw.Device(width=0.1 * um, length=0.1 * um, tox=3 * nm, doping=5e17 / cm**3, vfb=-0.9)
@@ -160,3 +160,15 @@ def test_a_loop_is_the_stress_of_its_staircase():
     up, back = stress(schedule=stairs, initial=0.2, time=np.arange(1, 49)).delta_vth.values.reshape(2, -1)
     assert loop.delta_vth.values[0] == pytest.approx(np.array([up, back[::-1]]), abs=1e-12)
     assert loop.opening[0] == pytest.approx(np.abs(back[::-1] - up).max())
+
+
+@pytest.mark.parametrize("duty", [1, 0.25])
+@pytest.mark.parametrize("traps", [TRAPS, nw.TrapBand(count=500)], ids=["few", "band"])
+def test_the_outline_for_a_plot_follows_the_full_simulation(traps, duty):
+    protocol, during, after = StressProtocol(duty=duty), np.array([1e-3, 1, 100]), np.geomspace(1e-8, 1e3, 12)
+    rest = protocol.voltages(DEVICE, 398)[0]
+    full = {"schedule": [protocol.stress_piece(DEVICE, 398), (rest, 1e3)], "initial": rest}
+    found = outline(DEVICE, traps, protocol, 398, during, after)
+    for curve, times in ((found.stress, {"time": during}), (found.recovery, {"time": after, "since": 1})):
+        expected = stress(traps, **full, **times).delta_vth.values
+        assert curve == pytest.approx(expected, abs=1e-5 * expected.max())

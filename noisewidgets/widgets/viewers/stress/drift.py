@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from noisewidgets.models.device import channel
-from noisewidgets.models.stress import TrapBand, hysteresis, simulate_stress
+from noisewidgets.models.stress import Outline, TrapBand, hysteresis, outline, simulate_stress, stress_limits
 from noisewidgets.physics.constants import Array
 from noisewidgets.widgets.kit.plots.chart import (
     BLUE,
@@ -49,9 +49,9 @@ def drawing(e: Any, is_band: bool) -> Drawing:
     if e.stress.duty < 1:
         period = e.stress.duration / e.stress.stress_piece(e.device, e.temperature)[1]
         during = np.unique(np.ceil(during / period)) * period * (1 - 1e-12)  # the end of a pulse
-    stress = simulated(e, traps, during)
-    shots = {} if is_band else {"shots": SHOTS, "seed": e.seed}
-    recovery = simulated(e, traps, np.geomspace(*TIMES, count), since=1, **shots)
+    after = np.geomspace(*TIMES, count)
+    curves = outline(e.device, traps, e.stress, e.temperature, during, after)
+    shots = None if is_band else simulated(e, traps, after, since=1, shots=SHOTS, seed=e.seed)
     fewer = traps.replace(count=min(traps.count, LOOP_SAMPLES)) if isinstance(traps, TrapBand) else traps
     start = float(e.device.threshold(e.temperature)) - 0.2 * e.device.sign
     loop = hysteresis(
@@ -60,8 +60,8 @@ def drawing(e: Any, is_band: bool) -> Drawing:
     opening = Series("", SWEEP_RATES, values(loop, "opening"), GREEN, name="opening")
     charts = [
         _schedule_chart(e.stress, rest, top),
-        _drift_chart(stress, recovery),
-        _map_chart(recovery, rest, top, is_band),
+        _drift_chart(curves, during, after, shots),
+        _map_chart(curves, shots),
         _loop_chart(e, loop),
         Chart(
             "Hysteresis",
@@ -71,10 +71,7 @@ def drawing(e: Any, is_band: bool) -> Drawing:
             2,
         ),
     ]
-    peak, later = (
-        values(stress, "delta_vth")[-1],
-        np.interp(1.0, values(recovery, "time"), values(recovery, "delta_vth")),
-    )
+    peak, later = curves.stress[-1], np.interp(1.0, after, curves.recovery)
     summary = listed(
         [
             "Simulated, with an assumed band" if is_band else "Simulated",
@@ -82,12 +79,16 @@ def drawing(e: Any, is_band: bool) -> Drawing:
             f"ΔV_{{th}} = {number(peak, 'V')} at its end, and {number(later, 'V')} one second later",
         ]
     )
-    return Drawing(
-        lambda: combined(recovery, stress=stress[["delta_vth"]].drop_vars("vgs"), sweep=loop),
-        charts,
-        summary,
-        list(dict.fromkeys(warnings_of(stress, recovery))),
-    )
+
+    def data() -> xr.Dataset:
+        stress = simulated(e, traps, during)[["delta_vth"]].drop_vars("vgs")
+        return combined(shots or simulated(e, traps, after, since=1), stress=stress, sweep=loop)
+
+    if shots is not None:
+        return Drawing(data, charts, summary, warnings_of(shots))
+    warnings = channel.limits_at(e.device, np.array([rest, top]), e.temperature)
+    warnings += stress_limits(curves.stress, abs(top - rest), e.temperature, e.band.phonon or 0)
+    return Drawing(data, charts, summary, warnings)
 
 
 def _schedule_chart(protocol: Any, rest: float, top: float) -> Chart:
@@ -102,35 +103,30 @@ def _schedule_chart(protocol: Any, rest: float, top: float) -> Chart:
     return Chart("Schedule", Axis("time", "s"), Axis("gate voltage", "V"), [series], 2)
 
 
-def _drift_chart(stress: xr.Dataset, recovery: xr.Dataset) -> Chart:
-    time = values(recovery, "time")
+def _drift_chart(curves: Outline, during: Array, after: Array, shots: xr.Dataset | None) -> Chart:
     series = [
-        Series("stress", values(stress, "time"), values(stress, "delta_vth"), ORANGE),
-        Series("recovery", time, values(recovery, "delta_vth"), BLUE),
+        Series("stress", during, curves.stress, ORANGE),
+        Series("recovery", after, curves.recovery, BLUE),
     ]
-    if "signal" in recovery:
-        series.insert(0, Series("single recoveries", time, values(recovery, "signal"), GREY, width=1))
+    if shots is not None:
+        series.insert(0, Series("single recoveries", after, values(shots, "signal"), GREY, width=1))
     x = Axis("time since the phase began", "s", True, decades=20, covers=TIMES)
     return Chart("Threshold shift", x, Axis("shift", "V", covers=(0, 0)), series, 4)
 
 
-def _map_chart(result: xr.Dataset, rest: float, top: float, is_band: bool) -> Chart:
-    """Each trap at its time to fill under stress and its time to empty at rest."""
-    low, high = np.searchsorted(values(result, "bias"), [rest, top])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        capture, emission = (1 / values(result, name) for name in ("tau_c", "tau_e"))
-        filled = np.nan_to_num(capture / (capture + emission))
-        filling, emptying = (1 / (capture + emission)[:, place] for place in (high, low))
+def _map_chart(curves: Outline, shots: xr.Dataset | None) -> Chart:
+    """Each trap at its time to fill under stress and its time to empty at rest. A band is a heat map."""
+    emptying, filling = 1 / np.maximum(curves.rates, 1e-300)
     reach = 10.0 ** MAP_EDGES[0], 10.0 ** MAP_EDGES[-1]
     x, y = (Axis(label, "s", True, reach) for label in ("emission time at rest", "capture time"))
-    if not is_band:
+    if shots is not None:
         across, up = np.clip([emptying, filling], *reach)  # a time beyond the map sits on its edge
         dots = [
             Series(str(name), [across[place]], [up[place]], trap_colour(place), "dots", 5)
-            for place, name in enumerate(values(result, "name")[:12])
+            for place, name in enumerate(values(shots, "name")[:12])
         ]
         return Chart("Capture and emission", x, y, dots, 2)
-    weights = np.abs(values(result, "step") * (filled[:, high] - filled[:, low]))
+    weights = np.abs(curves.shares)
     centres = 10 ** ((MAP_EDGES[1:] + MAP_EDGES[:-1]) / 2)
     heat = Heat(centres, centres, _by_decade(filling, emptying, weights), Axis("shift", "V"))
     if np.isnan(heat.z).all():
