@@ -21,6 +21,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_param = False
 napoleon_use_ivar = True
+napoleon_custom_sections = ["Returns"]  # ours are prose, and not a list of types
 copybutton_prompt_text = r">>> |\.\.\. "
 copybutton_prompt_is_regexp = True
 

@@ -53,7 +53,7 @@ class Rates(NamedTuple):
 def field_array(traps: Sequence[Trap], name: str, sweep: Sweep) -> Array:
     """One field of all traps in the shape (trap, *sweep), with 0 for None."""
     values = [0.0 if (value := getattr(trap, name)) is None else value for trap in traps]
-    if any(isinstance(value, xr.DataArray) for value in values):
+    if any(issubclass(kind, xr.DataArray) for kind in set(map(type, values))):
         return np.stack(np.broadcast_arrays(*map(sweep.spread, values)))
     return np.reshape(values, (len(traps), *(1,) * len(sweep.shape)))
 

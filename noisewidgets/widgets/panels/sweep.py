@@ -210,12 +210,8 @@ class SweepController(View):
         if not experiment.traps:
             roots.discard("traps")
         trap = min(experiment.selected_trap, len(experiment.traps) - 1)
-        paths = [
-            path.replace("traps.", f"traps.{trap}.")
-            for path in PATHS
-            if settings.root_of(path) in roots and settings.is_sweepable(path)
-        ]
-        paths = [path for path in paths if settings.value_at(experiment, path) is not None]
+        sweepable = _sweepable(frozenset(roots), trap)
+        paths = [path for path in sweepable if settings.value_at(experiment, path) is not None]
         if experiment.open_topics == {"capacitor"}:
             paths.remove("band_bending" if settings.is_gate_biased(experiment) else "vgs")
         if experiment.sweep and experiment.sweep.parameter not in paths:
@@ -266,6 +262,12 @@ class SweepController(View):
     def _redraw(self) -> None:
         show(self._details, self.experiment.sweep is not None)
         self._play.disabled = self.experiment.sweep is None
+
+
+@cache
+def _sweepable(roots: frozenset[str], trap: int) -> list[str]:
+    paths = (path for path in PATHS if settings.root_of(path) in roots and settings.is_sweepable(path))
+    return [path.replace("traps.", f"traps.{trap}.") for path in paths]
 
 
 @cache
