@@ -146,7 +146,8 @@ class SmithViewer(TwoPortViewer):
             ]
         curves = []
         # A sweep gives no family if every element that it would move is held.
-        if (swept := results.two_port.family(self.experiment)) and self.experiment.sweep.dim in swept.dims:
+        swept, sweep = results.two_port.family(self.experiment), self.experiment.sweep
+        if swept is not None and sweep is not None and sweep.dim in swept.dims:
             points = np.array([joined(list(member)) for member in pair(swept).swapaxes(0, 1)])
             curves.append(family(self.experiment, points.real, points.imag, keyed=ports[0] == "11"))
         if measured is not None:
