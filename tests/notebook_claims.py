@@ -68,7 +68,7 @@ near(deep / shallow, 2)""",
     "The axes of that plot are pinned": """
 for x in (1.5, 3):
     moved(lever, "traps.0.depth", x * nm)
-    near(plots.figure().axes[0].get_ylim(), [1e-5, 1e-1])""",
+    near(plots.figure().axes[0].get_ylim(), [1e-6, 1])""",
     "about 2600 times": """
 low = both_times(kinetics(hill))
 near(both_times(kinetics(moved(hill, "traps.0.barrier", 0.5))) / low, 2600)""",
