@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# In the files' own order the slow browser tests start first, so both processes end together.
+IN_PARALLEL := -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: lab test test-all test-lowest check benchmarks docs
 
@@ -7,10 +9,10 @@ lab: .venv/.installed
 	$(BIN)/noisewidgets lab $(ARGS)
 
 test: .venv/.installed-test
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -m "not thorough" $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest $(IN_PARALLEL) -m "not thorough" $(ARGS)
 
 test-all: .venv/.installed-test
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest $(IN_PARALLEL) $(ARGS)
 
 # The tests, with the oldest version of each dependency that pyproject.toml admits, in a venv of its own.
 test-lowest: | $(BIN)/python
@@ -18,7 +20,7 @@ test-lowest: | $(BIN)/python
 	$(BIN)/uv venv --clear --seed --python $(BIN)/python .venv-lowest
 	$(BIN)/uv pip install --python .venv-lowest --resolution lowest-direct -e '.[dask,app,teach]'
 	$(BIN)/uv pip install --python .venv-lowest -e '.[test]'
-	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest -n 2 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 .venv-lowest/bin/pytest $(IN_PARALLEL) $(ARGS)
 
 check: .venv/.installed-test
 	$(BIN)/ruff check .

@@ -49,6 +49,7 @@ def moves(lab):
     return summary.inner_text() != before
 
 
+@pytest.mark.thorough
 def test_the_app(browser, tmp_path):
     with Server(tmp_path, ("noisewidgets", "app")) as server:
         lab = Lab(browser, server)

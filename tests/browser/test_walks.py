@@ -140,6 +140,7 @@ def test_a_real_trace_and_its_spectrum(walk, shared_data):
     assert walk.value("e.trap_fit.sizes['trap']") == 0
 
 
+@pytest.mark.thorough
 def test_a_real_staircase(walk, shared_data):
     walk.upload(shared_data / "traces/sky130-chamber/chamber_trace.csv")
     walk.choose(COLUMN, "signal: GR06_rate_hz", 1)
@@ -204,6 +205,7 @@ def test_a_real_capacitance(walk, shared_data):
     finish(walk, "ihp-capacitance")
 
 
+@pytest.mark.thorough
 def test_real_two_ports(walk, shared_data):
     walk.upload(*(shared_data / "rf/gan-hemt" / f"{name}.s2p" for name in ("device", "open", "short")))
     walk.look("gan-smith")

@@ -67,6 +67,7 @@ def test_dragging_a_slider_and_a_trap(lab):
     lab.wait_for_python("e.temperature == 294")
 
 
+@pytest.mark.thorough
 def test_the_browser_changes_no_setting_by_itself(lab):
     start(lab)
     for preset in ("fdsoi-28nm", "capacitor-1967", "iii-v-nanowire", "bulk-tb"):

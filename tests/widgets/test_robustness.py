@@ -16,7 +16,6 @@ from tests.widgets.handling import control, live_widgets, unfold, visible
 SLIDERS = (ipywidgets.FloatSlider, ipywidgets.FloatLogSlider)
 # A long record only costs time, and a preset or an Example would undo the rest.
 SLOW = ("Samples in", "Start again", "Open a simulated")
-BULK_AND_FILM = ("bulk-tb", "fdsoi-28nm")
 
 
 def check_picture(viewer):
@@ -42,7 +41,7 @@ def work(widget, rng):
 
 @pytest.mark.parametrize(
     "preset",
-    [pytest.param(name, marks=[pytest.mark.thorough] * (name not in BULK_AND_FILM)) for name in nw.PRESETS],
+    [pytest.param(name, marks=[pytest.mark.thorough] * (name != "bulk-tb")) for name in nw.PRESETS],
 )
 def test_random_use(workbench, preset):
     rng = np.random.default_rng(list(nw.PRESETS).index(preset))
