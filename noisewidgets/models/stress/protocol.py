@@ -59,8 +59,8 @@ class StressProtocol(Parameters):
 
 
 class Outline(NamedTuple):
-    """The shift during the stress and during the recovery; and for each trap its rate under stress and at
-    rest, and the shift that it would make in the end."""
+    """The shift during the stress and during the recovery; and for each trap its rate at rest and under
+    stress, and the shift that it would make in the end."""
 
     stress: Array
     recovery: Array
@@ -112,7 +112,8 @@ def hysteresis(
     for direction, places in enumerate((range(SWEEP_STEPS), reversed(range(SWEEP_STEPS)))):
         for place in places:
             state = target[place] + (state - target[place]) * left[place]
-            shift[:, direction, place] = state @ step - target[0] @ step
+            shift[:, direction, place] = state @ step
+    shift -= target[0] @ step
     variables = {
         "delta_vth": variable(("sweep_rate", "direction", "vgs"), shift, "V", "shift of the threshold"),
         "opening": variable("sweep_rate", np.ptp(shift, axis=1).max(axis=1), "V", "opening of the loop"),
